@@ -1,0 +1,68 @@
+"""Staffing and routing for multi-skill service networks: a fluid plan, tested by exact simulation.
+
+The names in `__all__` are the public API. Every submodule is private, and may change in any release.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from psfm_sim.control.directive import Directive
+    from psfm_sim.control.lookup import load_policy
+    from psfm_sim.control.policy import Observation, Policy, Setting
+    from psfm_sim.fluid.planning import allocate, plan
+    from psfm_sim.fluid.pointwise import FluidModel
+    from psfm_sim.model.errors import InputError, PolicyError, PsfmError, SimulationError
+    from psfm_sim.model.loading import example_text, examples, load_scenario
+    from psfm_sim.model.scenario import Scenario
+    from psfm_sim.report.main_job import run
+    from psfm_sim.study.estimates import Estimate
+    from psfm_sim.study.simulation import simulate
+
+# Each name is imported on first use, so that `psfm --help` loads no numerical library.
+_HOMES = {
+    "control.directive": ["Directive"],
+    "control.lookup": ["load_policy"],
+    "control.policy": ["Observation", "Policy", "Setting"],
+    "fluid.planning": ["allocate", "plan"],
+    "fluid.pointwise": ["FluidModel"],
+    "model.errors": ["InputError", "PolicyError", "PsfmError", "SimulationError"],
+    "model.loading": ["example_text", "examples", "load_scenario"],
+    "model.scenario": ["Scenario"],
+    "report.main_job": ["run"],
+    "study.estimates": ["Estimate"],
+    "study.simulation": ["simulate"],
+}
+
+__all__ = [
+    "Directive",
+    "Estimate",
+    "FluidModel",
+    "InputError",
+    "Observation",
+    "Policy",
+    "PolicyError",
+    "PsfmError",
+    "Scenario",
+    "Setting",
+    "SimulationError",
+    "allocate",
+    "example_text",
+    "examples",
+    "load_policy",
+    "load_scenario",
+    "plan",
+    "run",
+    "simulate",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

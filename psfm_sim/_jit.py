@@ -1,0 +1,57 @@
+"""Compilation with numba: one set of options, a cache that cannot go stale, and a word to the user while it runs."""
+
+import hashlib
+import logging
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+from numba.core import event
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Without numba's runtime, compiled code can allocate nothing, and so spends no time counting references to arrays.
+# There is no fastmath: the engines must round exactly as Python does.
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def inlined(function: F) -> F:
+    """Compile a function that only other compiled functions call, into the body of each caller."""
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def compiled(function: F) -> F:
+    """Compile a function that Python calls, and cache it beside the package or else in the user's cache folder."""
+    _announce_compilation()
+    # numba notices a change to the function's own file only, and names its cache files by __qualname__.
+    function.__qualname__ += f"_{_source_digest()}"
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    with suppress(RuntimeError):  # no folder is writable, so each process compiles for itself
+        dispatcher.enable_caching()
+    return dispatcher
+
+
+@cache
+def _source_digest() -> str:
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
+    return hashlib.sha256(b"".join(source for source in sources if b"psfm_sim._jit" in source)).hexdigest()[:12]
+
+
+class _Announcer(event.Listener):
+    announced = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.announced and started.data["dispatcher"].py_func.__module__.startswith("psfm_sim."):
+            self.announced = True
+            logging.getLogger("psfm_sim").warning("Compiling for this machine. Later runs reuse the result.")
+
+    def on_end(self, ended: Any) -> None:
+        """Nothing to say."""
+
+
+@cache
+def _announce_compilation() -> None:
+    event.register("numba:compile", _Announcer())
