@@ -1,0 +1,1 @@
+"""What a system is: network, demand, distributions and the scenario file."""

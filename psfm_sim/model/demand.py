@@ -1,0 +1,215 @@
+"""The law of the arrival rates Λ: paths to simulate, and weighted points for the fluid model's expectations."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from psfm_sim.model.arrays import Floats, Ints, sum_by
+from psfm_sim.model.durations import Law
+from psfm_sim.model.rate_path import RatePath
+
+_FEWEST_STRATA = 32
+_MOST_STRATA = 1024
+
+
+@dataclass(frozen=True, eq=False)
+class DemandPoints:
+    """The distribution F of (23): Λ is `rates[s]` for an expected time `duration[s]` of period `period[s]`."""
+
+    rates: Floats
+    duration: Floats
+    period: Ints
+
+    def merged(self) -> "DemandPoints":
+        """Without repeats, ordered by period."""
+        rows, which = np.unique(np.column_stack([self.period, self.rates]), axis=0, return_inverse=True)
+        duration = sum_by(which.ravel(), self.duration, len(rows))
+        kept = duration > 0
+        return DemandPoints(rows[kept, 1:], duration[kept], rows[kept, 0].astype(np.int64))
+
+
+class Demand:
+    """A run follows one of several profiles, drawn by weight, times an optional random level."""
+
+    def __init__(self, profiles: Sequence[RatePath], weights: Sequence[float] | Floats, level: Law | None) -> None:
+        self.profiles = tuple(profiles)
+        self.weights = np.array(weights) / np.sum(weights)
+        self.level = level
+        self.horizon = float(profiles[0].edges[-1])
+
+    def sample(self, generator: np.random.Generator) -> RatePath:
+        """One path of Λ."""
+        chance = np.array([generator.random()])
+        path = self._sample_shape(generator)
+        return path.times(float(self.level.quantile(chance)[0])) if self.level else path
+
+    def mean_at(self, time: float) -> Floats:
+        """E[Λ(time)]."""
+        return self._mean_level * self._chances_at(time) @ np.array([profile.at(time) for profile in self.profiles])
+
+    @cached_property
+    def mean_path(self) -> RatePath:
+        """E[Λ], the forecast."""
+        edges = self._forecast_edges()
+        shares = self._mean_level * self._chances_within(edges)
+        start, slope = np.zeros((2, len(edges) - 1, self.profiles[0].start.shape[1]))
+        for index, profile in enumerate(self.profiles):
+            weighted = profile.split_at(edges).times(shares[:, [index]])
+            start += weighted.start
+            slope += weighted.slope
+        return RatePath(edges, start, slope)
+
+    def points(self, edges: Floats, budget: int) -> DemandPoints:
+        """The law of Λ between each pair of edges: exact if finite, else a quadrature of about `budget` points."""
+        shapes = self._shape_points(edges, budget // _FEWEST_STRATA if self.level else budget)
+        if self.level is None:
+            return shapes
+        fewest = min(_FEWEST_STRATA, budget)
+        levels, chances = self.level.strata(min(max(budget // len(shapes.rates), fewest), _MOST_STRATA))
+        rates = (shapes.rates[:, None] * levels[:, None]).reshape(-1, shapes.rates.shape[1])
+        return DemandPoints(rates, np.outer(shapes.duration, chances).ravel(), shapes.period.repeat(len(levels)))
+
+    @property
+    def _mean_level(self) -> float:
+        return self.level.expectation if self.level else 1.0
+
+    def _sample_shape(self, generator: np.random.Generator) -> RatePath:
+        return self.profiles[draw_index(self.weights, generator.random())]
+
+    def _chances_at(self, time: float) -> Floats:
+        return self.weights
+
+    def _chances_within(self, edges: Floats) -> Floats:
+        """For each pair of edges, the expected share of that time spent on each profile."""
+        return np.broadcast_to(self.weights, (len(edges) - 1, len(self.weights)))
+
+    def _forecast_edges(self) -> Floats:
+        return np.unique(np.concatenate([profile.edges for profile in self.profiles]))
+
+    def _shape_points(self, edges: Floats, budget: int) -> DemandPoints:
+        """The points at level 1. A ramp is cut into short pieces, each taken at its midpoint."""
+        paths = [profile.split_at(edges) for profile in self.profiles]
+        ramps = [path.slope.any(axis=1) & (path.edges[:-1] >= edges[0]) for path in paths]
+        cuts = np.linspace(0, 1, max(budget // max(sum(ramp.sum() for ramp in ramps), 1), 2), endpoint=False)
+        rates, durations, periods = [], [], []
+        for index, (path, ramp) in enumerate(zip(paths, ramps, strict=True)):
+            inner = path.edges[:-1][ramp, None] + np.diff(path.edges)[ramp, None] * cuts
+            pieces = np.union1d(path.edges, inner)
+            pieces = pieces[(pieces >= edges[0]) & (pieces <= edges[-1])]
+            rates.append(path.at((pieces[:-1] + pieces[1:]) / 2))
+            durations.append(np.diff(pieces) * self._chances_within(pieces)[:, index])
+            periods.append(edges[1:-1].searchsorted(pieces[:-1], side="right"))
+        return DemandPoints(np.vstack(rates), np.concatenate(durations), np.concatenate(periods)).merged()
+
+
+class RegimeDemand(Demand):
+    """Λ switches between profiles as a continuous-time Markov chain with the given generator matrix."""
+
+    def __init__(self, profiles: Sequence[RatePath], switching: Floats, initial: Floats, level: Law | None) -> None:
+        super().__init__(profiles, initial, level)
+        self.switching = switching
+
+    def _sample_shape(self, generator: np.random.Generator) -> RatePath:
+        leaving = -self.switching.diagonal()
+        targets = self.switching + np.diag(leaving)
+        times, regimes = [0.0], [draw_index(self.weights, generator.random())]
+        while (rate := leaving[regimes[-1]]) > 0 and (
+            time := times[-1] + generator.exponential(1 / rate)
+        ) < self.horizon:
+            times.append(time)
+            regimes.append(draw_index(targets[regimes[-1]], generator.random()))
+        edges = np.union1d(times, super()._forecast_edges())
+        regime = np.take(regimes, np.searchsorted(times, edges[:-1], side="right") - 1)
+        paths, piece = [profile.split_at(edges) for profile in self.profiles], np.arange(len(regime))
+        start, slope = np.array([path.start for path in paths]), np.array([path.slope for path in paths])
+        return RatePath(edges, start[regime, piece], slope[regime, piece])
+
+    def _chances_at(self, time: float) -> Floats:
+        from scipy.linalg import expm
+
+        return self.weights @ expm(self.switching * time)
+
+    def _chances_within(self, edges: Floats) -> Floats:
+        from scipy.linalg import expm
+
+        # The upper right block of exp(t [[G, I], [0, 0]]) is the integral of exp(s G) up to t.
+        size = len(self.weights)
+        augmented = np.block([[self.switching, np.eye(size)], [np.zeros((size, 2 * size))]])
+        time_spent = self.weights @ expm(edges[:, None, None] * augmented)[:, :size, size:]
+        shares = np.maximum(np.diff(time_spent, axis=0), 1e-300)
+        return shares / shares.sum(axis=1, keepdims=True)
+
+    def _forecast_edges(self) -> Floats:
+        return np.union1d(super()._forecast_edges(), np.linspace(0, self.horizon, 257))
+
+
+class DiffusionDemand(Demand):
+    """A profile times a lognormal factor of mean 1 for each class, whose logarithm is a stationary OU process.
+
+    The factor is sampled exactly every `step` and held in between, so its law is the same at every time.
+    """
+
+    def __init__(
+        self, profile: RatePath, cv: Floats, correlation: Floats, reversion_time: float, step: float, level: Law | None
+    ) -> None:
+        super().__init__([profile], [1], level)
+        self.log_sd = np.sqrt(np.log1p(cv**2))
+        self.reversion_time, self.step = reversion_time, step
+        variances, axes = np.linalg.eigh(correlation)
+        # Largest component first, where Sobol points are most even.
+        self._loadings = (axes * np.sqrt(np.maximum(variances, 0)))[:, ::-1].T
+
+    def points(self, edges: Floats, budget: int) -> DemandPoints:
+        from scipy.stats import qmc
+
+        shapes = self._shape_points(edges, budget // _FEWEST_STRATA)
+        each = 2 ** int(math.log2(max(budget // len(shapes.rates), min(_FEWEST_STRATA, budget))))
+        # Every period uses the same Sobol points, so that a steady demand has a steady fluid path.
+        place = np.arange(len(shapes.period)) - shapes.period.searchsorted(shapes.period)
+        chosen = (place[:, None] * each + np.arange(each)).ravel()
+        sequence = qmc.Sobol(len(self.log_sd) + 1, rng=0).random_base2(math.ceil(math.log2(chosen.max() + 1)))
+        sobol = sequence[chosen] + 2.0**-32
+        factors = self._factors(special.ndtri(sobol[:, :-1]) @ self._loadings)
+        if self.level:
+            factors *= self.level.quantile(sobol[:, -1:])
+        # Matching the mean over each period removes the error from the part of the cost that is linear in Λ.
+        duration, period = (shapes.duration / each).repeat(each), shapes.period.repeat(each)
+        base = shapes.rates.repeat(each, axis=0)
+        wanted = sum_by(period, base * duration[:, None], len(edges) - 1) * self._mean_level
+        drawn = sum_by(period, base * factors * duration[:, None], len(edges) - 1)
+        return DemandPoints(base * factors * (wanted / np.maximum(drawn, 1e-300))[period], duration, period)
+
+    def _sample_shape(self, generator: np.random.Generator) -> RatePath:
+        times = np.arange(0, self.horizon, self.step)
+        memory = math.exp(-self.step / self.reversion_time)
+        normals = generator.standard_normal((len(times), len(self.log_sd))) @ self._loadings
+        normals[1:] *= math.sqrt(1 - memory**2)
+        lag = 1
+        while lag < len(times):  # the recursion z[k] += memory × z[k − 1], in log₂ passes
+            normals[lag:] += memory**lag * normals[:-lag]
+            lag *= 2
+        path = self.profiles[0].split_at(times)
+        return path.times(self._factors(normals)[times.searchsorted(path.edges[:-1], side="right") - 1])
+
+    def _factors(self, normals: Floats) -> Floats:
+        return np.exp(self.log_sd * normals - self.log_sd**2 / 2)
+
+
+class TraceDemand(Demand):
+    """Exact arrival times for each class. The fluid model takes the counts in each `interval` as Λ."""
+
+    def __init__(self, arrivals: Sequence[Floats], horizon: float, interval: float) -> None:
+        self.arrivals = tuple(times[times < horizon] for times in arrivals)
+        edges = np.append(np.arange(0, horizon * (1 - 1e-12), interval), horizon)
+        counts = np.column_stack([np.diff(times.searchsorted(edges)) for times in self.arrivals])
+        super().__init__([RatePath.steps(edges, counts / np.diff(edges)[:, None])], [1], None)
+
+
+def draw_index(weights: Floats, chance: float) -> int:
+    """The index that a uniform number on [0, 1) picks in proportion to the weights."""
+    cumulative = weights.cumsum()
+    return int(cumulative[:-1].searchsorted(chance * cumulative[-1], side="right"))

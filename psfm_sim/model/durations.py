@@ -1,0 +1,232 @@
+"""Laws of non-negative quantities: service times, patience, and the level of demand."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, SerializeAsAny, TypeAdapter, model_validator
+from scipy import special
+
+from psfm_sim.model.arrays import Floats
+from psfm_sim.model.spec import KeyProblem, NonNegative, Positive, Spec, pick_variant
+
+_Cv = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0, le=100)]
+_NEGLIGIBLE_CV = 1e-6
+
+
+class Law(Spec):
+    """A distribution on [0, ∞). Its functions take and return arrays."""
+
+    distribution: str
+
+    @property
+    def expectation(self) -> float:
+        raise NotImplementedError
+
+    @property
+    def atoms(self) -> Floats | None:
+        """The equally likely values of a discrete law, in rising order; None if the law is continuous."""
+        return None
+
+    @property
+    def maximum(self) -> float:
+        return math.inf
+
+    def quantile(self, probability: Floats) -> Floats:
+        raise NotImplementedError
+
+    def survival(self, time: Floats) -> Floats:
+        """P(X > time)."""
+        raise NotImplementedError
+
+    def partial_mean(self, time: Floats) -> Floats:
+        """E[X; X ≤ time]."""
+        raise NotImplementedError
+
+    def strata(self, count: int) -> tuple[Floats, Floats]:
+        """Quadrature values and their probabilities: exact if discrete, else the means of `count` strata.
+
+        Conditional means integrate a piecewise-linear cost exactly, except in strata that hold a kink. The strata are
+        narrowest in the tails, where generous staffing puts the kink.
+        """
+        if self.atoms is not None:
+            values, repeats = np.unique(self.atoms, return_counts=True)
+            return values, repeats / repeats.sum()
+        edges = (1 - np.cos(np.linspace(0, np.pi, count + 1))) / 2
+        partial = np.concatenate([[0], self.partial_mean(self.quantile(edges[1:-1])), [self.expectation]])
+        return np.maximum(np.diff(partial), 0) / np.diff(edges), np.diff(edges)
+
+    def scaled(self, factor: float) -> Self:
+        """The law of factor × X."""
+        table = self.model_dump()
+        for key in table.keys() - {"distribution", "cv"}:
+            table[key] = np.multiply(table[key], factor).tolist()
+        return self.model_validate(table)
+
+
+class _WithMean(Law):
+    mean: Positive
+
+    @property
+    def expectation(self) -> float:
+        return self.mean
+
+
+class Exponential(_WithMean):
+    def quantile(self, probability: Floats) -> Floats:
+        return -self.mean * np.log1p(-probability)
+
+    def survival(self, time: Floats) -> Floats:
+        return np.exp(-time / self.mean)
+
+    def partial_mean(self, time: Floats) -> Floats:
+        return self.mean * special.gammainc(2, time / self.mean)
+
+
+class Gamma(_WithMean):
+    cv: _Cv
+
+    @property
+    def shape(self) -> float:
+        return self.cv**-2
+
+    @property
+    def scale(self) -> float:
+        return self.mean * self.cv**2
+
+    def quantile(self, probability: Floats) -> Floats:
+        return self.scale * special.gammaincinv(self.shape, probability)
+
+    def survival(self, time: Floats) -> Floats:
+        return special.gammaincc(self.shape, time / self.scale)
+
+    def partial_mean(self, time: Floats) -> Floats:
+        return self.mean * special.gammainc(self.shape + 1, time / self.scale)
+
+
+class Lognormal(_WithMean):
+    cv: _Cv
+
+    @property
+    def log_sd(self) -> float:
+        return math.sqrt(math.log1p(self.cv**2))
+
+    @property
+    def log_mean(self) -> float:
+        return math.log(self.mean) - self.log_sd**2 / 2
+
+    def quantile(self, probability: Floats) -> Floats:
+        return np.exp(self.log_mean + self.log_sd * special.ndtri(probability))
+
+    def survival(self, time: Floats) -> Floats:
+        return special.ndtr(-self._standardise(time))
+
+    def partial_mean(self, time: Floats) -> Floats:
+        return self.mean * special.ndtr(self._standardise(time) - self.log_sd)
+
+    def _standardise(self, time: Floats) -> Floats:
+        with np.errstate(divide="ignore"):
+            return (np.log(time) - self.log_mean) / self.log_sd
+
+
+class Uniform(Law):
+    low: NonNegative
+    high: Positive
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.high < self.low:
+            raise KeyProblem(("high",), f"must be at least low ({self.low:g}), not {self.high:g}")
+        return self
+
+    @property
+    def expectation(self) -> float:
+        return (self.low + self.high) / 2
+
+    @property
+    def maximum(self) -> float:
+        return self.high
+
+    def quantile(self, probability: Floats) -> Floats:
+        return self.low + (self.high - self.low) * probability
+
+    def survival(self, time: Floats) -> Floats:
+        return np.clip((self.high - time) / (self.high - self.low), 0, 1)
+
+    def partial_mean(self, time: Floats) -> Floats:
+        return (1 - self.survival(time)) * (self.low + np.clip(time, self.low, self.high)) / 2
+
+
+class _Discrete(Law):
+    @property
+    def atoms(self) -> Floats:
+        raise NotImplementedError
+
+    @property
+    def expectation(self) -> float:
+        return float(self.atoms.mean())
+
+    @property
+    def maximum(self) -> float:
+        return float(self.atoms[-1])
+
+    def quantile(self, probability: Floats) -> Floats:
+        atoms = self.atoms
+        return atoms[np.minimum((probability * len(atoms)).astype(int), len(atoms) - 1)]
+
+    def survival(self, time: Floats) -> Floats:
+        atoms = self.atoms
+        return 1 - np.searchsorted(atoms, time, side="right") / len(atoms)
+
+    def partial_mean(self, time: Floats) -> Floats:
+        atoms = self.atoms
+        return np.append(0, atoms.cumsum())[np.searchsorted(atoms, time, side="right")] / len(atoms)
+
+
+class Fixed(_Discrete):
+    value: Positive
+
+    @property
+    def atoms(self) -> Floats:
+        return np.array([self.value])
+
+
+class Empirical(_Discrete):
+    values: Annotated[tuple[NonNegative, ...], Field(min_length=1)]
+
+    @model_validator(mode="after")
+    def _not_all_zero(self) -> Self:
+        if max(self.values) < 1e-12:
+            raise KeyProblem(("values",), "at least one value must be above 0")
+        return self
+
+    @property
+    def atoms(self) -> Floats:
+        return np.sort(self.values)
+
+
+_LAWS: dict[str, type[Law]] = {
+    "exponential": Exponential,
+    "fixed": Fixed,
+    "uniform": Uniform,
+    "gamma": Gamma,
+    "lognormal": Lognormal,
+    "empirical": Empirical,
+}
+_MEAN = TypeAdapter(Positive)
+
+
+def _parse_duration(value: Any) -> Law:
+    if isinstance(value, Law):
+        return value
+    if not isinstance(value, Mapping):
+        return Exponential(distribution="exponential", mean=_MEAN.validate_python(value))
+    law = pick_variant(value, "distribution", _LAWS)
+    no_spread = isinstance(law, Uniform) and law.low == law.high
+    if no_spread or (isinstance(law, Gamma | Lognormal) and law.cv < _NEGLIGIBLE_CV):
+        return Fixed(distribution="fixed", value=law.expectation)
+    return law
+
+
+Duration = Annotated[SerializeAsAny[Law], BeforeValidator(_parse_duration)]

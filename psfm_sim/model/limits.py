@@ -1,0 +1,22 @@
+"""Sizes past which a request is refused rather than left to run for days or exhaust memory."""
+
+from psfm_sim.model.errors import InputError
+
+SCENARIO_BYTES = 64 * 2**20
+CLASSES = 2_000
+POOLS = 2_000
+ACTIVITIES = 10_000
+SERVERS = 10**9
+PATH_STEPS = 2_000_000
+JOBS_PER_REPLICATION = 10**10
+JOBS_PRESENT = 5_000_000
+VISITS_PER_JOB = 1_000_000
+REVIEWS = 10**7
+REPLICATIONS = 10**6
+TRACE_ROWS = 2 * 10**7
+
+
+def refuse_above(limit: float, amount: float, what: str, mend: str) -> None:
+    """Raise an InputError if `amount` of `what` is over the limit."""
+    if not amount <= limit:
+        raise InputError(f"about {amount:.3g} {what} is over the limit of {limit:,.0f}; {mend}")

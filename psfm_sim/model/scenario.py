@@ -1,0 +1,171 @@
+"""A scenario: a network, its demand, and what to measure."""
+
+from collections.abc import Mapping
+from os import PathLike
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+import tomli_w
+from pydantic import Field, ValidationError, field_validator, model_validator
+
+from psfm_sim.model import limits
+from psfm_sim.model.demand_spec import AnyDemand
+from psfm_sim.model.errors import InputError, suggest
+from psfm_sim.model.files import write_atomically
+from psfm_sim.model.network import Network, check_references
+from psfm_sim.model.parts import Activity, JobClass, Pool
+from psfm_sim.model.spec import (
+    Count,
+    Flag,
+    KeyProblem,
+    NonNegative,
+    Positive,
+    Spec,
+    Text,
+    dotted,
+    explain,
+    require_known,
+)
+from psfm_sim.model.staffing import Schedule, Staffing, plain_servers
+
+FORMAT = 1
+_SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": 86400}
+_DEFAULT_THRESHOLD_SECONDS = 20
+
+
+class _ScenarioSpec(Spec):
+    format: Count = FORMAT
+    name: Text | None = None
+    description: Text | None = None
+    time_unit: Literal["second", "minute", "hour", "day"] = "minute"
+    horizon: Positive
+    warm_up: NonNegative = 0.0
+    drain: Flag = False
+    preemptive: Flag = False
+    classes: Annotated[dict[Text, JobClass], Field(min_length=1)]
+    pools: Annotated[dict[Text, Pool], Field(min_length=1)]
+    activities: Annotated[dict[Text, Activity], Field(min_length=1)]
+    demand: AnyDemand
+
+    @field_validator("classes", "pools", "activities", mode="before")
+    @classmethod
+    def _within_limits(cls, table: Any, info: Any) -> Any:
+        limit = {"classes": limits.CLASSES, "pools": limits.POOLS, "activities": limits.ACTIVITIES}[info.field_name]
+        if isinstance(table, Mapping) and len(table) > limit:
+            raise ValueError(f"there are {len(table):,}; the limit is {limit:,}")
+        return table
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.warm_up >= self.horizon:
+            raise KeyProblem(("warm_up",), f"must be below the horizon ({self.horizon:g}), not {self.warm_up:g}")
+        check_references(self.classes, self.pools, self.activities)
+        for key in self.demand.class_keys():
+            require_known(("demand", *key), str(key[-1]), "class", self.classes)
+        return self
+
+
+class Scenario:
+    """A validated scenario. Treat it as immutable: `replace` and `with_servers` return changed copies.
+
+    Args:
+        table: The contents of a scenario file, as nested dictionaries.
+        source: What to call it in error messages.
+    """
+
+    def __init__(self, table: Mapping[str, Any], *, source: str = "scenario") -> None:
+        self.source = source
+        self._spec = spec = _validate(table, source)
+        self.name = spec.name or source
+        self.description = spec.description
+        self.time_unit: str = spec.time_unit
+        self.horizon, self.warm_up = spec.horizon, spec.warm_up
+        self.drain, self.preemptive = spec.drain, spec.preemptive
+        self.servers: dict[str, int | Schedule | None] = {name: pool.servers for name, pool in spec.pools.items()}
+        seconds = _SECONDS[spec.time_unit]
+        self._minute = 60 / seconds
+        self.network = Network(spec.classes, spec.pools, spec.activities, _DEFAULT_THRESHOLD_SECONDS / seconds)
+        try:
+            self._demand = spec.demand.build(self.network.classes, spec.horizon, self._minute)
+        except KeyProblem as problem:
+            raise InputError(f"{source}: {dotted(('demand', *problem.key))}: {problem}") from None
+
+    def __repr__(self) -> str:
+        sizes = len(self.network.classes), len(self.network.pools), len(self.network.activities)
+        return "<Scenario {!r}: {} classes, {} pools, {} activities>".format(self.name, *sizes)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _rebuild, (self.to_dict(), self.source)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The scenario as nested dictionaries, which `Scenario` accepts."""
+        return {"format": FORMAT, **_plain(self._spec.model_dump(by_alias=True, exclude_defaults=True))}
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write a scenario file."""
+        write_atomically(path, tomli_w.dumps(self.to_dict()))
+
+    def replace(self, **changes: Any) -> "Scenario":
+        """A copy with some keys changed. Tables are merged, and None removes a key.
+
+        `replace(horizon=60, classes={"sales": {"patience": 2}})` leaves every other key of `sales` as it is. A table
+        that gives a `distribution` or a `kind` replaces the old one whole.
+        """
+        return Scenario(_merge(self.to_dict(), changes), source=self.source)
+
+    def with_servers(self, servers: Mapping[str, Any]) -> "Scenario":
+        """A copy with the staffing of some pools set: a number, a table of times and counts, or None to plan it."""
+        for name in servers:
+            if name not in self.servers:
+                raise InputError(f"{self.source}: unknown pool {name!r}; {suggest(name, self.servers)}")
+        return self.replace(pools={name: {"servers": count} for name, count in servers.items()})
+
+    def _staffing(self) -> Staffing:
+        """The given staffing, with no servers in the pools that are still to be planned."""
+        return Staffing.merge([servers or 0 for servers in self.servers.values()], self.horizon)
+
+    def _error(self, key: tuple[str, ...], message: str) -> InputError:
+        return InputError(f"{self.source}: {dotted(key)}: {message}")
+
+
+def _validate(table: Mapping[str, Any], source: str) -> _ScenarioSpec:
+    # Checked first, because a later format may have keys that this release would call unknown.
+    if isinstance(table, Mapping) and table.get("format", FORMAT) != FORMAT:
+        raise InputError(
+            f"{source}: format: this release reads format {FORMAT}, not {table['format']!r}; upgrade psfm-sim"
+        )
+    try:
+        return _ScenarioSpec.model_validate(_plain(table))
+    except ValidationError as error:
+        raise InputError(f"{source}: {explain(error)}") from None
+
+
+def _rebuild(table: Mapping[str, Any], source: str) -> Scenario:
+    return Scenario(table, source=source)
+
+
+def _plain(value: Any) -> Any:
+    """With NumPy values, tuples and schedules turned into what TOML would give."""
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [item if type(item) is float else _plain(item) for item in value]
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return plain_servers(value) if isinstance(value, Schedule) else value
+
+
+def _merge(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(table)
+    for key, change in changes.items():
+        if change is None:
+            merged.pop(key, None)
+        elif isinstance(change, Mapping) and isinstance(table.get(key), Mapping) and not _stands_alone(change):
+            merged[key] = _merge(table[key], change)
+        else:
+            merged[key] = change
+    return merged
+
+
+def _stands_alone(table: Mapping[str, Any]) -> bool:
+    return any(isinstance(table.get(key), str) for key in ("distribution", "kind"))
