@@ -1,0 +1,1 @@
+"""What the PSFM says: the pointwise problem, its expectation, and staffing."""

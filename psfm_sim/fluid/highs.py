@@ -1,0 +1,94 @@
+"""A thin, quiet interface to the HiGHS solver."""
+
+from typing import Any
+
+import highspy
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from psfm_sim.model.arrays import Flags, Floats, Ints
+from psfm_sim.model.errors import InputError
+
+_STATUS = highspy.HighsModelStatus
+
+
+class Programme:
+    """Minimise cost · z subject to bounds on z and on rows of a matrix times z. Each solve starts from the last."""
+
+    def __init__(self) -> None:
+        self._solver = highspy.Highs()
+        self.set_options(output_flag=False, parallel="off")
+
+    def set_options(self, **options: Any) -> None:
+        for name, value in options.items():
+            self._solver.setOptionValue(name, value)
+
+    def add_columns(self, cost: Floats, lower: ArrayLike = 0.0, upper: ArrayLike = np.inf) -> Ints:
+        """Add variables, and return their numbers."""
+        first, count = self._solver.getNumCol(), len(cost)
+        columns = np.arange(first, first + count)
+        self._solver.addVars(count, _filled(lower, count), _filled(upper, count))
+        self._solver.changeColsCost(count, columns.astype(np.int32), _filled(cost, count))
+        return columns
+
+    def add_rows(self, matrix: Any, columns: Ints, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf) -> Ints:
+        """Add the constraints lower ≤ matrix @ z[columns] ≤ upper, and return their numbers."""
+        rows = sparse.csr_array(matrix, dtype=float)
+        first, count = self._solver.getNumRow(), rows.shape[0]
+        starts, places = rows.indptr[:-1].astype(np.int32), columns[rows.indices].astype(np.int32)
+        self._solver.addRows(count, _filled(lower, count), _filled(upper, count), rows.nnz, starts, places, rows.data)
+        return np.arange(first, first + count)
+
+    def bound_columns(self, columns: Ints, lower: ArrayLike, upper: ArrayLike) -> None:
+        count = len(columns)
+        self._solver.changeColsBounds(count, columns.astype(np.int32), _filled(lower, count), _filled(upper, count))
+
+    def bound_rows(self, rows: Ints, lower: ArrayLike, upper: ArrayLike) -> None:
+        for row, low, high in zip(rows.tolist(), _filled(lower, len(rows)), _filled(upper, len(rows)), strict=True):
+            self._solver.changeRowBounds(row, low, high)
+
+    def require_whole(self, columns: Ints) -> None:
+        self._solver.changeColsIntegrality(len(columns), columns.astype(np.int32), np.ones(len(columns), np.uint8))
+
+    def solve(self) -> Floats | None:
+        """The best point found, or None if there is none."""
+        self._solver.run()
+        if self._solver.getModelStatus() in (_STATUS.kUnknown, _STATUS.kSolveError, _STATUS.kNotset):
+            self._solver.clearSolver()  # a warm start can go astray where a cold one does not
+            self._solver.run()
+        status = self._solver.getModelStatus()
+        if status == _STATUS.kInfeasible:
+            return None
+        if status == _STATUS.kSolutionLimit and not self._solver.getSolution().value_valid:
+            return None
+        if status not in (_STATUS.kOptimal, _STATUS.kSolutionLimit):
+            found = self._solver.modelStatusToString(status).lower()
+            mend = "look for a routing loop with a negative cost, or for rates or costs of wildly different sizes"
+            raise InputError(f"the fluid problem has no solution that HiGHS can find ({found}); {mend}")
+        return np.array(self._solver.getSolution().col_value)
+
+    @property
+    def value(self) -> float:
+        return float(self._solver.getObjectiveValue())
+
+    @property
+    def whole_bound(self) -> float:
+        """A proven lower bound on the value of a programme with whole-number variables."""
+        return float(self._solver.getInfo().mip_dual_bound)
+
+    @property
+    def row_prices(self) -> Floats:
+        return np.array(self._solver.getSolution().row_dual)
+
+    @property
+    def basic(self) -> Flags:
+        """Which columns, and then which rows' slacks, are in the optimal basis."""
+        basis = self._solver.getBasis()
+        return np.array(
+            [status == highspy.HighsBasisStatus.kBasic for status in (*basis.col_status, *basis.row_status)]
+        )
+
+
+def _filled(values: ArrayLike, count: int) -> Floats:
+    return np.full(count, values, dtype=np.float64)

@@ -1,0 +1,70 @@
+"""The master problem of the staffing programme: a lower bound on (22) that each evaluation tightens."""
+
+import numpy as np
+from scipy import sparse
+
+from psfm_sim.fluid.highs import Programme
+from psfm_sim.fluid.recourse import Evaluation, Recourse
+from psfm_sim.model.arrays import Floats
+
+
+class Master:
+    """Minimise the wages plus each group's operating cost θ, where θ has two kinds of lower bound.
+
+    One is the pointwise problem at the group's mean demand, by Jensen's inequality. With a group for every point, that
+    is the extensive form. The other is the cuts of the L-shaped method.
+    """
+
+    def __init__(self, recourse: Recourse) -> None:
+        self._recourse, self._programme = recourse, Programme()
+        decisions, programme, block = recourse.decisions, self._programme, recourse.problem.block()
+        groups, period = recourse.groups, recourse.group_period
+        # Costs per time unit, in units of a typical wage, keep HiGHS's absolute tolerances meaningful.
+        self._unit = float(np.abs(decisions.cost).mean()) or 1.0
+        span = recourse.group_duration.sum()
+        self._weight = recourse.group_duration / span * self._unit
+        self._heads = programme.add_columns(decisions.cost / self._unit)
+        self._operating = programme.add_columns(self._weight / self._unit, -np.inf)
+        levels = programme.add_columns(np.zeros(groups * len(block.cost)))
+
+        def each_group(matrix: Floats) -> sparse.csr_array:
+            return sparse.kron(sparse.eye_array(groups), sparse.csr_array(matrix), format="csr")
+
+        demand, extra = recourse.group_rates.ravel(), np.tile(block.extra_total, groups)
+        programme.add_rows(each_group(block.flows), levels, demand, demand)
+        programme.add_rows(each_group(block.extra), levels, extra, extra)
+        cover = sparse.csr_array(decisions.cover[period].reshape(-1, len(decisions.cost)))
+        capacity = sparse.hstack([each_group(block.servers), -cover])
+        programme.add_rows(capacity, np.append(levels, self._heads), upper=decisions.fixed[period].ravel())
+        jensen = sparse.hstack([each_group(block.cost[None] * span / self._unit), -sparse.eye_array(groups)])
+        programme.add_rows(jensen, np.append(levels, self._operating), upper=0)
+        self._evaluations: list[Evaluation] = []
+
+    def add_cuts(self, evaluation: Evaluation) -> None:
+        self._evaluations.append(evaluation)
+        slopes, values = evaluation.slopes / self._weight[:, None], evaluation.values / self._weight
+        cuts = sparse.hstack([sparse.csr_array(-slopes), sparse.eye_array(len(values))])
+        self._programme.add_rows(cuts, np.append(self._heads, self._operating), values - slopes @ evaluation.heads)
+
+    def solve(self) -> tuple[Floats, float] | None:
+        """The head counts that look best so far, and a lower bound on the cost of any."""
+        solution = self._programme.solve()
+        if solution is None:
+            return None
+        return np.maximum(solution[self._heads], 0), self._programme.value * self._unit
+
+    def solve_whole(self, gap: float, nodes: int) -> tuple[Floats, float] | None:
+        """The same for whole numbers. A cap on nodes, not on time, keeps the answer the same on every machine."""
+        self._programme.require_whole(self._heads)
+        self._programme.set_options(mip_rel_gap=gap, mip_abs_gap=0.0, mip_max_nodes=nodes)
+        solution = self._programme.solve()
+        if solution is None:
+            return None
+        return np.round(solution[self._heads]) + 0.0, self._programme.whole_bound * self._unit
+
+    def bounds_at(self, candidates: Floats) -> Floats:
+        """What the cuts alone prove about the cost of each row of head counts."""
+        operating = np.full((len(candidates), self._recourse.groups), -np.inf)
+        for known in self._evaluations:
+            np.maximum(operating, known.values + (candidates - known.heads) @ known.slopes.T, out=operating)
+        return candidates @ self._recourse.decisions.cost + operating.sum(axis=1)

@@ -1,0 +1,60 @@
+"""What the PSFM expects a staffed scenario to cost, and the path that it expects."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from psfm_sim.fluid.pointwise import FluidModel
+from psfm_sim.model.arrays import Floats, sum_by
+from psfm_sim.model.demand import DemandPoints
+from psfm_sim.model.scenario import Scenario
+
+POINTS = 2048  # the size of the quadrature, where demand is not finite
+
+
+@dataclass(frozen=True, eq=False)
+class FluidPath:
+    """Expected time integrals, with a row for each period between `edges`."""
+
+    edges: Floats
+    scheduled: Floats
+    arrivals: Floats
+    allocation: Floats
+    queue: Floats
+    blocked: Floats
+    abandoned: Floats
+
+
+def demand_points(scenario: Scenario, budget: int = POINTS) -> tuple[Floats, DemandPoints]:
+    """The edges of the stretches of constant staffing in the measured window, and the demand in each."""
+    edges = scenario._staffing().edges(scenario.warm_up, scenario.horizon)
+    return edges, scenario._demand.points(edges, budget)
+
+
+def expected_costs(scenario: Scenario) -> dict[str, float]:
+    """The expectation of (27) over the measured window, term by term."""
+    network, path = scenario.network, _integrate(scenario, *demand_points(scenario))
+    return {
+        "staffing": float(path.scheduled.sum(axis=0) @ network.server_cost),
+        "holding": float(path.queue.sum(axis=0) @ network.holding_cost),
+        "abandonment": float(path.abandoned.sum(axis=0) @ network.abandon_cost),
+        "blocking": float(path.blocked.sum(axis=0) @ np.nan_to_num(network.block_cost, posinf=0)),
+        "activity": float(path.allocation.sum(axis=0) @ network.activity_cost),
+    }
+
+
+def expected_path(scenario: Scenario, edges: Floats) -> FluidPath:
+    """The PSFM's expectations in the periods between the given edges."""
+    fine = np.union1d(edges, scenario._staffing().edges(edges[0], edges[-1]))
+    integrals = vars(_integrate(scenario, fine, scenario._demand.points(fine, 4 * POINTS))).copy()
+    del integrals["edges"]
+    period = edges.searchsorted(fine[:-1], side="right") - 1
+    return FluidPath(edges, **{name: sum_by(period, values, len(edges) - 1) for name, values in integrals.items()})
+
+
+def _integrate(scenario: Scenario, edges: Floats, points: DemandPoints) -> FluidPath:
+    staffing = scenario._staffing()
+    solution = FluidModel(scenario.network)._solve_rows(points.rates, staffing.at(edges[points.period]).astype(float))
+    integrands = points.rates, solution.allocation, solution.queue, solution.blocked, solution.abandoned
+    integrals = (sum_by(points.period, values * points.duration[:, None], len(edges) - 1) for values in integrands)
+    return FluidPath(edges, staffing.scheduled_time(edges), *integrals)

@@ -1,0 +1,166 @@
+"""Compiled pivots that carry an optimal basis of (20) from one right-hand side to the next.
+
+A tableau has a row for each constraint and then a row of reduced costs for each objective, most important first. Its
+columns are the activities and then the slacks, so the slack columns hold the inverse of the basis.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from psfm_sim._jit import compiled, inlined
+from psfm_sim.model.arrays import Floats, Ints
+
+_TIE = 1e-11  # objectives are scaled to a largest coefficient of 1
+_ZERO = 1e-13
+_SMALLEST_PIVOT = 1e-9
+_POINTS_PER_RESTART = 32  # going back to the first tableau keeps rounding errors from building up
+
+
+class Tableau(NamedTuple):
+    table: Floats
+    basis: Ints
+    level: Floats  # of each basic variable
+    size: Floats  # of the largest term summed into each level, which sets its rounding error
+
+
+@inlined
+def _load(tableau: Tableau, limits: Floats) -> None:
+    table, rows = tableau.table, len(tableau.basis)
+    first_slack = table.shape[1] - rows
+    for row in range(rows):
+        level = size = 0.0
+        for other in range(rows):
+            term = table[row, first_slack + other] * limits[other]
+            level += term
+            size = max(size, abs(term))
+        tableau.level[row], tableau.size[row] = level, size
+
+
+@inlined
+def _pivot(tableau: Tableau, leaving: int, entering: int) -> None:
+    table, basis, level, size = tableau
+    scale = 1 / table[leaving, entering]
+    pivot_row = table[leaving]
+    for column in range(len(pivot_row)):
+        pivot_row[column] *= scale
+    level[leaving] *= scale
+    size[leaving] *= abs(scale)
+    for row in range(len(table)):
+        factor = table[row, entering]
+        if row != leaving and abs(factor) > _ZERO:
+            target = table[row]
+            for column in range(len(pivot_row)):
+                target[column] -= factor * pivot_row[column]
+            if row < len(basis):
+                level[row] -= factor * level[leaving]
+                size[row] = max(size[row], abs(factor) * size[leaving])
+        table[row, entering] = 1.0 if row == leaving else 0.0
+    basis[leaving] = entering
+
+
+@inlined
+def _enters_before(table: Floats, rows: int, leaving: int, column: int, rival: int) -> bool:
+    """The dual ratio test, with ties passed down from each objective to the next."""
+    for objective in range(rows, len(table)):
+        lead = table[objective, column] / table[leaving, column] - table[objective, rival] / table[leaving, rival]
+        if abs(lead) > _TIE:
+            return lead > 0
+    return False
+
+
+@inlined
+def _restore_feasibility(tableau: Tableau) -> bool:
+    """The dual simplex method. False if rounding defeats it."""
+    table, rows = tableau.table, len(tableau.basis)
+    for _ in range(20 * table.shape[1]):
+        leaving, worst = -1, 0.0
+        for row in range(rows):
+            if tableau.level[row] < min(worst, -_TIE * tableau.size[row]):
+                leaving, worst = row, tableau.level[row]
+        if leaving < 0:
+            return True
+        entering = -1
+        for column in range(table.shape[1]):
+            if table[leaving, column] < -_SMALLEST_PIVOT and (
+                entering < 0 or _enters_before(table, rows, leaving, column, entering)
+            ):
+                entering = column
+        if entering < 0:
+            return False
+        _pivot(tableau, leaving, entering)
+    return False
+
+
+@inlined
+def _improves(table: Floats, rows: int, column: int) -> bool:
+    for objective in range(rows, len(table)):
+        if abs(table[objective, column]) > _TIE:
+            return table[objective, column] < 0
+    return False
+
+
+@inlined
+def _read(tableau: Tableau, levels: Floats, prices: Floats) -> None:
+    rows = len(tableau.basis)
+    for activity in range(len(levels)):
+        levels[activity] = 0.0
+    for row in range(rows):
+        if tableau.basis[row] < len(levels) and tableau.level[row] > _TIE * tableau.size[row]:
+            levels[tableau.basis[row]] = tableau.level[row]
+        prices[row] = max(tableau.table[rows, len(levels) + row], 0.0)
+
+
+@inlined
+def _satisfies(matrix: Floats, levels: Floats, limits: Floats) -> bool:
+    for row in range(len(limits)):
+        used, size = 0.0, limits[row] + 1e-3
+        for activity in range(len(levels)):
+            used += matrix[row, activity] * levels[activity]
+            size += abs(matrix[row, activity]) * levels[activity]
+        if used > limits[row] + 1e-8 * size:
+            return False
+    return True
+
+
+@compiled
+def break_ties(tableau: Tableau, limits: Floats, levels: Floats, prices: Floats) -> None:
+    """From a feasible basis, pivot (primal simplex, Bland's rule) until every objective is least in its turn."""
+    table, rows = tableau.table, len(tableau.basis)
+    _load(tableau, limits)
+    for _ in range(100 * table.shape[1]):
+        entering = 0
+        while entering < table.shape[1] and not _improves(table, rows, entering):
+            entering += 1
+        if entering == table.shape[1]:
+            break
+        leaving, least = -1, np.inf
+        for row in range(rows):
+            if table[row, entering] > _SMALLEST_PIVOT:
+                ratio = max(tableau.level[row], 0.0) / table[row, entering]
+                if ratio < least or (ratio == least and tableau.basis[row] < tableau.basis[leaving]):
+                    leaving, least = row, ratio
+        if leaving < 0:
+            break
+        _pivot(tableau, leaving, entering)
+    _read(tableau, levels, prices)
+
+
+@compiled
+def sweep(
+    matrix: Floats, first: Floats, first_basis: Ints, work: Tableau, limits: Floats, levels: Floats, prices: Floats
+) -> int:
+    """Solve for each row of `limits`, starting from the optimal tableau `first`. Returns how many were solved."""
+    for point in range(len(limits)):
+        if point % _POINTS_PER_RESTART == 0:
+            for row in range(len(first)):
+                for column in range(first.shape[1]):
+                    work.table[row, column] = first[row, column]
+            for row in range(len(first_basis)):
+                work.basis[row] = first_basis[row]
+        _load(work, limits[point])
+        feasible = _restore_feasibility(work)
+        _read(work, levels[point], prices[point])
+        if not (feasible and _satisfies(matrix, levels[point], limits[point])):
+            return point
+    return len(limits)
