@@ -1,0 +1,1 @@
+"""The built-in policies. They use only the public API of psfm_sim, as any plug-in would."""

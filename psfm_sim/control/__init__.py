@@ -1,0 +1,1 @@
+"""What a policy is: the contract, and lookup by name."""
