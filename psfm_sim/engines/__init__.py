@@ -1,0 +1,1 @@
+"""What happens: the shared random draws, and the engines that execute directives."""

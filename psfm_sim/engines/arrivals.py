@@ -1,0 +1,103 @@
+"""Arrivals from outside, (2): unit-rate Poisson processes run on the clock ∫Λ, merged in time order."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from psfm_sim._jit import compiled, inlined
+from psfm_sim.engines.draws import ARRIVAL, PURPOSES, step, uniform
+from psfm_sim.model.arrays import Floats, Ints, Records
+from psfm_sim.model.demand import Demand, TraceDemand
+from psfm_sim.model.rate_path import RatePath
+
+ARRIVAL_RECORD = np.dtype([("time", np.float64), ("job_class", np.int64), ("key", np.int64)])
+_BATCH = 4096
+
+
+class _Streams(NamedTuple):
+    """The next arrival of each class, and a tournament that holds the earliest at `winner[1]`."""
+
+    time: Floats
+    key: Ints
+    piece: Ints
+    winner: Ints
+
+
+def arrival_batches(demand: Demand, path: RatePath, keys: Ints) -> Iterator[Records]:
+    """ARRIVAL_RECORDs in time order, ties in class order. A batch is valid until the next is asked for."""
+    if isinstance(demand, TraceDemand):
+        yield _traced(demand, keys)
+        return
+    leaves = 1 << (len(keys) - 1).bit_length()
+    streams = _Streams(
+        np.full(leaves, np.inf), keys.copy(), np.zeros(len(keys), np.int64), np.zeros(2 * leaves, np.int64)
+    )
+    start, slope = np.ascontiguousarray(path.start), np.ascontiguousarray(path.slope)
+    batch, fresh = np.empty(_BATCH, ARRIVAL_RECORD), True
+    while count := _fill(batch, streams, path.edges, start, slope, fresh):
+        yield batch[:count]
+        fresh = False
+
+
+def _traced(demand: TraceDemand, keys: Ints) -> Records:
+    batch = np.empty(sum(map(len, demand.arrivals)), ARRIVAL_RECORD)
+    batch["time"] = np.concatenate(demand.arrivals)
+    batch["job_class"] = np.repeat(np.arange(len(keys)), [len(times) for times in demand.arrivals])
+    batch = batch[np.argsort(batch["time"], kind="stable")]
+    _hand_out_keys(batch, keys.copy())
+    return batch
+
+
+@compiled
+def _hand_out_keys(batch: Records, keys: Ints) -> None:
+    for arrival in batch:
+        arrival.key = keys[arrival.job_class]
+        keys[arrival.job_class] = step(arrival.key, PURPOSES)
+
+
+@inlined
+def _next_time(streams: _Streams, index: Any, time: float, edges: Floats, start: Floats, slope: Floats) -> float:
+    """When ∫Λ, counted from `time`, reaches the next job's exponential draw."""
+    needed = -math.log(uniform(streams.key[index], ARRIVAL))
+    for piece in range(streams.piece[index], len(start)):
+        rise, room = slope[piece, index], edges[piece + 1] - time
+        rate = start[piece, index] + rise * (time - edges[piece])
+        volume = room * (rate + rise * room / 2)
+        if needed < volume:
+            streams.piece[index] = piece
+            if rise == 0:
+                return time + needed / rate
+            return time + 2 * needed / (rate + math.sqrt(max(rate * rate + 2 * rise * needed, 0.0)))
+        needed -= volume
+        time = edges[piece + 1]
+    return math.inf
+
+
+@compiled
+def _fill(batch: Records, streams: _Streams, edges: Floats, start: Floats, slope: Floats, fresh: bool) -> int:
+    time, winner, leaves = streams.time, streams.winner, len(streams.time)
+    if fresh:
+        for stream in range(len(streams.key)):
+            time[stream] = _next_time(streams, stream, 0.0, edges, start, slope)
+        for node in range(2 * leaves - 1, 0, -1):
+            if node >= leaves:
+                winner[node] = node - leaves
+            else:
+                winner[node] = winner[2 * node + (time[winner[2 * node + 1]] < time[winner[2 * node]])]
+    for count in range(len(batch)):
+        index = np.uint64(winner[1])
+        if time[index] >= edges[-1]:
+            return count
+        batch[count].time, batch[count].job_class, batch[count].key = time[index], index, streams.key[index]
+        streams.key[index] = step(streams.key[index], PURPOSES)
+        time[index] = earliest = _next_time(streams, index, time[index], edges, start, slope)
+        place = np.uint64(leaves) + index
+        while place > 1:
+            rival = np.uint64(winner[place ^ np.uint64(1)])
+            index = rival if time[rival] < earliest else index
+            earliest = min(earliest, time[rival])
+            place >>= np.uint64(1)
+            winner[place] = index
+    return len(batch)

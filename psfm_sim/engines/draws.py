@@ -1,0 +1,124 @@
+"""Random draws that belong to jobs, not to the order of events.
+
+Each visit of a job has a 64-bit key, fixed by the seed, replication, class of entry, job number and visit. A draw is a
+hash (SplitMix64; Steele, Lea and Flood, 2014) of the key and its purpose. Both engines call these same functions.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from psfm_sim._jit import compiled, inlined
+from psfm_sim.model import durations
+from psfm_sim.model.arrays import Floats, Records
+
+ARRIVAL, SERVICE, PATIENCE, ROUTE, WILLINGNESS, SERVICE_PATIENCE, NEXT_VISIT = range(7)
+PURPOSES = 16  # room is left, so that a new purpose changes no existing draw
+
+NEVER, _EXPONENTIAL, _FIXED, _UNIFORM, _GAMMA, _LOGNORMAL, _EMPIRICAL = range(7)
+LAW = np.dtype([("kind", np.int64), ("a", np.float64), ("b", np.float64)])
+
+_STRIDE = np.uint64(0x9E3779B97F4A7C15)
+_FIRST_MULTIPLIER = np.uint64(0xBF58476D1CE4E5B9)
+_SECOND_MULTIPLIER = np.uint64(0x94D049BB133111EB)
+
+
+class LawTable:
+    """Laws as LAW records. The values of all empirical laws share the array `values`."""
+
+    def __init__(self) -> None:
+        self.values: Floats = np.zeros(0)
+
+    def encode(self, laws: Sequence[durations.Law | None]) -> Records:
+        return np.array([self._encode(law) for law in laws], dtype=LAW)
+
+    def _encode(self, law: durations.Law | None) -> tuple[int, float, float]:
+        match law:
+            case durations.Exponential():
+                return _EXPONENTIAL, law.mean, 0
+            case durations.Fixed():
+                return _FIXED, law.value, 0
+            case durations.Uniform():
+                return _UNIFORM, law.low, law.high - law.low
+            case durations.Gamma():
+                return _GAMMA, law.shape, law.scale
+            case durations.Lognormal():
+                return _LOGNORMAL, law.log_mean, law.log_sd
+            case durations.Empirical():
+                self.values = np.append(self.values, law.atoms)
+                return _EMPIRICAL, len(self.values) - len(law.values), len(law.values)
+        return NEVER, 0, 0
+
+
+@inlined
+def step(key: Any, steps: Any) -> Any:
+    """The key that lies some steps further along its stream."""
+    return np.int64(np.uint64(key) + np.uint64(steps) * _STRIDE)
+
+
+@inlined
+def scramble(key: Any, purpose: int) -> Any:
+    bits = np.uint64(step(key, purpose))
+    bits = (bits ^ (bits >> np.uint64(30))) * _FIRST_MULTIPLIER
+    bits = (bits ^ (bits >> np.uint64(27))) * _SECOND_MULTIPLIER
+    return np.int64(bits ^ (bits >> np.uint64(31)))
+
+
+@inlined
+def uniform(key: Any, purpose: int) -> float:
+    """Uniform on (0, 1), never at either end."""
+    return (np.int64(np.uint64(scramble(key, purpose)) >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+@inlined
+def _normal(key: Any, first: int) -> float:
+    return math.sqrt(-2 * math.log(uniform(key, first))) * math.cos(2 * math.pi * uniform(key, first + 1))
+
+
+@inlined
+def _gamma(shape: float, key: Any) -> float:
+    """By the method of Marsaglia and Tsang (2000)."""
+    centre = (shape + 1 if shape < 1 else shape) - 1 / 3
+    boost = uniform(key, 0) ** (1 / shape) if shape < 1 else 1.0
+    attempt = 1
+    while True:
+        normal = _normal(key, attempt)
+        cube = (1 + normal / math.sqrt(9 * centre)) ** 3
+        if cube > 0 and math.log(uniform(key, attempt + 2)) < normal**2 / 2 + centre * (1 - cube + math.log(cube)):
+            return boost * centre * cube
+        attempt += 3
+
+
+@compiled
+def _other_duration(kind: int, a: float, b: float, values: Floats, key: int, purpose: int) -> float:
+    if kind == _FIXED:
+        return a
+    if kind == _UNIFORM:
+        return a + b * uniform(key, purpose)
+    if kind == _GAMMA:
+        return b * _gamma(a, scramble(key, purpose))
+    if kind == _LOGNORMAL:
+        return math.exp(a + b * _normal(scramble(key, purpose), 0))
+    if kind == _EMPIRICAL:
+        return values[int(a) + int(b * uniform(key, purpose))]
+    return math.inf
+
+
+@compiled
+def duration(kind: int, a: float, b: float, values: Floats, key: int, purpose: int) -> float:
+    """A draw from the law (kind, a, b); infinite if there is no law."""
+    if kind == _EXPONENTIAL:
+        return -a * math.log(uniform(key, purpose))
+    return _other_duration(kind, a, b, values, key, purpose)
+
+
+@compiled
+def route_chance(key: int) -> float:
+    return uniform(key, ROUTE)
+
+
+@compiled
+def next_visit(key: int) -> int:
+    return scramble(key, NEXT_VISIT)

@@ -1,0 +1,101 @@
+"""The things in the SimPy engine's world: jobs, the buffers they wait in, and the servers that take them."""
+
+import math
+from collections import OrderedDict
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from psfm_sim.engines.simpy_engine.clock import Moment
+
+Law = tuple[int, float, float]
+
+
+class Rule(NamedTuple):
+    """One activity's part of a directive."""
+
+    dedicated: float
+    borrow: float
+    reserve: float
+    min_queue: float
+    min_score: float
+    priority: float
+    queue_weight: float
+    downstream_weight: float
+    shortfall_weight: float
+    wait_weight: float
+
+
+@dataclass(slots=True, eq=False)
+class Job:
+    """One visit of a job to a class."""
+
+    number: int
+    visit: int
+    key: int
+    buffer: "Buffer"
+    arrived: float
+    cohort: dict[str, float]
+    since: float  # when it last began to wait or to be served
+    started: float = math.nan
+    waited: float = 0.0
+    work_left: float = 1.0  # a share of the whole
+    service_time: float = 0.0  # of the whole, on its present activity
+    due: float = math.inf
+    interruptions: int = 0
+    activity: "Activity | None" = None
+    timer: Moment | None = None  # its completion if in service, else its abandonment
+
+
+@dataclass(slots=True, eq=False)
+class Buffer:
+    """A class's jobs, oldest first. Both collections are ordered sets, so any job leaves in constant time."""
+
+    index: int
+    patience: Law
+    answer_within: float
+    waiting: OrderedDict[Job, None] = field(default_factory=OrderedDict)
+    serving: dict[Job, None] = field(default_factory=dict)
+    activities: list["Activity"] = field(default_factory=list)
+    queue_limit: float = math.inf
+    unscreened: int = 0  # waiting jobs that entered at this instant, and may yet be blocked
+    arrivals: int = 0
+    cohort: dict[str, float] = field(default_factory=dict)
+    queue_time: float = 0.0
+    abandonments: int = 0
+    updated: float = 0.0
+
+    def accrue(self, now: float) -> None:
+        self.queue_time += len(self.waiting) * (now - self.updated)
+        self.updated = now
+
+
+@dataclass(slots=True, eq=False)
+class Pool:
+    activities: list["Activity"] = field(default_factory=list)
+    idle: int = 0  # scheduled less busy: negative during overtime
+    scheduled: int = 0
+    overtime: float = 0.0
+    updated: float = 0.0
+
+    def accrue(self, now: float) -> None:
+        self.overtime += max(-self.idle, 0) * (now - self.updated)
+        self.updated = now
+
+
+@dataclass(slots=True, eq=False)
+class Activity:
+    index: int
+    tie_rank: int
+    buffer: Buffer
+    pool: Pool
+    service: Law
+    routes: list[tuple[Buffer, float]]
+    rule: Rule = field(init=False)
+    busy: int = 0
+    busy_time: float = 0.0
+    completions: int = 0
+    updated: float = 0.0
+
+    def accrue(self, now: float) -> None:
+        self.busy_time += self.busy * (now - self.updated)
+        self.updated = now

@@ -1,0 +1,87 @@
+"""The SimPy engine's state, built from a network, and its book-keeping."""
+
+import math
+
+import numpy as np
+
+from psfm_sim.control.directive import tie_order
+from psfm_sim.engines.draws import LawTable
+from psfm_sim.engines.replication import Replication
+from psfm_sim.engines.simpy_engine.state import Activity, Buffer, Job, Pool
+from psfm_sim.engines.tally import COHORT_FIELDS, OUTCOMES, VISIT, Tally
+from psfm_sim.model import limits
+
+
+class World:
+    def __init__(self, replication: Replication) -> None:
+        network, laws = replication.network, LawTable()
+        self._replication, self.tally = replication, replication.tally
+        patience, service = laws.encode(network.patience).tolist(), laws.encode(network.service).tolist()
+        self.law_values = laws.values
+        self.buffers = [Buffer(i, law, float(network.answer_within[i])) for i, law in enumerate(patience)]
+        self.pools = [Pool() for _ in network.pools]
+        self.activities: list[Activity] = []
+        for tie_rank, j in enumerate(tie_order(network).tolist()):
+            buffer, pool = self.buffers[network.activity_class[j]], self.pools[network.activity_pool[j]]
+            routes = [(self.buffers[i], float(network.routing[i, j])) for i in np.flatnonzero(network.routing[:, j])]
+            activity = Activity(j, tie_rank, buffer, pool, service[j], routes)
+            for members in (self.activities, buffer.activities, pool.activities):
+                members.append(activity)
+        self.activities.sort(key=lambda activity: activity.index)
+        self.present = 0
+        self._visits: list[tuple[float, ...]] | None = [] if replication.experiment.trace else None
+        self._cohorts: list[list[dict[str, float]]] = []
+        self._open_period()
+
+    def queues(self) -> list[int]:
+        return [len(buffer.waiting) for buffer in self.buffers]
+
+    def leave(self, job: Job, outcome: str, now: float) -> None:
+        """End a visit."""
+        self.present -= 1
+        cohort = job.cohort
+        cohort[outcome] += 1
+        if outcome in ("served", "abandoned"):
+            cohort["wait"] += job.waited
+        if outcome == "abandoned" and job.activity is None and job.waited <= job.buffer.answer_within:
+            cohort["abandoned_in_time"] += 1
+        if self._visits is not None:
+            if len(self._visits) == limits.TRACE_ROWS:
+                self._replication.stop_tracing()
+            who = job.number, job.visit, job.buffer.index, job.activity.index if job.activity else -1
+            self._visits.append(
+                (*who, OUTCOMES.index(outcome), job.interruptions, job.arrived, job.started, now, job.waited)
+            )
+
+    def close_period(self, now: float) -> None:
+        tally, period = self.tally, len(self._cohorts) - 1
+        tally.edges[period + 1] = now
+        for buffer in self.buffers:
+            buffer.accrue(now)
+            tally.classes[period, buffer.index] = buffer.queue_time, buffer.abandonments
+            buffer.queue_time = buffer.abandonments = 0
+        for activity in self.activities:
+            activity.accrue(now)
+            tally.activities[period, activity.index] = activity.busy_time, activity.completions
+            activity.busy_time = activity.completions = 0
+        for index, pool in enumerate(self.pools):
+            pool.accrue(now)
+            tally.overtime[period, index], pool.overtime = pool.overtime, 0
+        if period + 1 < len(tally.cohorts):
+            self._open_period()
+
+    def finish(self, now: float) -> Tally:
+        for buffer in self.buffers:
+            for job in buffer.waiting:
+                job.waited += now - job.since
+            for job in (*buffer.serving, *buffer.waiting):
+                self.leave(job, "left", math.nan)
+        self.tally.cohorts[:] = [[tuple(cohort.values()) for cohort in period] for period in self._cohorts]
+        if self._visits is not None:
+            self.tally.visits = np.array(self._visits, dtype=VISIT)
+        return self.tally
+
+    def _open_period(self) -> None:
+        for buffer in self.buffers:
+            buffer.cohort = dict.fromkeys(COHORT_FIELDS, 0.0)
+        self._cohorts.append([buffer.cohort for buffer in self.buffers])

@@ -1,0 +1,1 @@
+"""What many runs show: replications, intervals and comparisons."""

@@ -1,0 +1,106 @@
+"""Results as tidy DataFrames. pandas is imported on first use, since most commands never need it."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from psfm_sim.engines.tally import OUTCOMES, Tally
+from psfm_sim.model.arrays import Floats
+from psfm_sim.model.network import Network
+from psfm_sim.model.scenario import Scenario
+from psfm_sim.study.estimates import Estimate, half_widths, linearised
+from psfm_sim.study.sample import Sample
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def with_intervals(rows: Iterable[Mapping[str, Any]]) -> "pd.DataFrame":
+    """A table in which each Estimate becomes two columns, NAME and NAME_half_width."""
+    import pandas as pd
+
+    def flat(row: Mapping[str, Any]) -> Iterable[tuple[str, Any]]:
+        for name, value in row.items():
+            if isinstance(value, Estimate):
+                yield from ((name, value.mean), (f"{name}_half_width", value.half_width))
+            else:
+                yield name, value
+
+    return pd.DataFrame([dict(flat(row)) for row in rows])
+
+
+def stacked(by_policy: Mapping[str, "pd.DataFrame"]) -> "pd.DataFrame":
+    import pandas as pd
+
+    return pd.concat(by_policy, names=["policy"]).reset_index(level=0).reset_index(drop=True)
+
+
+def replications(sample: Sample) -> "pd.DataFrame":
+    import pandas as pd
+
+    cost = sample.cost()
+    totals = {"replication": np.arange(len(cost)), "cost": cost, "operating_cost": sample.operating_cost()}
+    return pd.DataFrame(totals | sample.costs())
+
+
+def trace(network: Network, tallies: Sequence[Tally]) -> "pd.DataFrame":
+    import pandas as pd
+
+    kept = [np.sort(tally.visits, order=["job", "visit"]) for tally in tallies if tally.visits is not None]
+    visits = np.concatenate(kept)
+    return pd.DataFrame(
+        {
+            "replication": np.repeat(np.arange(len(kept)), [len(part) for part in kept]),
+            "job": visits["job"],
+            "visit": visits["visit"],
+            "class": pd.Categorical.from_codes(visits["job_class"], network.classes),
+            **{name: visits[name] for name in ("arrived", "started", "ended")},
+            "activity": pd.Categorical.from_codes(visits["activity"], network.activities),
+            "outcome": pd.Categorical.from_codes(visits["outcome"], OUTCOMES),
+            **{name: visits[name] for name in ("wait", "interruptions")},
+        }
+    )
+
+
+def paths(samples: Mapping[str, Sample], with_fluid: bool) -> dict[str, "pd.DataFrame"]:
+    """For each policy, a row for each measure, name and period. A drain is left out."""
+    import pandas as pd
+
+    some = next(iter(samples.values()))
+    scenario, network = some.scenario, some.scenario.network
+    periods = some.by_period["length"].shape[1] - scenario.drain
+    edges = np.linspace(scenario.warm_up, scenario.horizon, periods + 1)
+    fluid = _fluid_paths(scenario, edges) if with_fluid else {}
+
+    def rows(measure: str, names: tuple[str, ...], top: Floats, bottom: Floats) -> "pd.DataFrame":
+        values = linearised(top[:, :periods], bottom[:, :periods])
+        where = {"measure": measure, "name": np.tile(names, periods)}
+        when = {"start": edges[:-1].repeat(len(names)), "end": edges[1:].repeat(len(names))}
+        what = {"mean": values.mean(axis=0).ravel(), "half_width": half_widths(values).ravel()}
+        return pd.DataFrame(where | when | what | {"fluid": fluid[measure].ravel() if measure in fluid else np.nan})
+
+    def of(sample: Sample) -> "pd.DataFrame":
+        period, ratios = sample.by_period, sample.ratios()
+        parts = (
+            rows("entering", network.classes, period["arrived"], period["length"]),
+            rows("queue", network.classes, *ratios["mean_queue"]),
+            rows("service_level", network.classes, *ratios["service_level"]),
+            rows("allocation", network.activities, period["busy_time"], period["length"]),
+            rows("utilisation", network.pools, *ratios["utilisation"]),
+        )
+        return pd.concat(parts, ignore_index=True)
+
+    return {policy: of(sample) for policy, sample in samples.items()}
+
+
+def _fluid_paths(scenario: Scenario, edges: Floats) -> dict[str, Floats]:
+    from psfm_sim.fluid.prediction import expected_path
+
+    network, path, length = scenario.network, expected_path(scenario, edges), np.diff(edges)[:, None]
+    return {
+        "entering": (path.arrivals + (path.allocation * network.service_rate) @ network.routing.T) / length,
+        "queue": path.queue / length,
+        "allocation": path.allocation / length,
+        "utilisation": path.allocation @ network.capacity_use.T / np.where(path.scheduled > 0, path.scheduled, np.nan),
+    }

@@ -1,0 +1,69 @@
+"""The tallies of many replications, and the cost (18) of each."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from psfm_sim.engines.tally import Tally
+from psfm_sim.model.arrays import Floats
+from psfm_sim.model.scenario import Scenario
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Totals by name, each replications × periods × (classes, activities or pools). The warm-up is left out.
+
+    Besides the fields of the tally there are `length` (of the period), `scheduled` and `overtime`.
+    """
+
+    scenario: Scenario
+    by_period: dict[str, Floats]
+
+    @classmethod
+    def collect(cls, scenario: Scenario, tallies: Sequence[Tally]) -> Self:
+        first = int(scenario.warm_up > 0)
+        edges = np.array([tally.edges[first:] for tally in tallies])
+        staffing = scenario._staffing()
+        scheduled = np.tile(staffing.scheduled_time(edges[0]), (len(edges), 1, 1))
+        if scenario.drain:
+            scheduled[:, -1] = np.outer(edges[:, -1] - scenario.horizon, staffing.counts[-1])
+        overtime = np.array([tally.overtime[first:] for tally in tallies])
+        totals = {"length": np.diff(edges)[..., None], "scheduled": scheduled, "overtime": overtime}
+        for part in ("cohorts", "classes", "activities"):
+            records = np.array([getattr(tally, part)[first:] for tally in tallies], getattr(tallies[0], part).dtype)
+            totals |= {name: records[name] for name in records.dtype.names or ()}
+        return cls(scenario, totals)
+
+    def total(self, name: str) -> Floats:
+        """Summed over the periods."""
+        return self.by_period[name].sum(axis=1)
+
+    def costs(self) -> dict[str, Floats]:
+        """Each term of (18), by replication."""
+        network, total = self.scenario.network, self.total
+        return {
+            "staffing": total("scheduled") @ network.server_cost,
+            "holding": total("queue_time") @ network.holding_cost,
+            "abandonment": total("abandonments") @ network.abandon_cost,
+            "blocking": total("blocked") @ np.nan_to_num(network.block_cost, posinf=0),
+            "activity": total("busy_time") @ network.busy_cost + total("completions") @ network.completion_cost,
+        }
+
+    def cost(self) -> Floats:
+        return np.sum(list(self.costs().values()), axis=0)
+
+    def operating_cost(self) -> Floats:
+        return np.sum([cost for term, cost in self.costs().items() if term != "staffing"], axis=0)
+
+    def ratios(self) -> dict[str, tuple[Floats, Floats]]:
+        """The numerator and denominator of each ratio that is measured, by replication, period and class or pool."""
+        period, network = self.by_period, self.scenario.network
+        return {
+            "mean_queue": (period["queue_time"], period["length"]),
+            "mean_wait": (period["wait"], period["served"] + period["abandoned"]),
+            "service_level": (period["answered_in_time"], period["arrived"] - period["abandoned_in_time"]),
+            "abandonment": (period["abandoned"], period["arrived"]),
+            "utilisation": (period["busy_time"] @ network.capacity_use.T, period["scheduled"] + period["overtime"]),
+        }

@@ -1,0 +1,111 @@
+"""`simulate`: replications of several policies on common random numbers."""
+
+from collections.abc import Mapping, Sequence
+from numbers import Integral
+
+import numpy as np
+
+from psfm_sim.control.lookup import PolicyLike, load_policy
+from psfm_sim.control.policy import Policy
+from psfm_sim.engines.replication import Experiment
+from psfm_sim.fluid.planning import plan
+from psfm_sim.fluid.pointwise import undefined_because
+from psfm_sim.fluid.prediction import expected_costs
+from psfm_sim.model import limits
+from psfm_sim.model.arrays import Floats
+from psfm_sim.model.errors import InputError, suggest
+from psfm_sim.model.loading import ScenarioLike, load_scenario
+from psfm_sim.model.scenario import Scenario
+from psfm_sim.study import frames
+from psfm_sim.study.progress import progress_bar
+from psfm_sim.study.results import PolicyResult, Simulation
+from psfm_sim.study.runner import replicate
+from psfm_sim.study.sample import Sample
+
+Policies = PolicyLike | Sequence[PolicyLike] | Mapping[str, PolicyLike]
+
+REPLICATIONS = 100
+_ENGINES = ("auto", "simpy")
+_MOST_PERIODS = 100_000
+
+
+def simulate(
+    scenario: ScenarioLike,
+    policies: Policies = "psfm",
+    *,
+    replications: int = REPLICATIONS,
+    seed: int = 0,
+    engine: str = "auto",
+    periods: int = 1,
+    trace: bool = False,
+    progress: bool = False,
+) -> Simulation:
+    """Simulate each policy on the same customers. Pools without `servers` are planned first.
+
+    Args:
+        scenario: A path, a bundled example's name, or a Scenario.
+        policies: A name or a Policy, a list of them, or a dictionary of them by label.
+        replications: How many independent runs to make of each policy.
+        seed: The same seed gives the same customers, whatever the policy, staffing or engine.
+        engine: "auto" or "simpy".
+        periods: How many equal periods `path_table` divides the measured window into.
+        trace: Keep a row for every visit of every job.
+        progress: Show a progress bar on stderr.
+    """
+    scenario, labelled = load_scenario(scenario), label_policies(policies)
+    require_whole("replications", replications, 1, limits.REPLICATIONS)
+    require_whole("seed", seed, 0, 2**64 - 1)
+    require_whole("periods", periods, 1, _MOST_PERIODS)
+    if engine not in _ENGINES:
+        raise InputError(f"unknown engine {engine!r}; {suggest(str(engine), _ENGINES)}")
+    check_size(scenario, traced_runs=replications * len(labelled) if trace else 0)
+    if None in scenario.servers.values():
+        scenario = plan(scenario).scenario
+
+    results = []
+    for label, policy in labelled.items():
+        experiment = Experiment(scenario, policy, label, int(seed), period_edges(scenario, periods), trace)
+        with progress_bar(f"Simulating {label}", replications, progress) as advance:
+            tallies, seconds = replicate(experiment, replications, advance)
+        about = {"policy": label, "engine": "simpy", "jobs": sum(tally.jobs for tally in tallies), "seconds": seconds}
+        visits = frames.trace(scenario.network, tallies) if trace else None
+        results.append(PolicyResult._from_sample(Sample.collect(scenario, tallies), trace=visits, **about))
+    reason = undefined_because(scenario.network)
+    fluid_costs = None if reason else expected_costs(scenario)
+    return Simulation(scenario, int(seed), int(replications), tuple(results), fluid_costs, reason)
+
+
+def period_edges(scenario: Scenario, periods: int = 1) -> Floats:
+    """The warm-up, if any, and then equal periods."""
+    return np.union1d([0.0], np.linspace(scenario.warm_up, scenario.horizon, periods + 1))
+
+
+def label_policies(policies: Policies) -> dict[str, Policy]:
+    """Policy objects by label. A label that repeats is numbered."""
+    if not isinstance(policies, Mapping):
+        listed = list(policies) if isinstance(policies, Sequence) and not isinstance(policies, str) else [policies]
+        names = [policy if isinstance(policy, str) else type(policy).__name__ for policy in listed]
+        repeats = [names[: position + 1].count(name) for position, name in enumerate(names)]
+        labels = [name if repeat == 1 else f"{name} ({repeat})" for name, repeat in zip(names, repeats, strict=True)]
+        policies = dict(zip(labels, listed, strict=True))  # type: ignore[arg-type]
+    if not policies:
+        raise InputError("give at least one policy")
+    for policy in policies.values():
+        if not isinstance(policy, str | Policy):
+            raise InputError(f"a policy is a name or an instance of psfm_sim.Policy, not {policy!r}")
+    return {label: load_policy(policy) if isinstance(policy, str) else policy for label, policy in policies.items()}
+
+
+def require_whole(name: str, value: object, least: int, most: int) -> None:
+    if not isinstance(value, Integral) or isinstance(value, bool) or not least <= int(value) <= most:
+        raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}")
+
+
+def check_size(scenario: Scenario, traced_runs: int = 0) -> None:
+    """Refuse at once what would take days or exhaust memory."""
+    jobs = float(scenario._demand.mean_path.volume(scenario.horizon).sum())
+    try:
+        limits.refuse_above(limits.JOBS_PER_REPLICATION, jobs, "jobs in each run", "lower `horizon` or `demand.rates`")
+        limits.refuse_above(limits.TRACE_ROWS, jobs * traced_runs, "trace rows", "lower --replications or `horizon`")
+    except InputError as error:
+        raise InputError(f"{scenario.source}: {error}") from None
