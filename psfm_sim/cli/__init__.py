@@ -1,0 +1,20 @@
+"""The `psfm` command: argument parsing and nothing else."""
+
+import io
+import logging
+import sys
+
+from psfm_sim.cli.commands import app
+from psfm_sim.model.errors import PsfmError
+
+
+def main(arguments: list[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # a terminal that cannot show ± is no reason to lose a result
+    logging.basicConfig(format="%(message)s")
+    try:
+        app(arguments, prog_name="psfm")
+    except PsfmError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,118 @@
+"""The commands. Each imports what it needs when it runs, so that --help is instant."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option, Typer
+
+import psfm_sim
+from psfm_sim.cli.options import Engine, Json, Policies, Replications, ScenarioName, Seed
+
+app = Typer(
+    help="Plan staffing and routing with a fluid model, and test the plan by exact simulation.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+@app.command()
+def run(
+    scenario: ScenarioName,
+    out: Annotated[Path, Option("--out", "-o", metavar="DIR", help="The folder for the report.")] = Path("psfm-out"),
+    policy: Policies = None,
+    replications: Replications = 100,
+    seed: Seed = 0,
+    engine: Engine = "auto",
+    json: Json = False,
+) -> None:
+    """Plan, simulate and write a report."""
+    from psfm_sim.report import tables, terminal
+
+    report = psfm_sim.run(scenario, policy, out=out, replications=replications, seed=seed, engine=engine, progress=True)
+    if json:
+        return _print_json(report.to_dict())
+    if report.plan:
+        terminal.show(tables.staffing(report.plan))
+    terminal.show_simulation(report.simulation)
+    return terminal.show(f"Report: {out / 'report.html'}")
+
+
+@app.command()
+def plan(
+    scenario: ScenarioName,
+    gap: Annotated[float | None, Option(help="Stop within this share of the best fluid cost.")] = None,
+    json: Json = False,
+) -> None:
+    """Staff the pools that have no `servers`."""
+    from psfm_sim.report import tables, terminal
+
+    result = psfm_sim.plan(scenario, gap=gap)
+    _print_json(result.to_dict()) if json else terminal.show(tables.staffing(result))
+
+
+@app.command()
+def allocate(
+    scenario: ScenarioName,
+    at: Annotated[float, Option(metavar="T", help="The time whose mean rates are used.")] = 0.0,
+    json: Json = False,
+) -> None:
+    """Say who serves what, in the fluid model."""
+    from psfm_sim.report import tables, terminal
+
+    loaded = psfm_sim.load_scenario(scenario)
+    result = psfm_sim.allocate(loaded, at=at)
+    _print_json(result.to_dict()) if json else terminal.show(*tables.allocation(result, loaded))
+
+
+@app.command()
+def simulate(
+    scenario: ScenarioName,
+    policy: Policies = None,
+    replications: Replications = 100,
+    seed: Seed = 0,
+    engine: Engine = "auto",
+    trace: Annotated[Path | None, Option(metavar="FILE.csv", help="Write a row for every visit of every job.")] = None,
+    json: Json = False,
+) -> None:
+    """Simulate policies on the same customers."""
+    from psfm_sim.model.files import check_output, write_atomically
+    from psfm_sim.report import exports, terminal
+
+    if trace:
+        check_output(trace, [scenario])
+    result = psfm_sim.simulate(
+        scenario,
+        policy or "psfm",
+        replications=replications,
+        seed=seed,
+        engine=engine,
+        trace=bool(trace),
+        progress=True,
+    )
+    if trace:
+        write_atomically(trace, exports.csv_text(result.trace_table()))
+    _print_json(result.to_dict()) if json else terminal.show_simulation(result)
+
+
+@app.command()
+def examples(
+    name: Annotated[str | None, Argument(metavar="[NAME]", help="Print this example's scenario file.")] = None,
+    json: Json = False,
+) -> None:
+    """List the bundled scenarios, or print one."""
+    if name:
+        text = psfm_sim.example_text(name)
+        _print_json({"name": name, "text": text}) if json else print(text, end="")
+    elif json:
+        _print_json({"examples": psfm_sim.examples()})
+    else:
+        print("\n".join(f"{example:24}{description}" for example, description in psfm_sim.examples().items()))
+
+
+def _print_json(value: dict[str, Any]) -> None:
+    from psfm_sim.report.exports import strict_json
+
+    print(strict_json(value), end="")

@@ -1,0 +1,14 @@
+"""Arguments and options that several commands share."""
+
+from typing import Annotated
+
+from typer import Argument, Option
+
+ScenarioName = Annotated[str, Argument(metavar="SCENARIO", help="A scenario file, or the name of a bundled example.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object instead of tables.")]
+Policies = Annotated[
+    list[str] | None, Option("--policy", "-p", metavar="P", help="NAME or NAME:key=value,... Repeat it to compare.")
+]
+Replications = Annotated[int, Option("--replications", "-n", help="Independent runs of each policy.")]
+Seed = Annotated[int, Option(help="The same seed gives the same customers.")]
+Engine = Annotated[str, Option(metavar="auto|simpy", help="The simulation engine.")]

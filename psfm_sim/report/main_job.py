@@ -1,0 +1,94 @@
+"""`run`: plan, simulate, compare with the fluid prediction, and write it all up."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from psfm_sim.fluid.planning import Plan, plan, staffing_table
+from psfm_sim.fluid.pointwise import undefined_because
+from psfm_sim.model.files import check_output, write_together
+from psfm_sim.model.loading import ScenarioLike, load_scenario
+from psfm_sim.report.exports import csv_text, strict_json
+from psfm_sim.study.results import Simulation
+from psfm_sim.study.simulation import Policies, check_size, label_policies, simulate
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_PERIODS = 48
+_FILES = (
+    "report.html",
+    "summary.json",
+    *(f"{name}.csv" for name in ("staffing", "costs", "classes", "pools", "replications", "paths")),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Report:
+    """A plan and its test. `plan` is None if the fluid model is undefined and the staffing was given."""
+
+    plan: Plan | None
+    simulation: Simulation
+
+    def to_dict(self) -> dict[str, Any]:
+        """The contents of summary.json: the keys of `simulate`, and `plan`."""
+        return self.simulation.to_dict() | {"plan": self.plan.to_dict() if self.plan else None}
+
+    def html(self) -> str:
+        from psfm_sim.report.page import render
+
+        return render(self.plan, self.simulation, self._paths)
+
+    def save(self, folder: str | PathLike[str]) -> Path:
+        """Write report.html, summary.json and the CSV tables, all or none. Returns the path of the page."""
+        simulation = self.simulation
+        _check_folder(folder, simulation.scenario.source)
+        frames = {
+            "staffing": staffing_table(simulation.scenario, self.plan.planned if self.plan else ()),
+            "costs": simulation.cost_table(),
+            "classes": simulation.class_table(),
+            "pools": simulation.pool_table(),
+            "replications": simulation.replication_table(),
+            "paths": self._paths,
+        }
+        contents = {"report.html": self.html(), "summary.json": strict_json(self.to_dict())}
+        contents |= {f"{name}.csv": csv_text(frame) for name, frame in frames.items()}
+        write_together({Path(folder, name): content for name, content in contents.items()})
+        return Path(folder, "report.html")
+
+    @cached_property
+    def _paths(self) -> "pd.DataFrame":
+        return self.simulation.path_table()
+
+
+def run(
+    scenario: ScenarioLike, policies: Policies | None = None, *, out: str | PathLike[str] | None = None, **options: Any
+) -> Report:
+    """The main job.
+
+    Args:
+        scenario: A path, a bundled example's name, or a Scenario.
+        policies: As for `simulate`. By default psfm and fcfs.
+        out: A folder for the report and its tables. By default nothing is written.
+        options: Those of `simulate`, such as `replications` and `seed`.
+    """
+    scenario = load_scenario(scenario)
+    if out is not None:
+        _check_folder(out, scenario.source)
+    check_size(scenario)
+    has_fluid_model = undefined_because(scenario.network) is None
+    labelled = label_policies(policies or (["psfm", "fcfs"] if has_fluid_model else ["fcfs"]))
+    staffing = plan(scenario) if has_fluid_model or None in scenario.servers.values() else None
+    report = Report(
+        staffing, simulate(staffing.scenario if staffing else scenario, labelled, **{"periods": _PERIODS, **options})
+    )
+    if out is not None:
+        report.save(out)
+    return report
+
+
+def _check_folder(folder: str | PathLike[str], source: str) -> None:
+    for name in _FILES:
+        check_output(Path(folder, name), [source])

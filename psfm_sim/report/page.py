@@ -1,0 +1,63 @@
+"""report.html: one page with nothing to fetch."""
+
+from dataclasses import dataclass
+
+import jinja2
+import numpy as np
+import pandas as pd
+
+from psfm_sim.fluid.planning import Plan
+from psfm_sim.report import charts, tables
+from psfm_sim.report.network_chart import network_figure
+from psfm_sim.report.style import chart_style, colour
+from psfm_sim.study.results import Simulation
+
+
+@dataclass(frozen=True)
+class _Section:
+    title: str
+    text: str
+    panels: list[charts.Panel]
+    of: int
+
+
+def render(plan: Plan | None, simulation: Simulation, paths: pd.DataFrame) -> str:
+    scenario, best = simulation.scenario, simulation.ranking[0]
+    network, sample = scenario.network, best._sample
+    servers = [tables.servers_text(count) for count in simulation.servers.values()]
+    with chart_style():
+        diagram = charts.data_url(network_figure(network, sample.total("busy_time").mean(axis=0), servers))
+        demand = charts.demand_panels(scenario)
+        sections = [
+            _Section(title, text, charts.path_panels(paths, measure, label, scenario), len(names))
+            for title, text, measure, label, names in (
+                ("Queues", "The fluid queue leaves out random fluctuation.", "queue", "Jobs waiting", network.classes),
+                ("Allocation", "Servers at work on each activity.", "allocation", "Busy servers", network.activities),
+                ("Utilisation", "Busy time over time on duty.", "utilisation", "Utilisation", network.pools),
+            )
+        ]
+    heads = scenario._staffing().counts.sum(axis=1)
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("psfm_sim", "report"), autoescape=True, undefined=jinja2.StrictUndefined
+    )
+    return environment.get_template("page.html").render(
+        scenario=scenario,
+        best=best,
+        heads=f"{heads[0]:,}" if np.ptp(heads) == 0 else f"{heads.min():,} to {heads.max():,}",
+        planned=bool(plan and plan.planned),
+        fluid_cost=None if simulation.fluid_cost is None else tables.number(simulation.fluid_cost),
+        gap=tables.fluid_gap(simulation, best),
+        ranking=tables.ranking(simulation) if len(simulation.results) > 1 else None,
+        answers=[
+            tables.staffing(plan) if plan else tables.given_staffing(simulation),
+            tables.service_levels(simulation),
+            tables.costs(simulation),
+            tables.utilisation(simulation),
+        ],
+        details=[tables.classes(simulation, result) for result in simulation.results],
+        method=tables.method(simulation),
+        diagram=diagram,
+        demand=demand,
+        sections=sections,
+        legend=[(result.policy, colour(position)) for position, result in enumerate(simulation.results)],
+    )

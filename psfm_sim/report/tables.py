@@ -1,0 +1,156 @@
+"""Results as tables of text, for the terminal and the page alike."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from psfm_sim.fluid.planning import Allocation, Plan
+from psfm_sim.model.scenario import Scenario
+from psfm_sim.model.staffing import Schedule
+from psfm_sim.study.estimates import Estimate
+from psfm_sim.study.results import Measures, PolicyResult, Simulation
+
+
+@dataclass(frozen=True)
+class Table:
+    """The first `labels` columns hold names, and the rest figures."""
+
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+    note: str = ""
+    labels: int = 1
+
+
+def number(value: float) -> str:
+    """About four significant digits, with thousands separated."""
+    if not np.isfinite(value):
+        return "n/a"
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{round(value, 9) + 0.0:.4g}"
+
+
+def servers_text(servers: int | Schedule) -> str:
+    if isinstance(servers, int):
+        return f"{servers:,}"
+    return f"{min(servers.counts):,} to {max(servers.counts):,}"
+
+
+def fluid_gap(simulation: Simulation, result: PolicyResult) -> Estimate | None:
+    """How far the simulated cost lies above the fluid cost, as a share of the latter."""
+    if not (fluid := simulation.fluid_cost):
+        return None
+    return Estimate((result.cost.mean - fluid) / abs(fluid), result.cost.half_width / abs(fluid))
+
+
+def staffing(plan: Plan) -> Table:
+    rows = [
+        [pool, "planned" if pool in plan.planned else "given", servers_text(servers), number(plan.fluid_servers[pool])]
+        for pool, servers in plan.servers.items()
+    ]
+    wages = plan.fluid_costs["staffing"]
+    note = f"Fluid cost {number(plan.fluid_cost)}, of which staffing is {number(wages)}."
+    if plan.planned:
+        note += f" No whole-number staffing has a fluid cost more than {max(plan.gap, 1e-6):.4%} lower."
+    return Table("Staffing", ["Pool", "Source", "Servers", "Before rounding"], rows, note, labels=2)
+
+
+def given_staffing(simulation: Simulation) -> Table:
+    rows = [[pool, servers_text(servers)] for pool, servers in simulation.servers.items()]
+    return Table("Staffing", ["Pool", "Servers"], rows)
+
+
+def allocation(answer: Allocation, scenario: Scenario) -> list[Table]:
+    def columns(*figures: dict[str, Any]) -> list[list[str]]:
+        return [[name, *(number(column[name]) for column in figures)] for name in figures[0]]
+
+    unit = scenario.time_unit
+    return [
+        Table(
+            f"Fluid allocation at time {answer.time:g}",
+            ["Activity", "Servers"],
+            columns(answer.allocation),
+            f"Operating cost {number(answer.cost_rate)} per {unit}.",
+        ),
+        Table(
+            "Classes",
+            ["Class", "Arrivals", "Abandon", "Blocked", "Queue", "Price"],
+            columns(answer.rates, answer.abandoned, answer.blocked, answer.queue, answer.job_price),
+            f"Flows are per {unit}. The price is what one more arrival would cost.",
+        ),
+        Table(
+            "Pools",
+            ["Pool", "Servers", "Price"],
+            columns(answer.servers, answer.server_price),
+            f"The price is what one more server would save per {unit}.",
+        ),
+    ]
+
+
+def ranking(simulation: Simulation) -> Table:
+    best, rows = simulation.ranking[0], []
+    for result in simulation.ranking:
+        extra = simulation.difference(result.policy, best.policy).cost
+        against = "cheapest" if result is best else f"{extra:+}" + ("" if extra.significant else " (not significant)")
+        rows.append([result.policy, f"{result.cost}", against, f"{result.overall.service_level:%}"])
+    note = "Differences are paired: every policy met the same customers."
+    return Table("Policies, cheapest first", ["Policy", "Cost", "Above the cheapest", "Service level"], rows, note)
+
+
+def costs(simulation: Simulation) -> Table:
+    fluid = simulation.fluid_costs or {}
+    rows = []
+    for term in simulation.results[0].costs:
+        if fluid.get(term) or any(result.costs[term].mean for result in simulation.results):
+            figures = [f"{result.costs[term]}" for result in simulation.results]
+            rows.append([term.capitalize(), number(fluid.get(term, np.nan)), *figures])
+    total = np.nan if simulation.fluid_cost is None else simulation.fluid_cost
+    rows.append(["Total", number(total), *(f"{result.cost}" for result in simulation.results)])
+    if simulation.fluid_cost:
+        rows.append(["Gap to fluid", "", *(f"{fluid_gap(simulation, result):+%}" for result in simulation.results)])
+    note = f"No fluid cost: {simulation.fluid_cost_reason}." if simulation.fluid_cost_reason else ""
+    return Table("Cost", ["Term", "Fluid", *(result.policy for result in simulation.results)], rows, note)
+
+
+def service_levels(simulation: Simulation) -> Table:
+    scenario, results = simulation.scenario, simulation.results
+    rows = [
+        [name, f"{number(within * 60 / scenario._minute)} s", *(f"{r.classes[name].service_level:%}" for r in results)]
+        for name, within in zip(scenario.network.classes, scenario.network.answer_within, strict=True)
+    ]
+    rows.append(["All classes", "", *(f"{result.overall.service_level:%}" for result in results)])
+    return Table("Service level", ["Class", "Within", *(result.policy for result in results)], rows)
+
+
+def classes(simulation: Simulation, result: PolicyResult) -> Table:
+    unit, overall = simulation.scenario.time_unit, result.overall
+    counts = ["arrived", "abandoned", *(name for name in ("blocked", "balked") if getattr(overall, name).mean)]
+
+    def row(name: str, measures: Measures) -> list[str]:
+        figures = [f"{getattr(measures, figure)}" for figure in (*counts, "mean_wait")]
+        return [name, *figures, f"{measures.service_level:%}"]
+
+    rows = [row(name, measures) for name, measures in result.classes.items()]
+    if len(rows) > 1:
+        rows.append(row("All classes", overall))
+    header = ["Class", *(name.capitalize() for name in counts), f"Wait ({unit}s)", "Service level"]
+    return Table(f"Classes under {result.policy}", header, rows, "Counts are per replication.")
+
+
+def utilisation(simulation: Simulation) -> Table:
+    results = simulation.results
+    rows = [
+        [pool, servers_text(servers), *(f"{result.utilisation[pool]:%}" for result in results)]
+        for pool, servers in simulation.servers.items()
+    ]
+    return Table("Utilisation", ["Pool", "Servers", *(result.policy for result in results)], rows)
+
+
+def method(simulation: Simulation) -> str:
+    """How the figures were made."""
+    engines = " and ".join(dict.fromkeys(result.engine for result in simulation.results))
+    jobs, seconds = sum(r.jobs for r in simulation.results), sum(r.seconds for r in simulation.results)
+    return (
+        f"{simulation.replications:,} replications from seed {simulation.seed} on the {engines} engine: {jobs:,} jobs "
+        f"in {seconds:.1f} s. ± is a 95% confidence interval."
+    )

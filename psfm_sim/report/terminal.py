@@ -1,0 +1,44 @@
+"""Printing to the terminal. Users' names are never read as markup or as control codes."""
+
+from rich import box
+from rich.console import Console
+from rich.table import Table as RichTable
+from rich.text import Text
+
+from psfm_sim.report import tables
+from psfm_sim.report.tables import Table
+from psfm_sim.study.results import Simulation
+
+_WIDTH_IN_A_FILE = 200
+
+
+def show(*parts: Table | str) -> None:
+    """Print tables and paragraphs."""
+    console = Console(highlight=False)
+    if not console.is_terminal:
+        console.width = _WIDTH_IN_A_FILE
+    for part in parts:
+        if isinstance(part, str):
+            console.print(_text(part), soft_wrap=not console.is_terminal)
+            continue
+        console.print(_text(part.title), style="bold")
+        table = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, header_style="", collapse_padding=True)
+        for column, heading in enumerate(part.header):
+            table.add_column(_text(heading), justify="left" if column < part.labels else "right", overflow="fold")
+        for row in part.rows:
+            table.add_row(*map(_text, row))
+        console.print(table)
+        if part.note:
+            console.print(_text(part.note), style="dim", soft_wrap=not console.is_terminal)
+        console.print()
+
+
+def show_simulation(simulation: Simulation) -> None:
+    several = len(simulation.results) > 1
+    classes = tables.service_levels(simulation) if several else tables.classes(simulation, simulation[0])
+    ranking = [tables.ranking(simulation)] if several else []
+    show(tables.utilisation(simulation), classes, tables.costs(simulation), *ranking, tables.method(simulation))
+
+
+def _text(text: str) -> Text:
+    return Text("".join(character if character.isprintable() else "\ufffd" for character in text))
