@@ -1,0 +1,63 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from psfm_sim import simulate
+
+from support import assert_agrees
+from support.build import gamma, one_pool, trace_of, traced, uniform
+
+LAWS = [
+    (2, stats.expon(scale=2)),
+    (uniform(1, 4), stats.uniform(1, 3)),
+    (gamma(2, 0.5), stats.gamma(4, scale=0.5)),
+    (gamma(2, 2), stats.gamma(0.25, scale=8)),
+    ({"distribution": "lognormal", "mean": 2, "cv": 1}, stats.lognorm(np.log(2) ** 0.5, scale=2**0.5)),
+]
+
+
+@pytest.mark.parametrize(("law", "truth"), LAWS)
+def test_service_and_patience_follow_their_laws(engine, law, truth):
+    for scenario in (one_pool([0] * 20_000, 20_000, law), one_pool([0] * 20_000, 0, patience=law)):
+        assert stats.kstest(trace_of(scenario.replace(drain=True), engine=engine).ended, truth.cdf).pvalue > 1e-3
+
+
+def test_empirical_values_are_equally_likely(engine):
+    scenario = one_pool([0] * 9000, 9000, {"distribution": "empirical", "values": [5, 1, 5]})
+    counts = trace_of(scenario, engine=engine).ended.value_counts()
+    assert stats.chisquare([counts[1], counts[5]], [3000, 6000]).pvalue > 1e-3
+
+
+def test_arrivals_do_not_lag_behind_a_step(engine):
+    demand = {"times": [0, 10], "rates": {"calls": [0.09, 0.3]}}
+    scenario = one_pool(demand, 1, horizon=11, warm_up=10)
+    assert_agrees(simulate(scenario, "fcfs", replications=3000, engine=engine)[0].overall.arrived, 0.3, precision=0.14)
+
+
+def test_arrivals_on_a_ramp_are_poisson_on_the_clock_of_its_integral(engine):
+    demand = {"times": [0, 50, 100], "shape": "linear", "rates": {"calls": [0, 400, 0]}}
+    time = trace_of(one_pool(demand, 500), engine=engine).arrived.to_numpy()
+    volume = np.where(time < 50, 4 * time**2, 20_000 - 4 * (100 - time) ** 2)
+    assert stats.kstest(np.diff(volume), "expon").pvalue > 1e-3
+    assert abs(len(time) - 20_000) < 4 * 20_000**0.5
+
+
+def test_the_streams_of_seed_zero_differ(engine):
+    scenario = traced({"A": [], "B": []}, {"all": 500}, {"a": ("A", "all", 1), "b": ("B", "all", 1)})
+    exponential = {"service": 1}
+    demand = {"kind": "profile", "rates": {"A": 50, "B": 50}}
+    scenario = scenario.replace(demand=demand, activities={"a": exponential, "b": exponential}, drain=True)
+    trace = trace_of(scenario, engine=engine, seed=0)
+    lost = trace_of(scenario.replace(classes={"A": {"patience": 1}}, drain=False).with_servers({"all": 0}), seed=0)
+    a, b = (trace[trace["class"] == name] for name in "AB")
+    gaps = [np.diff(jobs.arrived, prepend=0) for jobs in (a, b)]
+    streams = [*gaps, a.ended - a.started, b.ended - b.started, lost[lost["class"] == "A"].wait]
+    assert np.abs(np.corrcoef([np.array(stream)[:4000] for stream in streams]) - np.eye(5)).max() < 4 / 4000**0.5
+
+
+def test_every_staffing_level_meets_the_same_customers(engine):
+    few, many = (trace_of(one_pool(5, servers, patience=1, drain=True), engine=engine) for servers in (3, 30))
+    served = few.outcome == "served"
+    assert few.arrived.tolist() == many.arrived.tolist()
+    assert np.allclose((few.ended - few.started)[served], (many.ended - many.started)[served])
+    assert 0.4 < served.mean() < 0.7

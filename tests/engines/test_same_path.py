@@ -1,0 +1,53 @@
+"""The two engines give the same outcome for every job."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from psfm_sim import SimulationError, examples, load_scenario, simulate
+from psfm_sim.control.lookup import policy_names
+
+from support.build import one_pool
+from support.strategies import Whimsical, random_network, seeds
+
+
+def outcome(scenario, policy, engine, **options):
+    try:
+        return simulate(scenario, policy, engine=engine, trace=True, periods=3, **options)[0]
+    except SimulationError as error:
+        return str(error)
+
+
+def assert_same_path(scenario, policy, **options):
+    simpy, compiled = (outcome(scenario, policy, engine, **options) for engine in ("simpy", "compiled"))
+    if isinstance(simpy, str):
+        assert simpy == compiled
+        return
+    assert (simpy.engine, compiled.engine) == ("simpy", "compiled")
+    pd.testing.assert_frame_equal(simpy.trace, compiled.trace, check_exact=True)
+    for name, totals in simpy._sample.by_period.items():
+        assert np.allclose(totals, compiled._sample.by_period[name], rtol=1e-12), name
+
+
+@settings(max_examples=300)
+@given(seed=seeds, drain=st.booleans())
+def test_on_random_networks_under_random_directives(seed, drain):
+    assert_same_path(random_network(seed, drain=drain), Whimsical(), seed=seed, replications=3)
+
+
+@pytest.mark.parametrize("policy", policy_names())
+@settings(max_examples=30)
+@given(seed=seeds)
+def test_on_random_networks_under_each_built_in_policy(policy, seed):
+    assert_same_path(random_network(seed, exponential=True), policy, seed=seed, replications=2)
+
+
+@pytest.mark.parametrize("name", examples())
+def test_on_each_example(name):
+    assert_same_path(load_scenario(name).replace(horizon=90, warm_up=0), "psfm", replications=1)
+
+
+def test_while_the_tables_grow():
+    assert_same_path(one_pool(3000, 5000, 4, horizon=6, patience=9), "fcfs", replications=1)
