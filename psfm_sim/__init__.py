@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from psfm_sim.model.loading import example_text, examples, load_scenario
     from psfm_sim.model.scenario import Scenario
     from psfm_sim.report.main_job import run
+    from psfm_sim.report.style import chart_style
     from psfm_sim.study.estimates import Estimate
     from psfm_sim.study.simulation import simulate
 
@@ -30,6 +31,7 @@ _HOMES = {
     "model.loading": ["example_text", "examples", "load_scenario"],
     "model.scenario": ["Scenario"],
     "report.main_job": ["run"],
+    "report.style": ["chart_style"],
     "study.estimates": ["Estimate"],
     "study.simulation": ["simulate"],
 }
@@ -47,6 +49,7 @@ __all__ = [
     "Setting",
     "SimulationError",
     "allocate",
+    "chart_style",
     "example_text",
     "examples",
     "load_policy",

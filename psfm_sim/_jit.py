@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 import numba
 from numba.core import event
+from numba.extending import intrinsic
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -23,6 +24,11 @@ def inlined(function: F) -> F:
     return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
+def separate(function: F) -> F:
+    """Compile a function that only other compiled functions call, and keep it out of their hot loops."""
+    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
 def compiled(function: F) -> F:
     """Compile a function that Python calls, and cache it beside the package or else in the user's cache folder."""
     _announce_compilation()
@@ -34,10 +40,24 @@ def compiled(function: F) -> F:
     return dispatcher
 
 
+@intrinsic
+def choose(typing_context: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
+    """`if_true if condition else if_false` without a branch, for a condition that the processor cannot predict."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        choice = builder.select(*arguments)
+        choice.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return choice
+
+    return if_true(condition, if_true, if_true), generate
+
+
 @cache
 def _source_digest() -> str:
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-    return hashlib.sha256(b"".join(source for source in sources if b"psfm_sim._jit" in source)).hexdigest()[:12]
+    package = Path(__file__).parent
+    sources = [Path(__file__), package / "fluid" / "simplex.py", *sorted((package / "engines").rglob("*.py"))]
+    kept = (path.read_bytes() for path in sources if "simpy_engine" not in path.parts)
+    return hashlib.sha256(b"".join(kept)).hexdigest()[:12]
 
 
 class _Announcer(event.Listener):

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from typer import Argument, Option, Typer
 
 import psfm_sim
-from psfm_sim.cli.options import Engine, Json, Policies, Replications, ScenarioName, Seed
+from psfm_sim.cli.options import Cluster, Engine, Json, Policies, Replications, ScenarioName, Seed, Workers
 
 app = Typer(
     help="Plan staffing and routing with a fluid model, and test the plan by exact simulation.",
@@ -26,12 +26,14 @@ def run(
     replications: Replications = 100,
     seed: Seed = 0,
     engine: Engine = "auto",
+    workers: Workers = None,
+    cluster: Cluster = None,
     json: Json = False,
 ) -> None:
     """Plan, simulate and write a report."""
     from psfm_sim.report import tables, terminal
 
-    report = psfm_sim.run(scenario, policy, out=out, replications=replications, seed=seed, engine=engine, progress=True)
+    report = psfm_sim.run(scenario, policy, out=out, replications=replications, seed=seed, engine=engine, workers=workers, cluster=cluster, progress=True)
     if json:
         return _print_json(report.to_dict())
     if report.plan:
@@ -74,6 +76,8 @@ def simulate(
     replications: Replications = 100,
     seed: Seed = 0,
     engine: Engine = "auto",
+    workers: Workers = None,
+    cluster: Cluster = None,
     trace: Annotated[Path | None, Option(metavar="FILE.csv", help="Write a row for every visit of every job.")] = None,
     json: Json = False,
 ) -> None:
@@ -89,6 +93,8 @@ def simulate(
         replications=replications,
         seed=seed,
         engine=engine,
+        workers=workers,
+        cluster=cluster,
         trace=bool(trace),
         progress=True,
     )

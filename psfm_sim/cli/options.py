@@ -11,4 +11,6 @@ Policies = Annotated[
 ]
 Replications = Annotated[int, Option("--replications", "-n", help="Independent runs of each policy.")]
 Seed = Annotated[int, Option(help="The same seed gives the same customers.")]
-Engine = Annotated[str, Option(metavar="auto|simpy", help="The simulation engine.")]
+Engine = Annotated[str, Option(metavar="auto|simpy|compiled", help="The simulation engine. Both give the same result.")]
+Workers = Annotated[int | None, Option(help="Processes to use. By default every core, where that pays.")]
+Cluster = Annotated[str | None, Option(metavar="ADDRESS", help="Run the replications on this Dask scheduler.")]

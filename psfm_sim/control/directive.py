@@ -72,6 +72,7 @@ class Rules:
         activities: One RULE record for each activity.
         queue_limit: One number for each class.
         coupled: Whether a shorter queue can make an activity eligible, so that any event may start any activity.
+        static: Whether every score is a constant.
     """
 
     def __init__(self, directive: Directive, network: Network) -> None:
@@ -89,6 +90,7 @@ class Rules:
         self._check_admission()
         self._dedicated_in_pool = network.capacity_use @ self.activities["dedicated"]
         self.coupled = bool(self.activities["min_score"].max() > -inf)
+        self.static = not table[:, _FIELDS.index("queue_weight") :].any()
 
     def check_capacity(self, servers: Ints) -> None:
         """(4), for the dedicated servers."""

@@ -30,6 +30,7 @@ class Experiment:
     scenario: Scenario
     policy: Policy
     label: str
+    engine: str
     seed: int
     edges: Floats
     trace: bool = False
@@ -62,8 +63,10 @@ class Replication:
         """The time of each review before the horizon, with the servers scheduled from then on."""
         horizon, every = self.scenario.horizon, self._review_every
         regular = takewhile(lambda time: time < horizon, (number * every for number in count(1)))
-        for time, _ in groupby(heapq.merge(self.staffing.times.tolist(), regular)):
-            yield time, self.staffing.at(time)
+        changes = dict(zip(self.staffing.times.tolist(), self.staffing.counts, strict=True))
+        servers = changes[0]
+        for time, _ in groupby(heapq.merge(changes, regular)):
+            yield time, (servers := changes.get(time, servers))
 
     def review(
         self, time: float, queues: ArrayLike, busy: ArrayLike, arrivals: ArrayLike, servers: Ints

@@ -65,6 +65,10 @@ class _ScenarioSpec(Spec):
         return self
 
 
+class _Pools(Spec):
+    pools: dict[Text, Pool]
+
+
 class Scenario:
     """A validated scenario. Treat it as immutable: `replace` and `with_servers` return changed copies.
 
@@ -82,6 +86,7 @@ class Scenario:
         self.horizon, self.warm_up = spec.horizon, spec.warm_up
         self.drain, self.preemptive = spec.drain, spec.preemptive
         self.servers: dict[str, int | Schedule | None] = {name: pool.servers for name, pool in spec.pools.items()}
+        self._merged: Staffing | None = None
         seconds = _SECONDS[spec.time_unit]
         self._minute = 60 / seconds
         self.network = Network(spec.classes, spec.pools, spec.activities, _DEFAULT_THRESHOLD_SECONDS / seconds)
@@ -118,11 +123,25 @@ class Scenario:
         for name in servers:
             if name not in self.servers:
                 raise InputError(f"{self.source}: unknown pool {name!r}; {suggest(name, self.servers)}")
-        return self.replace(pools={name: {"servers": count} for name, count in servers.items()})
+        changes = {name: {"servers": count} for name, count in servers.items()}
+        tables = _merge(self._spec.model_dump(include={"pools"}, exclude_defaults=True), {"pools": changes})
+        try:
+            pools = _Pools.model_validate(_plain(tables)).pools
+        except ValidationError as error:
+            raise InputError(f"{self.source}: {explain(error)}") from None
+        # A search tries thousands of staffings, so they share the network and the demand.
+        staffed = object.__new__(Scenario)
+        vars(staffed).update(vars(self), _spec=self._spec.model_copy(update={"pools": pools}), _merged=None)
+        staffed.servers = {name: pool.servers for name, pool in pools.items()}
+        return staffed
 
     def _staffing(self) -> Staffing:
         """The given staffing, with no servers in the pools that are still to be planned."""
-        return Staffing.merge([servers or 0 for servers in self.servers.values()], self.horizon)
+        self._merged = self._merged or Staffing.merge([servers or 0 for servers in self.servers.values()], self.horizon)
+        return self._merged
+
+    def _expected_jobs(self) -> float:
+        return float(self._demand.mean_path.volume(self.horizon).sum())
 
     def _error(self, key: tuple[str, ...], message: str) -> InputError:
         return InputError(f"{self.source}: {dotted(key)}: {message}")

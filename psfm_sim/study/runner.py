@@ -1,12 +1,25 @@
-"""Running the replications of an experiment."""
+"""Running replications here, on other cores or on a cluster. The tallies are the same wherever they are made."""
 
+import math
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
+from numbers import Integral
 from typing import NamedTuple
 
-from psfm_sim.engines.replication import Experiment, Replication
-from psfm_sim.engines.simpy_engine.engine import Engine
+from psfm_sim.engines.choice import run_replication, warm_up
+from psfm_sim.engines.replication import Experiment
 from psfm_sim.engines.tally import Tally
+from psfm_sim.model.errors import InputError
+from psfm_sim.study.workers import Cluster, Processes, Workers, available_cores
+
+_MOST_WORKERS = 1024
+# Below these times, starting workers, or sending work to those that have started, would cost more than it saves.
+_SECONDS_TO_START = 4.0
+_SECONDS_TO_SHARE = 0.1
+_PILOT_SECONDS = 0.02
+_CHUNK_SECONDS = 0.25
+_FASTEST = {"compiled": 3e7, "simpy": 3e5}  # jobs a second that no machine is likely to beat
 
 
 class Batch(NamedTuple):
@@ -14,9 +27,49 @@ class Batch(NamedTuple):
     seconds: float
 
 
-def replicate(experiment: Experiment, count: int, advance: Callable[[int], None]) -> Batch:
-    began, tallies = time.perf_counter(), []
-    for number in range(count):
-        tallies.append(Engine(Replication(experiment, number)).run())
-        advance(1)
-    return Batch(tallies, time.perf_counter() - began)
+class Runner(ExitStack):
+    """Runs experiments. Use it in a `with` block, at the end of which its workers stop.
+
+    Args:
+        workers: How many processes to use. By default every core, once the work proves long enough to repay that.
+        cluster: The address of a Dask scheduler, to use instead.
+    """
+
+    def __init__(self, workers: int | None = None, cluster: str | None = None) -> None:
+        super().__init__()
+        if workers is not None and not (isinstance(workers, Integral) and 1 <= workers <= _MOST_WORKERS):
+            raise InputError(f"workers must be a whole number from 1 to {_MOST_WORKERS:,}, not {workers!r}")
+        if workers is not None and cluster is not None:
+            raise InputError("give --workers or --cluster, not both; a cluster uses all of its own workers")
+        self._automatic = workers is None and cluster is None
+        self._count = int(workers or available_cores())
+        self._workers: Workers | None = None if cluster is None else self.enter_context(Cluster(cluster))
+        self._seconds_alone = 0.0
+
+    def replicate(
+        self, experiment: Experiment, numbers: range, advance: Callable[[float], None] = lambda _: None
+    ) -> Batch:
+        """The tallies of the numbered replications, in order."""
+        warm_up(experiment.engine)
+        began, tallies = time.perf_counter(), list[Tally]()
+        each = experiment.scenario._expected_jobs() / _FASTEST[experiment.engine]
+        while len(tallies) < len(numbers) and not self._worth_sharing(len(numbers) - len(tallies), each):
+            tallies.append(run_replication(experiment, numbers[len(tallies)]))
+            advance(1)
+            if (spent := time.perf_counter() - began) > _PILOT_SECONDS:
+                each = spent / len(tallies)
+        self._seconds_alone += time.perf_counter() - began
+        if rest := numbers[len(tallies) :]:
+            self._workers = self._workers or self.enter_context(Processes(self._count))
+            size = math.ceil(min(_CHUNK_SECONDS / max(each, 1e-3), len(rest) / (4 * self._workers.count)))
+            chunks = [rest[first : first + size] for first in range(0, len(rest), size)]
+            tallies += self._workers.run(experiment, chunks, advance)
+        return Batch(tallies, time.perf_counter() - began)
+
+    def _worth_sharing(self, remaining: int, each: float) -> bool:
+        if not self._automatic:
+            return self._workers is not None or self._count > 1
+        if self._count == 1 or remaining == 1 or remaining * each < _SECONDS_TO_SHARE:
+            return False
+        # Many short experiments in a row, as in a search, repay the start as one long one does.
+        return self._workers is not None or max(remaining * each, self._seconds_alone) > _SECONDS_TO_START

@@ -7,6 +7,7 @@ import numpy as np
 
 from psfm_sim.control.lookup import PolicyLike, load_policy
 from psfm_sim.control.policy import Policy
+from psfm_sim.engines.choice import choose_engine
 from psfm_sim.engines.replication import Experiment
 from psfm_sim.fluid.planning import plan
 from psfm_sim.fluid.pointwise import undefined_because
@@ -19,13 +20,12 @@ from psfm_sim.model.scenario import Scenario
 from psfm_sim.study import frames
 from psfm_sim.study.progress import progress_bar
 from psfm_sim.study.results import PolicyResult, Simulation
-from psfm_sim.study.runner import replicate
+from psfm_sim.study.runner import Batch, Runner
 from psfm_sim.study.sample import Sample
 
 Policies = PolicyLike | Sequence[PolicyLike] | Mapping[str, PolicyLike]
 
 REPLICATIONS = 100
-_ENGINES = ("auto", "simpy")
 _MOST_PERIODS = 100_000
 
 
@@ -36,6 +36,8 @@ def simulate(
     replications: int = REPLICATIONS,
     seed: int = 0,
     engine: str = "auto",
+    workers: int | None = None,
+    cluster: str | None = None,
     periods: int = 1,
     trace: bool = False,
     progress: bool = False,
@@ -47,7 +49,9 @@ def simulate(
         policies: A name or a Policy, a list of them, or a dictionary of them by label.
         replications: How many independent runs to make of each policy.
         seed: The same seed gives the same customers, whatever the policy, staffing or engine.
-        engine: "auto" or "simpy".
+        engine: "simpy", "compiled", or "auto" for the compiled engine wherever it can run.
+        workers: How many processes to use. By default every core, where that pays. It changes no result.
+        cluster: The address of a Dask scheduler, to run the replications there.
         periods: How many equal periods `path_table` divides the measured window into.
         trace: Keep a row for every visit of every job.
         progress: Show a progress bar on stderr.
@@ -56,23 +60,32 @@ def simulate(
     require_whole("replications", replications, 1, limits.REPLICATIONS)
     require_whole("seed", seed, 0, 2**64 - 1)
     require_whole("periods", periods, 1, _MOST_PERIODS)
-    if engine not in _ENGINES:
-        raise InputError(f"unknown engine {engine!r}; {suggest(str(engine), _ENGINES)}")
+    engines = {label: choose_engine(engine, scenario, policy, label) for label, policy in labelled.items()}
     check_size(scenario, traced_runs=replications * len(labelled) if trace else 0)
     if None in scenario.servers.values():
         scenario = plan(scenario).scenario
 
-    results = []
-    for label, policy in labelled.items():
-        experiment = Experiment(scenario, policy, label, int(seed), period_edges(scenario, periods), trace)
-        with progress_bar(f"Simulating {label}", replications, progress) as advance:
-            tallies, seconds = replicate(experiment, replications, advance)
-        about = {"policy": label, "engine": "simpy", "jobs": sum(tally.jobs for tally in tallies), "seconds": seconds}
-        visits = frames.trace(scenario.network, tallies) if trace else None
-        results.append(PolicyResult._from_sample(Sample.collect(scenario, tallies), trace=visits, **about))
     reason = undefined_because(scenario.network)
     fluid_costs = None if reason else expected_costs(scenario)
+
+    results, edges = [], period_edges(scenario, periods)
+    with Runner(workers, cluster) as runner:
+        for label, policy in labelled.items():
+            experiment = Experiment(scenario, policy, label, engines[label], int(seed), edges, trace)
+            with progress_bar(f"Simulating {label}", replications, progress) as advance:
+                results.append(summarise(experiment, runner.replicate(experiment, range(replications), advance)))
     return Simulation(scenario, int(seed), int(replications), tuple(results), fluid_costs, reason)
+
+
+def summarise(experiment: Experiment, batch: Batch) -> PolicyResult:
+    return PolicyResult._from_sample(
+        Sample.collect(experiment.scenario, batch.tallies),
+        policy=experiment.label,
+        engine=experiment.engine,
+        jobs=sum(tally.jobs for tally in batch.tallies),
+        seconds=batch.seconds,
+        trace=frames.trace(experiment.scenario.network, batch.tallies) if experiment.trace else None,
+    )
 
 
 def period_edges(scenario: Scenario, periods: int = 1) -> Floats:
@@ -103,7 +116,7 @@ def require_whole(name: str, value: object, least: int, most: int) -> None:
 
 def check_size(scenario: Scenario, traced_runs: int = 0) -> None:
     """Refuse at once what would take days or exhaust memory."""
-    jobs = float(scenario._demand.mean_path.volume(scenario.horizon).sum())
+    jobs = scenario._expected_jobs()
     try:
         limits.refuse_above(limits.JOBS_PER_REPLICATION, jobs, "jobs in each run", "lower `horizon` or `demand.rates`")
         limits.refuse_above(limits.TRACE_ROWS, jobs * traced_runs, "trace rows", "lower --replications or `horizon`")

@@ -34,7 +34,7 @@ class Engine:
         self.replication, self.clock, self.world = replication, Clock(), World(replication)
         self.preemptive = replication.scenario.preemptive
         self.newcomers: list[Job] = []
-        self.candidates: list[Activity] = []  # activities that this instant's events may have made eligible
+        self.candidates: set[Activity] = set()  # activities that this instant's events may have made eligible
         self.coupled = self.settling = False
 
     def run(self) -> Tally:
@@ -71,7 +71,7 @@ class Engine:
                     activity.rule = Rule(*rule)
                 for buffer, limit in zip(world.buffers, rules.queue_limit.tolist(), strict=True):
                     buffer.queue_limit = limit
-            self.candidates += world.activities
+            self.candidates.update(world.activities)
             self._settle_soon(time)
 
     def _arrivals(self) -> Process:
@@ -98,7 +98,7 @@ class Engine:
         if pool.idle < 0:
             pool.accrue(now)
         self._release(activity, now)
-        self.candidates += pool.activities
+        self.candidates.update(pool.activities)
         activity.completions += 1
         del job.buffer.serving[job]
         self.world.leave(job, "served", now)
@@ -126,7 +126,7 @@ class Engine:
         buffer.waiting[job] = None
         buffer.unscreened += 1
         self.newcomers.append(job)
-        self.candidates += buffer.activities
+        self.candidates.update(buffer.activities)
         self.world.present += 1
         if self.world.present > limits.JOBS_PRESENT:
             self.replication.stop_overflowing(now, self.world.queues())
@@ -155,15 +155,18 @@ class Engine:
         if self.preemptive:
             allocation = fresh_allocation(self.world.activities, now)
             for buffer in self.world.buffers:
-                if any(activity.busy != allocation[activity] for activity in buffer.activities):
-                    self._reassign(buffer, allocation, now)
+                self._make_way(buffer, allocation, now)
+            for buffer in self.world.buffers:
+                for activity in buffer.activities:
+                    while activity.busy < allocation[activity]:
+                        self._start(activity, now)
             return
         candidates = self.world.activities if self.coupled else self.candidates
         while activity := best_start(candidates, now):
             self._start(activity, now)
 
-    def _reassign(self, buffer: Buffer, quota: dict[Activity, int], now: float) -> None:
-        """With preemption: serve the oldest jobs of a class, moving as few as possible between activities."""
+    def _make_way(self, buffer: Buffer, quota: dict[Activity, int], now: float) -> None:
+        """With preemption: keep the oldest jobs of a class in service, moving as few as possible between activities."""
         while len(buffer.serving) > sum(quota[activity] for activity in buffer.activities):
             job, _ = buffer.serving.popitem()
             self._interrupt(job, now)
@@ -177,9 +180,6 @@ class Engine:
             if job.activity.busy > quota[job.activity]:
                 self._interrupt(job, now)
                 self._occupy(job, next(other for other in buffer.activities if other.busy < quota[other]), now)
-        for activity in buffer.activities:
-            while activity.busy < quota[activity]:
-                self._start(activity, now)
 
     def _screen_newcomers(self, now: float) -> bool:
         """U of (3): only a job that entered at this instant can be blocked. True if any was."""

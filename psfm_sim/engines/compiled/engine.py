@@ -1,0 +1,82 @@
+"""Driving the event loop: reviews, arrivals, and room to grow."""
+
+import math
+from itertools import chain
+
+import numpy as np
+
+from psfm_sim.engines.arrivals import ARRIVAL_RECORD
+from psfm_sim.engines.compiled import loop
+from psfm_sim.engines.compiled.state import EVERYBODY, NOBODY, clone, new_state, with_more_room
+from psfm_sim.engines.replication import Replication
+from psfm_sim.engines.tally import LEFT, VISIT, Tally
+from psfm_sim.model import limits
+from psfm_sim.model.arrays import Ints
+
+_NO_MORE_ARRIVALS = np.array([(math.inf, 0, 0)], ARRIVAL_RECORD)
+
+
+class Engine:
+    def __init__(self, replication: Replication) -> None:
+        self.replication, self.state = replication, new_state(replication)
+        self.progress = self.state.run[0]
+        self.calendar = replication.calendar()
+        _, self.next_servers = next(self.calendar)
+        self.servers: Ints | None = None
+
+    def run(self) -> Tally:
+        replication, progress = self.replication, self.progress
+        batches = chain(replication.arrival_batches, [_NO_MORE_ARRIVALS])
+        arrivals = next(batches)
+        while (need := loop.advance(self.state, arrivals, limits.VISITS_PER_JOB)) != loop.FINISHED:
+            match need:
+                case loop.NEEDS_ARRIVALS:
+                    arrivals, progress["next_arrival"] = next(batches), 0
+                case loop.NEEDS_REVIEW:
+                    self._review(float(progress["now"]))
+                case loop.NEEDS_ROOM:
+                    self.state = with_more_room(self.state, int(replication.staffing.counts.max(axis=0).sum()))
+                case loop.NEEDS_TRACE_ROOM:
+                    self.state = self.state._replace(visits=clone(self.state.visits, 2 * len(self.state.visits) + 1024))
+                case loop.STUCK:
+                    replication.stop_stuck(self.state.buffers["waiting"])
+                case loop.CIRCLING:
+                    replication.stop_circling(int(progress["culprit"]))
+            if progress["present"] > limits.JOBS_PRESENT:
+                replication.stop_overflowing(float(progress["now"]), self.state.buffers["waiting"])
+            if progress["traced"] > limits.TRACE_ROWS:
+                replication.stop_tracing()
+        return self._finish()
+
+    def _review(self, now: float) -> None:
+        """Staffing changes, and then the policy speaks."""
+        state, progress, servers = self.state, self.progress, self.next_servers
+        if servers is not self.servers:
+            pools, self.servers = state.pools, servers
+            pools["overtime"] += np.maximum(-pools["idle"], 0) * (now - pools["updated"])
+            pools["idle"] += servers - pools["scheduled"]
+            pools["scheduled"], pools["updated"] = servers, now
+        seen = state.buffers["waiting"], state.activities["busy"], state.buffers["arrivals"]
+        if rules := self.replication.review(now, *seen, servers):
+            state.rules.view(np.float64)[:] = rules.activities.view(np.float64)
+            state.buffers["queue_limit"] = rules.queue_limit
+            progress["coupled"], progress["static"] = rules.coupled, rules.static
+        progress["touched_class"], progress["unsettled"] = EVERYBODY, True
+        progress["review_at"], self.next_servers = next(self.calendar, (math.inf, servers))
+
+    def _finish(self) -> Tally:
+        state, tally = self.state, self.replication.tally
+        tally.jobs, present = int(self.progress["jobs"]), state.jobs["present"]
+        state.cohorts["left"] = np.bincount(state.jobs["cohort"][present], minlength=len(state.cohorts))
+        if self.progress["tracing"]:
+            left = state.jobs[present]
+            waiting = ~np.isin(np.flatnonzero(present), np.delete(state.seated, self._empty_seats()))
+            left["wait"][waiting] += self.progress["now"] - left["since"][waiting]
+            left["ended"], left["outcome"] = math.nan, LEFT
+            rows = np.concatenate([state.visits[: self.progress["traced"]], left])
+            tally.visits = rows[list(VISIT.names or ())].astype(VISIT)
+            tally.visits["activity"][rows["activity"] == NOBODY] = -1
+        return tally
+
+    def _empty_seats(self) -> Ints:
+        return self.state.free_seats[: self.progress["free_seats"]]

@@ -1,0 +1,169 @@
+"""The steps in the life of a job. Each does what its namesake in the SimPy engine does."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from psfm_sim._jit import inlined
+from psfm_sim.engines import draws
+from psfm_sim.engines.compiled.state import EVERYBODY, NOBODY, State
+from psfm_sim.engines.compiled.timers import set_timer
+from psfm_sim.engines.tally import ABANDONED, BLOCKED, SERVED
+from psfm_sim.model.arrays import Records
+
+
+@inlined
+def link_before(jobs: Records, slot: Any, successor: Any) -> None:
+    predecessor = jobs[successor].before
+    jobs[slot].before, jobs[slot].after = predecessor, successor
+    jobs[predecessor].after = jobs[successor].before = slot
+
+
+@inlined
+def unlink(jobs: Records, slot: Any) -> None:
+    before, after = jobs[slot].before, jobs[slot].after
+    jobs[before].after, jobs[after].before = after, before
+
+
+@inlined
+def touched(so_far: Any, index: Any) -> Any:
+    """Which class or pool this instant's events have touched: NOBODY, one, or EVERYBODY."""
+    return index if so_far == NOBODY or so_far == index else EVERYBODY  # noqa: SIM109
+
+
+@inlined
+def change_queue(buffer: Any, change: int, now: float) -> None:
+    buffer.queue_time += buffer.waiting * (now - buffer.updated)
+    buffer.updated = now
+    buffer.waiting += change
+
+
+@inlined
+def change_busy(activity: Any, change: int, now: float) -> None:
+    activity.busy_time += activity.busy * (now - activity.updated)
+    activity.updated = now
+    activity.busy += change
+
+
+@inlined
+def accrue_overtime(pool: Any, now: float) -> None:
+    pool.overtime += max(-pool.idle, 0) * (now - pool.updated)
+    pool.updated = now
+
+
+@inlined
+def enter(state: State, job_class: Any, number: int, visit: Any, key: int) -> None:
+    run, buffer = state.run[0], state.buffers[job_class]
+    run.free_jobs -= 1
+    slot, now = state.free_jobs[run.free_jobs], run.now
+    job = state.jobs[slot]
+    job.job, job.visit, job.key, job.job_class = number, visit, key, job_class
+    job.arrived, job.since, job.started, job.wait, job.work_left = now, now, math.nan, 0.0, 1.0
+    job.activity, job.interruptions, job.present, job.timed = NOBODY, 0, True, False
+    job.cohort = run.period * len(state.buffers) + job_class
+    state.cohorts[job.cohort].arrived += 1
+    change_queue(buffer, 1, now)
+    link_before(state.jobs, slot, job_class)
+    buffer.unscreened += 1
+    state.newcomers[run.newcomers] = slot
+    run.newcomers += 1
+    run.present += 1
+    run.touched_class, run.unsettled = touched(run.touched_class, job_class), True
+
+
+@inlined
+def leave(state: State, slot: Any, outcome: int) -> None:
+    """End a visit."""
+    run, job = state.run[0], state.jobs[slot]
+    cohort = state.cohorts[job.cohort]
+    if outcome == SERVED:
+        cohort.served += 1
+        cohort.wait += job.wait
+    elif outcome == ABANDONED:
+        buffer = state.buffers[job.job_class]
+        buffer.abandonments += 1
+        cohort.abandoned += 1
+        cohort.wait += job.wait
+        cohort.abandoned_in_time += job.activity == NOBODY and job.wait <= buffer.answer_within
+    elif outcome == BLOCKED:
+        cohort.blocked += 1
+    if run.tracing:
+        job.ended, job.outcome = run.now, outcome
+        state.visits[run.traced] = job
+        run.traced += 1
+    job.present = False
+    run.present -= 1
+    state.free_jobs[run.free_jobs] = slot
+    run.free_jobs += 1
+
+
+@inlined
+def await_abandonment(state: State, slot: Any) -> None:
+    run, job = state.run[0], state.jobs[slot]
+    buffer = state.buffers[job.job_class]
+    job.timed = True
+    if buffer.impatient:
+        law = buffer.patience
+        patience = draws.duration(law.kind, law.a, law.b, state.law_values, job.key, draws.PATIENCE)
+        run.serial += 1
+        set_timer(state.deadlines, slot, run.now + max(patience - job.wait, 0.0), run.serial)
+
+
+@inlined
+def leave_queue(state: State, slot: Any) -> None:
+    job, now = state.jobs[slot], state.run[0].now
+    buffer = state.buffers[job.job_class]
+    change_queue(buffer, -1, now)
+    unlink(state.jobs, slot)
+    job.wait += now - job.since
+    if not job.timed:
+        buffer.unscreened -= 1
+    elif buffer.impatient:
+        set_timer(state.deadlines, slot, math.inf, 0)
+
+
+@inlined
+def occupy(state: State, slot: Any, index: Any) -> None:
+    run, job, activity = state.run[0], state.jobs[slot], state.activities[index]
+    change_busy(activity, 1, run.now)
+    state.pools[activity.pool].idle -= 1
+    law = activity.service
+    job.service_time = draws.duration(law.kind, law.a, law.b, state.law_values, job.key, draws.SERVICE)
+    job.activity, job.due = index, run.now + job.work_left * job.service_time
+    run.free_seats -= 1
+    job.seat = state.free_seats[run.free_seats]
+    state.seated[job.seat] = slot
+    run.serial += 1
+    set_timer(state.completions, job.seat, job.due, run.serial)
+
+
+@inlined
+def release(state: State, slot: Any) -> None:
+    run, job = state.run[0], state.jobs[slot]
+    activity = state.activities[job.activity]
+    set_timer(state.completions, job.seat, math.inf, 0)
+    change_busy(activity, -1, run.now)
+    state.pools[activity.pool].idle += 1
+    state.free_seats[run.free_seats] = job.seat
+    run.free_seats += 1
+
+
+@inlined
+def in_service_head(state: State, job_class: Any) -> Any:
+    return np.uint32(len(state.buffers) + job_class)
+
+
+@inlined
+def take_first(state: State, job_class: Any) -> Any:
+    """Move the first job of a queue into service, and return its slot."""
+    run, buffer, slot = state.run[0], state.buffers[job_class], state.jobs[job_class].after
+    job = state.jobs[slot]
+    leave_queue(state, slot)
+    if run.preemptive:
+        link_before(state.jobs, slot, in_service_head(state, job_class))
+        buffer.serving += 1
+    if job.activity == NOBODY:
+        job.started = run.now
+        state.cohorts[job.cohort].answered_in_time += job.wait <= buffer.answer_within
+    return slot

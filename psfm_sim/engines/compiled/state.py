@@ -1,0 +1,174 @@
+"""The compiled engine's state: record arrays that mirror the SimPy engine's objects."""
+
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from psfm_sim.control.directive import RULE, tie_order
+from psfm_sim.engines.compiled.timers import new_timers
+from psfm_sim.engines.draws import LAW, LawTable
+from psfm_sim.engines.replication import Replication
+from psfm_sim.model.arrays import Floats, Records
+from psfm_sim.model.network import Network
+
+NOBODY = 2**32 - 1
+EVERYBODY = NOBODY - 1
+_FEWEST_JOBS = 32
+
+
+def _record(reals: str = "", counts: str = "", places: str = "", flags: str = "", laws: str = "") -> np.dtype[Any]:
+    # Places are unsigned, so that indexing with them needs no test for a negative number.
+    kinds = (np.float64, reals), (np.int64, counts), (LAW, laws), (np.uint32, places), (np.bool_, flags)
+    return np.dtype([(name, kind) for kind, names in kinds for name in names.split()], align=True)
+
+
+RUN = _record(
+    reals="now review_at",
+    counts="jobs present serial traced",
+    places="period next_arrival newcomers free_jobs free_seats touched_class touched_pool culprit",
+    flags="unsettled preemptive coupled static tracing",
+)
+# `before` and `after` link a job into its class's circular list of those waiting or, with preemption, in service.
+JOB = _record(
+    reals="arrived since started ended wait work_left service_time due",
+    counts="job key",
+    places="visit job_class cohort activity seat before after interruptions outcome",
+    flags="present timed",
+)
+BUFFER = _record(
+    reals="answer_within queue_limit queue_time updated",
+    counts="waiting serving unscreened arrivals abandonments unplaced",
+    laws="patience",
+    places="first last next_unplaced",
+    flags="impatient",
+)
+POOL = _record(reals="overtime updated", counts="idle scheduled unplaced", places="first last")
+ACTIVITY = _record(
+    reals="busy_time updated",
+    counts="busy completions tie_rank quota",
+    laws="service",
+    places="job_class pool first_route last_route",
+)
+ROUTE = _record(reals="probability", places="job_class")
+
+
+class State(NamedTuple):
+    """Everything that the event loop reads and writes."""
+
+    run: Records  # a single RUN
+    buffers: Records
+    pools: Records
+    activities: Records
+    rules: Records
+    routes: Records
+    members: Records  # activities by class, and again by pool; each buffer and pool owns those from `first` to `last`
+    law_values: Floats
+    jobs: Records  # slot i heads the queue of class i, and slot classes + i its jobs in service
+    free_jobs: Records
+    newcomers: Records
+    deadlines: Records  # a timer for each slot of `jobs`
+    seated: Records  # the job in each seat; a seat is any one service in progress
+    free_seats: Records
+    completions: Records  # a timer for each seat
+    edges: Floats
+    cohorts: Records  # these four are the tally's arrays, flattened
+    class_use: Records
+    activity_use: Records
+    overtime: Floats
+    visits: Records
+
+
+def new_state(replication: Replication) -> State:
+    network, tally = replication.network, replication.tally
+    buffers, pools, activities, routes, members, law_values = _layout(network)
+    heads = 2 * len(buffers)
+    run, jobs, nothing = np.zeros(1, RUN), np.zeros(heads, JOB), np.zeros(0, np.uint32)
+    run["preemptive"], run["tracing"] = replication.scenario.preemptive, replication.experiment.trace
+    run["touched_class"] = run["touched_pool"] = NOBODY
+    jobs["before"] = jobs["after"] = np.arange(heads)
+    state = State(
+        run=run,
+        buffers=clone(buffers),
+        pools=clone(pools),
+        activities=clone(activities),
+        rules=np.zeros(len(activities), RULE),
+        routes=routes,
+        members=members,
+        law_values=law_values,
+        jobs=jobs,
+        free_jobs=nothing,
+        newcomers=nothing,
+        deadlines=new_timers(1),
+        seated=nothing,
+        free_seats=nothing,
+        completions=new_timers(1),
+        edges=tally.edges,
+        cohorts=tally.cohorts.ravel(),
+        class_use=tally.classes.ravel(),
+        activity_use=tally.activities.ravel(),
+        overtime=tally.overtime.ravel(),
+        visits=np.zeros(0, JOB),
+    )
+    return with_more_room(state, int(replication.staffing.counts.max(axis=0).sum()))
+
+
+def with_more_room(state: State, servers: int) -> State:
+    """The same state with at least twice the slots for jobs, and a seat for each that the servers could hold."""
+    run = state.run[0]
+    slots = _power_of_two(max(len(state.jobs) + _FEWEST_JOBS, 2 * len(state.jobs), min(servers, 4096)))
+    seats = min(_power_of_two(servers), slots)
+    free_jobs, run["free_jobs"] = _stack_with(state.free_jobs[: run["free_jobs"]], len(state.jobs), slots)
+    free_seats, run["free_seats"] = _stack_with(state.free_seats[: run["free_seats"]], len(state.seated), seats)
+    return state._replace(
+        jobs=clone(state.jobs, slots),
+        free_jobs=free_jobs,
+        newcomers=clone(state.newcomers, slots),
+        deadlines=new_timers(slots, state.deadlines),
+        seated=clone(state.seated, seats),
+        free_seats=free_seats,
+        completions=new_timers(seats, state.completions),
+    )
+
+
+def clone(array: Records, length: int | None = None) -> Records:
+    """A copy, padded with zeros. It goes by bytes, since NumPy copies records a field at a time."""
+    copy = np.zeros(len(array) if length is None else length, array.dtype)
+    np.frombuffer(copy, np.uint8)[: array.nbytes] = np.frombuffer(array, np.uint8)
+    return copy
+
+
+@lru_cache(maxsize=8)
+def _layout(network: Network) -> tuple[Records, ...]:
+    laws, order = LawTable(), tie_order(network)
+    buffers, pools = np.zeros(len(network.classes), BUFFER), np.zeros(len(network.pools), POOL)
+    buffers["answer_within"], buffers["patience"] = network.answer_within, laws.encode(network.patience)
+    buffers["impatient"] = network.abandon_rate > 0
+    activities = np.zeros(len(order), ACTIVITY)
+    activities["job_class"], activities["pool"] = network.activity_class, network.activity_pool
+    activities["service"], activities["tie_rank"] = laws.encode(network.service), np.argsort(order)
+
+    source, target = np.nonzero(network.routing.T)
+    routes = np.zeros(len(source), ROUTE)
+    routes["job_class"], routes["probability"] = target, network.routing[target, source]
+    activities["first_route"], activities["last_route"] = _spans(source, len(activities))
+
+    by_pool = np.argsort(network.activity_pool, kind="stable")
+    buffers["first"], buffers["last"] = _spans(network.activity_class[order], len(buffers))
+    pools["first"], pools["last"] = _spans(network.activity_pool[by_pool], len(pools)) + len(order)
+    return buffers, pools, activities, routes, np.append(order, by_pool).astype(np.uint32), laws.values
+
+
+def _spans(owners: Records, count: int) -> Records:
+    """Where each owner's run starts and ends in a sorted array."""
+    edges = owners.searchsorted(np.arange(count + 1))
+    return np.array([edges[:-1], edges[1:]])
+
+
+def _stack_with(free: Records, start: int, end: int) -> tuple[Records, int]:
+    stack = np.concatenate([np.arange(start, end, dtype=np.uint32)[::-1], free])
+    return clone(stack, end), len(stack)
+
+
+def _power_of_two(least: int) -> int:
+    return 1 << max(least - 1, 0).bit_length()

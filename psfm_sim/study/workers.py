@@ -1,0 +1,167 @@
+"""Other processes that run replications: on this machine, or on a Dask cluster."""
+
+import logging
+import os
+import pickle
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, as_completed
+from functools import lru_cache
+from typing import Any, Self
+
+from psfm_sim.engines.choice import run_replication
+from psfm_sim.engines.replication import Experiment
+from psfm_sim.engines.tally import Tally
+from psfm_sim.model.errors import InputError, PolicyError, SimulationError
+
+_CONNECT_SECONDS = 5
+_WAIT_FOR_WORKERS_SECONDS = 30
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_WHY_WORKERS_DIE = "it may have run out of memory, or a policy may have ended its process; try --workers 1"
+
+
+def available_cores() -> int:
+    """The cores that this process may use, within any container's quota."""
+    from loky import cpu_count
+
+    return cpu_count()
+
+
+class Workers:
+    count: int
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        raise NotImplementedError
+
+    def run(self, experiment: Experiment, chunks: Sequence[range], advance: Callable[[float], None]) -> list[Tally]:
+        """Every tally of every chunk, in order, or else an error."""
+        done: dict[range, list[Tally]] = {}
+        for chunk, tallies in self._results(_pack(experiment), chunks):
+            done[chunk] = tallies
+            advance(len(chunk))
+        return [tally for chunk in chunks for tally in done[chunk]]
+
+    def _results(self, packed: bytes, chunks: Sequence[range]) -> Iterator[tuple[range, list[Tally]]]:
+        raise NotImplementedError
+
+
+class Processes(Workers):
+    """Fresh interpreters, so a user's script needs no `if __name__ == "__main__"`."""
+
+    def __init__(self, count: int) -> None:
+        self.count = count
+        self._start()
+
+    def __exit__(self, *error: object) -> None:
+        self._pool.shutdown(kill_workers=True)
+
+    def _start(self) -> None:
+        from loky import ProcessPoolExecutor
+
+        self._pool = ProcessPoolExecutor(self.count, initializer=_serve, initargs=(os.getpid(),), env=_ONE_THREAD)
+
+    def _results(self, packed: bytes, chunks: Sequence[range]) -> Iterator[tuple[range, list[Tally]]]:
+        missing = dict.fromkeys(chunks)
+        for last_try in (False, True):
+            try:
+                for future in as_completed([self._pool.submit(_run_chunk, packed, chunk) for chunk in missing]):
+                    del missing[future.result()[0]]
+                    yield future.result()
+                return
+            except BrokenExecutor:
+                if last_try:
+                    raise SimulationError(f"a worker died twice; {_WHY_WORKERS_DIE}") from None
+                logging.getLogger("psfm_sim").warning("A worker died. Its replications are being run again.")
+                self._pool.shutdown(kill_workers=True)
+                self._start()
+
+
+class Cluster(Workers):
+    """Dask itself runs again the work of a worker that dies."""
+
+    def __init__(self, address: str) -> None:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise InputError("--cluster needs Dask; install it with: pip install 'psfm-sim[cluster]'") from None
+        self._address = address
+        try:
+            self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, TypeError) as error:
+            raise InputError(f"--cluster: no Dask scheduler answers at {address!r}: {error}") from None
+
+    def __exit__(self, *error: object) -> None:
+        self._client.close()
+
+    @property
+    def count(self) -> int:  # type: ignore[override]
+        return max(sum(self._client.nthreads().values()), 1)
+
+    def _results(self, packed: bytes, chunks: Sequence[range]) -> Iterator[tuple[range, list[Tally]]]:
+        from concurrent.futures import CancelledError
+
+        from distributed import KilledWorker, wait
+
+        client = self._client
+        try:
+            shared = client.submit(bytes, packed, pure=False)  # sent once, and made again if its worker dies
+            pending = set(client.map(_run_chunk, [shared] * len(chunks), chunks, pure=False))
+            while pending:
+                try:
+                    done, pending = wait(pending, timeout=1, return_when="FIRST_COMPLETED")
+                except TimeoutError:
+                    self._require_workers()
+                else:
+                    yield from client.gather(list(done))
+        except KilledWorker:
+            raise SimulationError(f"workers of the cluster kept dying; {_WHY_WORKERS_DIE}") from None
+        except (OSError, CancelledError) as error:
+            raise SimulationError(f"lost the cluster at {self._address!r}: {error}") from None
+
+    def _require_workers(self) -> None:
+        try:
+            self._client.wait_for_workers(1, timeout=_WAIT_FOR_WORKERS_SECONDS)
+        except TimeoutError:
+            message = f"the cluster at {self._address!r} has no workers; start some with `dask worker`"
+            raise SimulationError(message) from None
+
+
+def _pack(experiment: Experiment) -> bytes:
+    import cloudpickle
+
+    try:
+        return cloudpickle.dumps(experiment)
+    except Exception as error:
+        message = f"policy {experiment.label!r} cannot be sent to a worker ({error}); use --workers 1"
+        raise PolicyError(message) from error
+
+
+@lru_cache(maxsize=2)
+def _unpack(packed: bytes) -> Any:
+    return pickle.loads(packed)
+
+
+def _run_chunk(packed: bytes, chunk: range) -> tuple[range, list[Tally]]:
+    try:
+        experiment = _unpack(packed)
+    except ImportError as error:
+        raise SimulationError(f"a worker cannot load the policy ({error}); install it on every worker") from None
+    return chunk, [run_replication(experiment, number) for number in chunk]
+
+
+def _serve(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it however it ends."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    if os.getppid() == parent:  # on Windows a launcher can stand between the two
+        threading.Thread(target=watch, daemon=True).start()
