@@ -9,6 +9,7 @@ from psfm_sim import Directive, FluidModel, Observation, Policy, Setting
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
 
 _REVIEW_MINUTES = 15
 

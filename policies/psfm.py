@@ -4,7 +4,7 @@ import numpy as np
 
 from psfm_sim import Directive
 
-from ._tracking import Floats, FluidPolicy, Ints
+from ._tracking import Flags, Floats, FluidPolicy, Ints
 
 
 class Psfm(FluidPolicy):
@@ -37,6 +37,6 @@ class Psfm(FluidPolicy):
                 whole[activity] += 1
         return whole
 
-    def _worth_running(self) -> Floats:
+    def _worth_running(self) -> Flags:
         network = self.network
         return network.loss_penalty[network.activity_class] * network.service_rate >= network.activity_cost

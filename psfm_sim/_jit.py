@@ -25,8 +25,8 @@ def inlined(function: F) -> F:
 
 
 def separate(function: F) -> F:
-    """Compile a function that only other compiled functions call, and keep it out of their hot loops."""
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    """Compile a function that only other compiled functions call. It may call `keep_out_of_line`."""
+    return numba.njit(forceinline=False, no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
 def compiled(function: F) -> F:
@@ -50,6 +50,17 @@ def choose(typing_context: Any, condition: Any, if_true: Any, if_false: Any) -> 
         return choice
 
     return if_true(condition, if_true, if_true), generate
+
+
+@intrinsic
+def keep_out_of_line(typing_context: Any) -> Any:
+    """Stop the calling function from being copied into a hot loop, where it would crowd the registers."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.function.attributes.add("noinline")
+        return context.get_dummy_value()
+
+    return numba.types.none(), generate
 
 
 @cache

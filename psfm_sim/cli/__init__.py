@@ -18,3 +18,6 @@ def main(arguments: list[str] | None = None) -> None:
     except PsfmError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)
+    except MemoryError:
+        print("error: out of memory; use a smaller scenario, fewer replications or no trace", file=sys.stderr)
+        sys.exit(2)

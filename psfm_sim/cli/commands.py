@@ -33,7 +33,17 @@ def run(
     """Plan, simulate and write a report."""
     from psfm_sim.report import tables, terminal
 
-    report = psfm_sim.run(scenario, policy, out=out, replications=replications, seed=seed, engine=engine, workers=workers, cluster=cluster, progress=True)
+    report = psfm_sim.run(
+        scenario,
+        policy,
+        out=out,
+        replications=replications,
+        seed=seed,
+        engine=engine,
+        workers=workers,
+        cluster=cluster,
+        progress=True,
+    )
     if json:
         return _print_json(report.to_dict())
     if report.plan:
@@ -82,11 +92,12 @@ def simulate(
     json: Json = False,
 ) -> None:
     """Simulate policies on the same customers."""
+    from psfm_sim.control.lookup import files_of
     from psfm_sim.model.files import check_output, write_atomically
     from psfm_sim.report import exports, terminal
 
     if trace:
-        check_output(trace, [scenario])
+        check_output(trace, [scenario, *files_of(policy or [])])
     result = psfm_sim.simulate(
         scenario,
         policy or "psfm",

@@ -7,7 +7,13 @@ from typer import Argument, Option
 ScenarioName = Annotated[str, Argument(metavar="SCENARIO", help="A scenario file, or the name of a bundled example.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object instead of tables.")]
 Policies = Annotated[
-    list[str] | None, Option("--policy", "-p", metavar="P", help="NAME or NAME:key=value,... Repeat it to compare.")
+    list[str] | None,
+    Option(
+        "--policy",
+        "-p",
+        metavar="P",
+        help="NAME, NAME:key=value,..., file.py:Class or a tuned .toml file. Repeat it to compare.",
+    ),
 ]
 Replications = Annotated[int, Option("--replications", "-n", help="Independent runs of each policy.")]
 Seed = Annotated[int, Option(help="The same seed gives the same customers.")]

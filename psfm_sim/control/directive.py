@@ -56,6 +56,7 @@ class Directive:
 _FIELDS = tuple(field.name for field in fields(Directive) if field.name != "queue_limit")
 RULE = np.dtype([(name, np.float64) for name in _FIELDS])
 _COUNTS = ("dedicated", "borrow", "reserve", "min_queue")
+_NO_CONDITIONS = np.array([inf, 0, 1, -inf])  # borrow, reserve, min_queue and min_score
 _BIGGEST = np.finfo(float).max
 _LOWEST = np.array([0 if name in _COUNTS else -inf if name == "min_score" else -_BIGGEST for name in _FIELDS])
 _HIGHEST = np.array([inf if name in (*_COUNTS[1:], "min_score") else _BIGGEST for name in _FIELDS])
@@ -72,6 +73,7 @@ class Rules:
         activities: One RULE record for each activity.
         queue_limit: One number for each class.
         coupled: Whether a shorter queue can make an activity eligible, so that any event may start any activity.
+        unconditional: Which activities are eligible whenever they have a waiting job and an idle server.
         static: Whether every score is a constant.
     """
 
@@ -90,6 +92,7 @@ class Rules:
         self._check_admission()
         self._dedicated_in_pool = network.capacity_use @ self.activities["dedicated"]
         self.coupled = bool(self.activities["min_score"].max() > -inf)
+        self.unconditional = (table[:, 1:5] == _NO_CONDITIONS).all(axis=1)
         self.static = not table[:, _FIELDS.index("queue_weight") :].any()
 
     def check_capacity(self, servers: Ints) -> None:

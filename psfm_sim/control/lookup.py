@@ -1,10 +1,16 @@
 """From a name such as `psfm:review=15` to a policy object."""
 
 import inspect
+import os
+import re
+from collections.abc import Iterable
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
-from typing import Any
+from os import PathLike
+from pathlib import Path
+from typing import Any, NamedTuple
 
+from psfm_sim.control.plugins import class_from_file, read_tuned
 from psfm_sim.control.policy import Policy
 from psfm_sim.model.errors import InputError, PolicyError, PsfmError, suggest
 
@@ -21,12 +27,47 @@ def policy_names() -> list[str]:
     return list(_registered())
 
 
-def load_policy(policy: str, /, **options: Any) -> Policy:
-    """Build the policy `NAME` or `NAME:key=value,...`. Keyword options override those in the text."""
-    name, _, written = policy.partition(":")
+class Reference(NamedTuple):
+    """Where a policy's class is found, by a registered name or in a file, and the options to build it with."""
+
+    name: str
+    file: Path | None
+    options: dict[str, Any]
+
+
+def load_policy(policy: str | PathLike[str], /, **options: Any) -> Policy:
+    """Build `NAME`, `file.py:Class` or a tuned `file.toml`, each with an optional `:key=value,...`.
+
+    Keyword options override those in the text.
+    """
+    name, file, written = parse_reference(text := os.fspath(policy))
+    if file:
+        return _build(text, class_from_file(file, name), written | options)
     if name not in _registered():
         raise InputError(f"unknown policy {name!r}; {suggest(name, _registered())}")
-    return _build(policy, _registered()[name].load(), _parse_options(policy, written) | options)
+    try:
+        kind = _registered()[name].load()
+    except Exception as error:
+        raise PolicyError(f"policy {name!r} failed to load: {type(error).__name__}: {error}") from error
+    return _build(text, kind, written | options)
+
+
+def parse_reference(text: str, *, tuned_allowed: bool = True) -> Reference:
+    if found := re.fullmatch(r"(.*\.py)(?::(\w*)(?::(.*))?)?", text, re.IGNORECASE):
+        return Reference(found[2] or "", Path(found[1]), _parse_options(text, found[3] or ""))
+    if tuned_allowed and (found := re.fullmatch(r"(.*\.toml)(?::(.*))?", text, re.IGNORECASE)):
+        tuned = read_tuned(found[1])
+        name, file, options = parse_reference(tuned.policy, tuned_allowed=False)
+        options |= tuned.options | _parse_options(text, found[2] or "")
+        return Reference(name, file and Path(found[1]).parent / file, options)
+    name, _, written = text.partition(":")
+    return Reference(name, None, _parse_options(text, written))
+
+
+def files_of(policies: Iterable[str]) -> list[str | Path]:
+    """The files that these policies are read from, so that no output replaces one."""
+    sources = [parse_reference(text).file for text in policies]
+    return [*filter(None, sources), *(re.sub(r"(?<=\.toml):.*", "", text) for text in policies)]
 
 
 def _build(label: str, kind: Any, options: dict[str, Any]) -> Policy:

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from psfm_sim._jit import compiled, inlined
-from psfm_sim.engines.draws import ARRIVAL, PURPOSES, step, uniform
+from psfm_sim._jit import choose, compiled, inlined
+from psfm_sim.engines.draws import ARRIVAL, PURPOSES, exponential, step
 from psfm_sim.model.arrays import Floats, Ints, Records
 from psfm_sim.model.demand import Demand, TraceDemand
 from psfm_sim.model.rate_path import RatePath
@@ -60,15 +60,16 @@ def _hand_out_keys(batch: Records, keys: Ints) -> None:
 @inlined
 def _next_time(streams: _Streams, index: Any, time: float, edges: Floats, start: Floats, slope: Floats) -> float:
     """When ∫Λ, counted from `time`, reaches the next job's exponential draw."""
-    needed = -math.log(uniform(streams.key[index], ARRIVAL))
-    for piece in range(streams.piece[index], len(start)):
+    needed = exponential(streams.key[index], ARRIVAL)
+    for piece in range(np.uint32(streams.piece[index]), np.uint32(len(start))):
         rise, room = slope[piece, index], edges[piece + 1] - time
+        if rise == 0 and needed < room * start[piece, index]:  # the usual case, kept off the slower sums below
+            streams.piece[index] = piece
+            return time + needed / start[piece, index]
         rate = start[piece, index] + rise * (time - edges[piece])
         volume = room * (rate + rise * room / 2)
         if needed < volume:
             streams.piece[index] = piece
-            if rise == 0:
-                return time + needed / rate
             return time + 2 * needed / (rate + math.sqrt(max(rate * rate + 2 * rise * needed, 0.0)))
         needed -= volume
         time = edges[piece + 1]
@@ -96,7 +97,7 @@ def _fill(batch: Records, streams: _Streams, edges: Floats, start: Floats, slope
         place = np.uint64(leaves) + index
         while place > 1:
             rival = np.uint64(winner[place ^ np.uint64(1)])
-            index = rival if time[rival] < earliest else index
+            index = choose(time[rival] < earliest, rival, index)
             earliest = min(earliest, time[rival])
             place >>= np.uint64(1)
             winner[place] = index

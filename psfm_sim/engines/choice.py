@@ -42,6 +42,10 @@ def warm_up(engine: str) -> None:
     """Compile an engine, or load it from the cache, so that no later timing includes that."""
     for demand in ({"rates": {"a": 20}}, {"kind": "trace", "arrivals": {"a": [0]}}):
         activity = {"class": "a", "pool": "b", "service": 0.1, "next": {"a": 0.5}}
-        parts = {"classes": {"a": {}}, "pools": {"b": {"servers": 1}}, "activities": {"c": activity}}
+        parts = {
+            "classes": {"a": {"patience": {"distribution": "fixed", "value": 1}}},
+            "pools": {"b": {"servers": 1}},
+            "activities": {"c": activity},
+        }
         scenario = Scenario({"horizon": 1, "demand": demand, **parts})
         run_replication(Experiment(scenario, _Anything(), "warm-up", engine, 0, np.array([0.0, 1.0])), 0)

@@ -5,12 +5,13 @@ hash (SplitMix64; Steele, Lea and Flood, 2014) of the key and its purpose. Both 
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from psfm_sim._jit import compiled, inlined
+from psfm_sim._jit import compiled, inlined, keep_out_of_line, separate
 from psfm_sim.model import durations
 from psfm_sim.model.arrays import Floats, Records
 
@@ -20,9 +21,23 @@ PURPOSES = 16  # room is left, so that a new purpose changes no existing draw
 NEVER, _EXPONENTIAL, _FIXED, _UNIFORM, _GAMMA, _LOGNORMAL, _EMPIRICAL = range(7)
 LAW = np.dtype([("kind", np.int64), ("a", np.float64), ("b", np.float64)])
 
+Sampler = Callable[[int, int], float]
+
 _STRIDE = np.uint64(0x9E3779B97F4A7C15)
 _FIRST_MULTIPLIER = np.uint64(0xBF58476D1CE4E5B9)
 _SECOND_MULTIPLIER = np.uint64(0x94D049BB133111EB)
+_LAYERS = 256
+_TAIL = 7.69711747013105  # where the tail must start for 256 layers of equal area to reach the peak
+
+
+def _layer_widths() -> Floats:
+    area, widths = (_TAIL + 1) * math.exp(-_TAIL), [_TAIL + 1, _TAIL]
+    while len(widths) < _LAYERS:
+        widths.append(-math.log(math.exp(-widths[-1]) + area / widths[-1]))
+    return np.array([*widths, 0])
+
+
+_WIDTHS = _layer_widths()
 
 
 class LawTable:
@@ -69,7 +84,30 @@ def scramble(key: Any, purpose: int) -> Any:
 @inlined
 def uniform(key: Any, purpose: int) -> float:
     """Uniform on (0, 1), never at either end."""
-    return (np.int64(np.uint64(scramble(key, purpose)) >> np.uint64(12)) + 0.5) * 2.0**-52
+    return _fraction(scramble(key, purpose))
+
+
+@inlined
+def _fraction(bits: Any) -> float:
+    return (np.int64(np.uint64(bits) >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+@inlined
+def exponential(key: Any, purpose: int) -> float:
+    """Of mean 1, by the ziggurat method of Marsaglia and Tsang (2000), which seldom needs a logarithm."""
+    bits = scramble(key, purpose)
+    layer = np.uint64(bits & (_LAYERS - 1))
+    value = _fraction(bits) * _WIDTHS[layer]
+    return value if value < _WIDTHS[layer + np.uint64(1)] else _beyond_the_core(bits, layer, value)
+
+
+@separate
+def _beyond_the_core(bits: Any, layer: Any, value: float) -> float:
+    keep_out_of_line()
+    if layer == 0:
+        return _TAIL - math.log(uniform(bits, 0))
+    low, high = math.exp(-_WIDTHS[layer]), math.exp(-_WIDTHS[layer + np.uint64(1)])
+    return value if low + (high - low) * uniform(bits, 0) < math.exp(-value) else -math.log(uniform(bits, 1))
 
 
 @inlined
@@ -91,8 +129,9 @@ def _gamma(shape: float, key: Any) -> float:
         attempt += 3
 
 
-@compiled
+@separate
 def _other_duration(kind: int, a: float, b: float, values: Floats, key: int, purpose: int) -> float:
+    keep_out_of_line()
     if kind == _FIXED:
         return a
     if kind == _UNIFORM:
@@ -110,8 +149,22 @@ def _other_duration(kind: int, a: float, b: float, values: Floats, key: int, pur
 def duration(kind: int, a: float, b: float, values: Floats, key: int, purpose: int) -> float:
     """A draw from the law (kind, a, b); infinite if there is no law."""
     if kind == _EXPONENTIAL:
-        return -a * math.log(uniform(key, purpose))
+        return a * exponential(key, purpose)
     return _other_duration(kind, a, b, values, key, purpose)
+
+
+@compiled
+def _exponential_duration(mean: float, key: int, purpose: int) -> float:
+    return mean * exponential(key, purpose)
+
+
+def sampler(law: durations.Law | None) -> Sampler:
+    """A law's draws as a Python function of the key and the purpose."""
+    if isinstance(law, durations.Exponential):
+        return partial(_exponential_duration, float(law.mean))  # the same draw, with fewer arguments to convert
+    table = LawTable()
+    kind, a, b = table.encode([law])[0].tolist()
+    return partial(duration, kind, a, b, table.values)
 
 
 @compiled

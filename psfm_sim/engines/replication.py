@@ -63,10 +63,11 @@ class Replication:
         """The time of each review before the horizon, with the servers scheduled from then on."""
         horizon, every = self.scenario.horizon, self._review_every
         regular = takewhile(lambda time: time < horizon, (number * every for number in count(1)))
-        changes = dict(zip(self.staffing.times.tolist(), self.staffing.counts, strict=True))
+        changes: dict[float, Ints] = dict(zip(self.staffing.times.tolist(), self.staffing.counts, strict=True))
         servers = changes[0]
         for time, _ in groupby(heapq.merge(changes, regular)):
-            yield time, (servers := changes.get(time, servers))
+            servers = changes.get(time, servers)
+            yield time, servers
 
     def review(
         self, time: float, queues: ArrayLike, busy: ArrayLike, arrivals: ArrayLike, servers: Ints

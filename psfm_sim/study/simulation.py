@@ -14,7 +14,7 @@ from psfm_sim.fluid.pointwise import undefined_because
 from psfm_sim.fluid.prediction import expected_costs
 from psfm_sim.model import limits
 from psfm_sim.model.arrays import Floats
-from psfm_sim.model.errors import InputError, suggest
+from psfm_sim.model.errors import InputError
 from psfm_sim.model.loading import ScenarioLike, load_scenario
 from psfm_sim.model.scenario import Scenario
 from psfm_sim.study import frames

@@ -18,6 +18,7 @@ from psfm_sim.model.errors import InputError, PolicyError, SimulationError
 
 _CONNECT_SECONDS = 5
 _WAIT_FOR_WORKERS_SECONDS = 30
+_POLL_SECONDS = 0.05
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _WHY_WORKERS_DIE = "it may have run out of memory, or a policy may have ended its process; try --workers 1"
 
@@ -105,25 +106,27 @@ class Cluster(Workers):
     def _results(self, packed: bytes, chunks: Sequence[range]) -> Iterator[tuple[range, list[Tally]]]:
         from concurrent.futures import CancelledError
 
-        from distributed import KilledWorker, wait
+        from distributed import KilledWorker
 
         client = self._client
         try:
             shared = client.submit(bytes, packed, pure=False)  # sent once, and made again if its worker dies
             pending = set(client.map(_run_chunk, [shared] * len(chunks), chunks, pure=False))
             while pending:
-                try:
-                    done, pending = wait(pending, timeout=1, return_when="FIRST_COMPLETED")
-                except TimeoutError:
+                done = {future for future in pending if future.done()}
+                yield from client.gather(list(done))
+                pending -= done
+                if not done:
                     self._require_workers()
-                else:
-                    yield from client.gather(list(done))
+                    time.sleep(_POLL_SECONDS)
         except KilledWorker:
             raise SimulationError(f"workers of the cluster kept dying; {_WHY_WORKERS_DIE}") from None
         except (OSError, CancelledError) as error:
             raise SimulationError(f"lost the cluster at {self._address!r}: {error}") from None
 
     def _require_workers(self) -> None:
+        if self._client.status != "running":
+            raise OSError("its scheduler has gone")
         try:
             self._client.wait_for_workers(1, timeout=_WAIT_FOR_WORKERS_SECONDS)
         except TimeoutError:

@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 from psfm_sim import simulate
+from psfm_sim.engines.draws import sampler
 
 from support import assert_agrees
 from support.build import gamma, one_pool, trace_of, traced, uniform
@@ -61,3 +62,10 @@ def test_every_staffing_level_meets_the_same_customers(engine):
     assert few.arrived.tolist() == many.arrived.tolist()
     assert np.allclose((few.ended - few.started)[served], (many.ended - many.started)[served])
     assert 0.4 < served.mean() < 0.7
+
+
+def test_the_ziggurat_is_exponential_in_its_body_and_its_tail():
+    draw = sampler(one_pool(1, 1).network.service[0])
+    values = np.array([draw(key, 1) for key in range(1_000_000)])
+    edges = np.append(np.linspace(0, 9, 400), np.inf)
+    assert stats.chisquare(np.histogram(values, edges)[0], -np.diff(np.exp(-edges)) * len(values)).pvalue > 1e-3

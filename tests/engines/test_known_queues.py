@@ -107,7 +107,7 @@ def test_ciw_agrees_on_a_network(engine):
         )
         simulation = ciw.Simulation(network)
         simulation.simulate_until_max_time(520)
-        records = [record for record in simulation.get_all_records() if 20 <= record.arrival_date]
+        records = [record for record in simulation.get_all_records() if record.arrival_date >= 20]
         kinds = [(record.node, record.record_type) for record in records]
         return [kinds.count((node, kind)) for node in (1, 2) for kind in ("service", "renege")]
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from psfm_sim.engines.arrivals import ARRIVAL_RECORD
 from psfm_sim.engines.compiled import loop
-from psfm_sim.engines.compiled.state import EVERYBODY, NOBODY, clone, new_state, with_more_room
+from psfm_sim.engines.compiled.state import NOBODY, clone, new_state, with_more_room
 from psfm_sim.engines.replication import Replication
 from psfm_sim.engines.tally import LEFT, VISIT, Tally
 from psfm_sim.model import limits
@@ -60,8 +60,10 @@ class Engine:
         if rules := self.replication.review(now, *seen, servers):
             state.rules.view(np.float64)[:] = rules.activities.view(np.float64)
             state.buffers["queue_limit"] = rules.queue_limit
+            state.activities["unconditional"] = rules.unconditional
             progress["coupled"], progress["static"] = rules.coupled, rules.static
-        progress["touched_class"], progress["unsettled"] = EVERYBODY, True
+            progress["entangled"] = rules.coupled or self.replication.scenario.preemptive
+        progress["unsettled"] = True
         progress["review_at"], self.next_servers = next(self.calendar, (math.inf, servers))
 
     def _finish(self) -> Tally:

@@ -7,8 +7,8 @@ import numpy as np
 
 from psfm_sim._jit import inlined
 from psfm_sim.engines import draws
-from psfm_sim.engines.compiled.state import EVERYBODY, NOBODY, State
-from psfm_sim.engines.compiled.timers import set_timer
+from psfm_sim.engines.compiled.state import NOBODY, State
+from psfm_sim.engines.compiled.timers import cancel_timer, set_timer
 from psfm_sim.engines.tally import ABANDONED, BLOCKED, SERVED
 from psfm_sim.model.arrays import Records
 
@@ -24,12 +24,6 @@ def link_before(jobs: Records, slot: Any, successor: Any) -> None:
 def unlink(jobs: Records, slot: Any) -> None:
     before, after = jobs[slot].before, jobs[slot].after
     jobs[before].after, jobs[after].before = after, before
-
-
-@inlined
-def touched(so_far: Any, index: Any) -> Any:
-    """Which class or pool this instant's events have touched: NOBODY, one, or EVERYBODY."""
-    return index if so_far == NOBODY or so_far == index else EVERYBODY  # noqa: SIM109
 
 
 @inlined
@@ -53,7 +47,8 @@ def accrue_overtime(pool: Any, now: float) -> None:
 
 
 @inlined
-def enter(state: State, job_class: Any, number: int, visit: Any, key: int) -> None:
+def enter(state: State, job_class: Any, number: int, visit: Any, key: int) -> Any:
+    """Put a new visit at the back of its queue, and return its slot."""
     run, buffer = state.run[0], state.buffers[job_class]
     run.free_jobs -= 1
     slot, now = state.free_jobs[run.free_jobs], run.now
@@ -66,10 +61,8 @@ def enter(state: State, job_class: Any, number: int, visit: Any, key: int) -> No
     change_queue(buffer, 1, now)
     link_before(state.jobs, slot, job_class)
     buffer.unscreened += 1
-    state.newcomers[run.newcomers] = slot
-    run.newcomers += 1
     run.present += 1
-    run.touched_class, run.unsettled = touched(run.touched_class, job_class), True
+    return slot
 
 
 @inlined
@@ -120,7 +113,7 @@ def leave_queue(state: State, slot: Any) -> None:
     if not job.timed:
         buffer.unscreened -= 1
     elif buffer.impatient:
-        set_timer(state.deadlines, slot, math.inf, 0)
+        cancel_timer(state.deadlines, slot)
 
 
 @inlined
@@ -142,7 +135,7 @@ def occupy(state: State, slot: Any, index: Any) -> None:
 def release(state: State, slot: Any) -> None:
     run, job = state.run[0], state.jobs[slot]
     activity = state.activities[job.activity]
-    set_timer(state.completions, job.seat, math.inf, 0)
+    cancel_timer(state.completions, job.seat)
     change_busy(activity, -1, run.now)
     state.pools[activity.pool].idle += 1
     state.free_seats[run.free_seats] = job.seat

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from psfm_sim._jit import compiled, inlined, separate
+from psfm_sim._jit import compiled, inlined, keep_out_of_line, separate
 from psfm_sim.engines import draws
 from psfm_sim.engines.compiled import jobs
 from psfm_sim.engines.compiled.preemption import reallocate
-from psfm_sim.engines.compiled.routing import best_start
+from psfm_sim.engines.compiled.routing import best_of_two_spans, best_start
 from psfm_sim.engines.compiled.state import NOBODY, State
 from psfm_sim.engines.compiled.timers import earliest, earliest_leaf
 from psfm_sim.engines.tally import ABANDONED, BLOCKED, SERVED
@@ -21,14 +21,18 @@ _EVENTS_PER_CALL = 50_000  # so that Python can notice Ctrl-C
 
 @compiled
 def advance(state: State, arrivals: Records, most_visits: int) -> int:
-    """Run events in the order of the SimPy engine's clock, and return the reason for stopping."""
+    """Run events in the order of the SimPy engine's clock, and return the reason for stopping.
+
+    Most events have their instant to themselves and affect one class or pool, so they are settled on the spot. The
+    others set `unsettled`, and are settled together once the instant's events are all in.
+    """
     run = state.run[0]
     for _ in range(_EVENTS_PER_CALL):
         if run.next_arrival == len(arrivals):
             return NEEDS_ARRIVALS
         if run.free_jobs == 0:
             return NEEDS_ROOM
-        if run.tracing and run.traced + run.newcomers + 1 >= len(state.visits):
+        if run.tracing and run.traced + run.newcomers + 2 >= len(state.visits):
             return NEEDS_TRACE_ROOM
         arrival, edge = arrivals[run.next_arrival], state.edges[np.uint32(run.period + 1)]
         outside = min(arrival.time, run.review_at)
@@ -48,98 +52,134 @@ def advance(state: State, arrivals: Records, most_visits: int) -> int:
             _abandon(state, earliest_leaf(state.deadlines))
         elif completion <= outside:
             run.now = completion
-            if not _complete(state, state.seated[earliest_leaf(state.completions)], most_visits):
+            if _complete(state, state.seated[earliest_leaf(state.completions)], outside) >= most_visits:
                 return CIRCLING
         elif run.review_at == outside:
             run.now = outside
             return NEEDS_REVIEW
         else:
             run.now = outside
-            _arrive(state, arrival)
+            run.next_arrival += 1
+            _arrive(state, arrival, run.next_arrival < len(arrivals) and arrivals[run.next_arrival].time > outside)
     return PAUSED
 
 
 @inlined
-def _arrive(state: State, arrival: Any) -> None:
+def _arrive(state: State, arrival: Any, last_of_its_instant: bool) -> None:
     run, job_class = state.run[0], np.uint32(arrival.job_class)
-    state.buffers[job_class].arrivals += 1
-    jobs.enter(state, job_class, run.jobs, 0, arrival.key)
+    buffer = state.buffers[job_class]
+    buffer.arrivals += 1
+    slot = jobs.enter(state, job_class, run.jobs, 0, arrival.key)
     run.jobs += 1
-    run.next_arrival += 1
+    if run.unsettled or run.entangled or not last_of_its_instant:
+        _leave_unsettled(state, slot)
+        return
+    # Nothing was eligible before, so one more job can cause one start at most.
+    _start(state, best_start(state, buffer.first, buffer.last))
+    _screen(state, slot)
 
 
 @inlined
-def _complete(state: State, slot: Any, most_visits: int) -> bool:
-    """End a service and route the job. False if it has gone round too often."""
+def _complete(state: State, slot: Any, next_from_outside: float) -> int:
+    """End a service and route the job. Returns the number of the visit that it goes on to, or 0."""
     run, job = state.run[0], state.jobs[slot]
     activity = state.activities[job.activity]
-    if state.pools[activity.pool].idle < 0:
-        jobs.accrue_overtime(state.pools[activity.pool], run.now)
+    pool = state.pools[activity.pool]
+    if pool.idle < 0:
+        jobs.accrue_overtime(pool, run.now)
     jobs.release(state, slot)
-    run.touched_pool, run.unsettled = jobs.touched(run.touched_pool, activity.pool), True
     activity.completions += 1
     if run.preemptive:
         jobs.unlink(state.jobs, slot)
         state.buffers[job.job_class].serving -= 1
     jobs.leave(state, slot, SERVED)
-    if activity.first_route < activity.last_route:
-        chance = draws.route_chance(job.key)
-        for place in range(activity.first_route, activity.last_route):
-            chance -= state.routes[place].probability
-            if chance < 0:
-                run.culprit, visit = state.routes[place].job_class, job.visit + 1
-                jobs.enter(state, run.culprit, job.job, visit, draws.next_visit(job.key))
-                return visit < most_visits
-    return True
+    alone = not (run.unsettled or run.entangled) and min(earliest(state.completions), next_from_outside) > run.now
+    visit = _route(state, job, activity) if activity.first_route < activity.last_route else 0
+    if not alone:
+        run.unsettled = True
+    elif visit:
+        run.only_pool = activity.pool
+    else:
+        while pool.idle > 0 and _start(state, best_start(state, pool.first, pool.last)):
+            pass
+    return visit
+
+
+@inlined
+def _route(state: State, job: Any, activity: Any) -> int:
+    chance = draws.route_chance(job.key)
+    for place in range(activity.first_route, activity.last_route):
+        chance -= state.routes[place].probability
+        if chance < 0:
+            state.run[0].culprit, visit = state.routes[place].job_class, job.visit + 1
+            slot = jobs.enter(state, state.routes[place].job_class, job.job, visit, draws.next_visit(job.key))
+            _leave_unsettled(state, slot)
+            return visit
+    return 0
 
 
 @inlined
 def _abandon(state: State, slot: Any) -> None:
-    run = state.run[0]
     jobs.leave_queue(state, slot)
     jobs.leave(state, slot, ABANDONED)
-    run.unsettled = run.coupled or run.preemptive
+    state.run[0].unsettled = state.run[0].entangled
 
 
 @inlined
+def _leave_unsettled(state: State, newcomer: Any) -> None:
+    run = state.run[0]
+    state.newcomers[run.newcomers] = newcomer
+    run.newcomers += 1
+    run.unsettled = True
+
+
+@separate
 def _settle(state: State) -> None:
     """Start all that the directive allows, then turn away the newcomers that it does not admit."""
+    keep_out_of_line()
     run = state.run[0]
-    while True:
+    spans = np.uint32(0), np.uint32(len(state.activities)), np.uint32(0), np.uint32(0)
+    if run.only_pool != NOBODY:  # one completion, whose job went on to another visit
+        pool, buffer = state.pools[run.only_pool], state.buffers[state.jobs[state.newcomers[0]].job_class]
+        spans, run.only_pool = (pool.first, pool.last, buffer.first, buffer.last), NOBODY
+    while run.unsettled:
         if run.preemptive:
             reallocate(state)
         else:
-            while True:
-                best = best_start(state)
-                if best == NOBODY:
-                    break
-                jobs.occupy(state, jobs.take_first(state, state.activities[best].job_class), best)
-        if not (_screen_newcomers(state) and (run.coupled or run.preemptive)):
-            break
-    run.touched_class, run.touched_pool, run.unsettled = NOBODY, NOBODY, False
+            while _start(state, best_of_two_spans(state, spans[0], spans[1], spans[2], spans[3])):
+                pass
+        turned_away = False
+        for place in range(run.newcomers):
+            turned_away |= _screen(state, state.newcomers[place])
+        run.newcomers, run.unsettled = 0, turned_away and run.entangled
 
 
 @inlined
-def _screen_newcomers(state: State) -> bool:
-    run, turned_away = state.run[0], False
-    for place in range(run.newcomers):
-        slot = state.newcomers[place]
-        job = state.jobs[slot]
-        if job.activity == NOBODY:
-            buffer = state.buffers[job.job_class]
-            if buffer.waiting - buffer.unscreened >= buffer.queue_limit:
-                jobs.leave_queue(state, slot)
-                jobs.leave(state, slot, BLOCKED)
-                turned_away = True
-            else:
-                buffer.unscreened -= 1
-                jobs.await_abandonment(state, slot)
-    run.newcomers = 0
-    return turned_away
+def _start(state: State, index: Any) -> bool:
+    if index != NOBODY:
+        jobs.occupy(state, jobs.take_first(state, state.activities[index].job_class), index)
+    return index != NOBODY
+
+
+@inlined
+def _screen(state: State, slot: Any) -> bool:
+    """Whether a newcomer is turned away."""
+    job = state.jobs[slot]
+    buffer = state.buffers[job.job_class]
+    if job.activity != NOBODY:
+        return False
+    if buffer.waiting - buffer.unscreened >= buffer.queue_limit:
+        jobs.leave_queue(state, slot)
+        jobs.leave(state, slot, BLOCKED)
+        return True
+    buffer.unscreened -= 1
+    jobs.await_abandonment(state, slot)
+    return False
 
 
 @separate
 def _close_period(state: State, now: float) -> None:
+    keep_out_of_line()
     run = state.run[0]
     run.now = state.edges[run.period + 1] = now
     for index, buffer in enumerate(state.buffers):

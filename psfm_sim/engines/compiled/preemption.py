@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from psfm_sim._jit import inlined, separate
+from psfm_sim._jit import inlined, keep_out_of_line, separate
 from psfm_sim.engines.compiled import jobs
 from psfm_sim.engines.compiled.routing import ENTITLED, INELIGIBLE, outranks, rank
 from psfm_sim.engines.compiled.state import NOBODY, State
@@ -13,6 +13,7 @@ from psfm_sim.engines.compiled.state import NOBODY, State
 
 @separate
 def reallocate(state: State) -> None:
+    keep_out_of_line()
     _set_quotas(state)
     for job_class in range(len(state.buffers)):
         _make_way(state, np.uint32(job_class))

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from psfm_sim._jit import inlined
-from psfm_sim.engines.compiled.state import EVERYBODY, NOBODY, State
+from psfm_sim.engines.compiled.state import NOBODY, State
 
 INELIGIBLE, BORROWING, ENTITLED = range(3)
+Place = tuple[int, float]  # a standing and a score
 
 
 @inlined
-def rank(state: State, index: Any, busy: int, idle: int, wait: float, afresh: bool) -> tuple[int, float]:
+def rank(state: State, index: Any, busy: int, idle: int, wait: float, afresh: bool) -> Place:
     """The standing and score of an activity with a waiting job and an idle server."""
     rule, activity = state.rules[index], state.activities[index]
     buffer = state.buffers[activity.job_class]
@@ -37,7 +38,7 @@ def rank(state: State, index: Any, busy: int, idle: int, wait: float, afresh: bo
 
 
 @inlined
-def outranks(state: State, index: Any, place: tuple[int, float], best: Any, best_place: tuple[int, float]) -> bool:
+def outranks(state: State, index: Any, place: Place, best: Any, best_place: Place) -> bool:
     if place[0] != best_place[0] or place[0] == INELIGIBLE:
         return place[0] > best_place[0]
     if place[1] != best_place[1]:
@@ -46,25 +47,33 @@ def outranks(state: State, index: Any, place: tuple[int, float], best: Any, best
 
 
 @inlined
-def best_start(state: State) -> Any:
-    """Among the activities that this instant's events may have made eligible; NOBODY if none is."""
-    run = state.run[0]
-    first = last = then_first = then_last = np.uint32(0)
-    if run.coupled or run.touched_class == EVERYBODY or run.touched_pool == EVERYBODY:
-        last = np.uint32(len(state.activities))
-    else:
-        if run.touched_class != NOBODY:
-            first, last = state.buffers[run.touched_class].first, state.buffers[run.touched_class].last
-        if run.touched_pool != NOBODY:
-            then_first, then_last = state.pools[run.touched_pool].first, state.pools[run.touched_pool].last
-    best, best_place = np.uint32(NOBODY), (INELIGIBLE, -math.inf)
-    for step in range(np.int64(last) - first + then_last - then_first):
-        index = state.members[np.uint32(first + step if first + step < last else first + step - last + then_first)]
-        activity = state.activities[index]
-        idle = state.pools[activity.pool].idle
-        if min(idle, state.buffers[activity.job_class].waiting) > 0:
-            wait = run.now - state.jobs[state.jobs[activity.job_class].after].arrived
-            place = rank(state, index, activity.busy, idle, wait, False)
+def best_start(state: State, first: Any, last: Any) -> Any:
+    """The best eligible activity in a span of `members`, or NOBODY."""
+    if first + 1 == last and state.activities[state.members[first]].unconditional:  # it needs no ranking
+        return state.members[first] if _can_start(state, state.members[first]) else np.uint32(NOBODY)
+    return _challenge(state, first, last, np.uint32(NOBODY), (INELIGIBLE, -math.inf))[0]
+
+
+@inlined
+def best_of_two_spans(state: State, first: Any, last: Any, then_first: Any, then_last: Any) -> Any:
+    best, place = _challenge(state, first, last, np.uint32(NOBODY), (INELIGIBLE, -math.inf))
+    return _challenge(state, then_first, then_last, best, place)[0]
+
+
+@inlined
+def _can_start(state: State, index: Any) -> bool:
+    activity = state.activities[index]
+    return min(state.pools[activity.pool].idle, state.buffers[activity.job_class].waiting) > 0
+
+
+@inlined
+def _challenge(state: State, first: Any, last: Any, best: Any, best_place: Place) -> tuple[Any, Place]:
+    for member in range(np.uint32(first), np.uint32(last)):
+        index = state.members[member]
+        if _can_start(state, index):
+            activity = state.activities[index]
+            wait = state.run[0].now - state.jobs[state.jobs[activity.job_class].after].arrived
+            place = rank(state, index, activity.busy, state.pools[activity.pool].idle, wait, False)
             if outranks(state, index, place, best, best_place):
                 best, best_place = index, place
-    return best
+    return best, best_place

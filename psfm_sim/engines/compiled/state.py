@@ -6,14 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from psfm_sim.control.directive import RULE, tie_order
-from psfm_sim.engines.compiled.timers import new_timers
+from psfm_sim.engines.compiled.timers import Timers, new_timers
 from psfm_sim.engines.draws import LAW, LawTable
 from psfm_sim.engines.replication import Replication
 from psfm_sim.model.arrays import Floats, Records
 from psfm_sim.model.network import Network
 
 NOBODY = 2**32 - 1
-EVERYBODY = NOBODY - 1
 _FEWEST_JOBS = 32
 
 
@@ -26,8 +25,8 @@ def _record(reals: str = "", counts: str = "", places: str = "", flags: str = ""
 RUN = _record(
     reals="now review_at",
     counts="jobs present serial traced",
-    places="period next_arrival newcomers free_jobs free_seats touched_class touched_pool culprit",
-    flags="unsettled preemptive coupled static tracing",
+    places="period next_arrival newcomers free_jobs free_seats culprit only_pool",
+    flags="unsettled preemptive coupled entangled static tracing",
 )
 # `before` and `after` link a job into its class's circular list of those waiting or, with preemption, in service.
 JOB = _record(
@@ -49,6 +48,7 @@ ACTIVITY = _record(
     counts="busy completions tie_rank quota",
     laws="service",
     places="job_class pool first_route last_route",
+    flags="unconditional",
 )
 ROUTE = _record(reals="probability", places="job_class")
 
@@ -67,10 +67,10 @@ class State(NamedTuple):
     jobs: Records  # slot i heads the queue of class i, and slot classes + i its jobs in service
     free_jobs: Records
     newcomers: Records
-    deadlines: Records  # a timer for each slot of `jobs`
+    deadlines: Timers  # a timer for each slot of `jobs`
     seated: Records  # the job in each seat; a seat is any one service in progress
     free_seats: Records
-    completions: Records  # a timer for each seat
+    completions: Timers  # a timer for each seat
     edges: Floats
     cohorts: Records  # these four are the tally's arrays, flattened
     class_use: Records
@@ -85,7 +85,7 @@ def new_state(replication: Replication) -> State:
     heads = 2 * len(buffers)
     run, jobs, nothing = np.zeros(1, RUN), np.zeros(heads, JOB), np.zeros(0, np.uint32)
     run["preemptive"], run["tracing"] = replication.scenario.preemptive, replication.experiment.trace
-    run["touched_class"] = run["touched_pool"] = NOBODY
+    run["only_pool"] = NOBODY
     jobs["before"] = jobs["after"] = np.arange(heads)
     state = State(
         run=run,

@@ -13,29 +13,38 @@ BOUNDARY, COMPLETION, REVIEW, ARRIVAL, STARTS, ABANDONMENT = range(2, 8)
 class Moment(simpy.Event):
     """A timeout that is set by the time at which it ends. SimPy's own adds a delay to now, which rounds."""
 
-    def __init__(self, clock: "Clock", job: Any, callbacks: list[Callable[[Any], None]]) -> None:
-        self.env, self.callbacks, self.job, self._value, self._ok = clock, callbacks, job, None, True
+    __slots__ = ("callbacks", "env", "job")
+    _value: Any = None
+    _ok = True
+    job: Any
+
+    def __init__(self, clock: "Clock", then: Callable[[Any], None] | None = None) -> None:
+        self.env = clock
+        self.callbacks = [then] if then else []
 
 
 class Clock(simpy.Environment):
     def __init__(self) -> None:
         super().__init__(0.0)
+        self.pending = self._queue  # a heap of (time, phase, serial number, event)
         self._cancelled = 0
 
     def at(self, time: float, phase: Any, job: Any = None, then: Callable[[Any], None] | None = None) -> Moment:
         """An event for a process to wait for, or one that calls `then`."""
-        moment = Moment(self, job, [then] if then else [])
-        heappush(self._queue, (time, phase, next(self._eid), moment))
+        moment = Moment(self, then)
+        self.set(moment, time, phase, job)
         return moment
+
+    def set(self, moment: Moment, time: float, phase: Any, job: Any) -> None:
+        """Give a time to an event that was made earlier."""
+        moment.job = job
+        heappush(self._queue, (time, phase, next(self._eid), moment))
 
     def cancel(self, moment: Moment) -> None:
         """SimPy cannot remove an event, so silence it, and sweep out the silent ones once they are the majority."""
-        moment.callbacks, moment.job, moment._value = [], None, _CANCELLED
+        moment.callbacks, moment.job = [], None
         self._cancelled += 1
-        if self._cancelled > 1000 + len(self._queue) // 2:
-            self._queue[:] = [entry for entry in self._queue if entry[3]._value is not _CANCELLED]
+        if self._cancelled > 100 and 2 * self._cancelled > len(self._queue):
+            self._queue[:] = [entry for entry in self._queue if entry[3].callbacks or entry[1] < BOUNDARY]
             heapify(self._queue)
             self._cancelled = 0
-
-
-_CANCELLED = object()

@@ -34,8 +34,10 @@ class Engine:
         self.replication, self.clock, self.world = replication, Clock(), World(replication)
         self.preemptive = replication.scenario.preemptive
         self.newcomers: list[Job] = []
+        self.free_servers: list[Moment] = []
         self.candidates: set[Activity] = set()  # activities that this instant's events may have made eligible
-        self.coupled = self.settling = False
+        self.entangled = self.preemptive  # any event may then start any activity
+        self.settling = False
 
     def run(self) -> Tally:
         clock, world = self.clock, self.world
@@ -66,39 +68,49 @@ class Engine:
                 pool.scheduled = scheduled
             busy, arrivals = [a.busy for a in world.activities], [buffer.arrivals for buffer in world.buffers]
             if rules := self.replication.review(time, world.queues(), busy, arrivals, servers):
-                self.coupled = rules.coupled
+                self.entangled = rules.coupled or self.preemptive
                 for activity, rule in zip(world.activities, rules.activities.tolist(), strict=True):
-                    activity.rule = Rule(*rule)
+                    activity.rule, activity.unconditional = Rule(*rule), bool(rules.unconditional[activity.index])
                 for buffer, limit in zip(world.buffers, rules.queue_limit.tolist(), strict=True):
                     buffer.queue_limit = limit
             self.candidates.update(world.activities)
-            self._settle_soon(time)
+            self._settle(time)
 
     def _arrivals(self) -> Process:
         """F of (2)."""
-        world, now = self.world, 0.0
+        clock, world, now = self.clock, self.world, 0.0
         for batch in self.replication.arrival_batches:
             for time, job_class, key in batch.tolist():
-                arrival = self.clock.at(time, ARRIVAL)
-                self._settle_soon(now)  # only now can the clock tell whether the last arrival had company
+                clock.set(arrival := Moment(clock), time, ARRIVAL, None)
+                self._settle(now)  # only now can the clock tell whether the last arrival had company
                 yield arrival
                 now = time
                 buffer = world.buffers[job_class]
                 buffer.arrivals += 1
                 self._enter(buffer, world.tally.jobs, 0, key, now)
                 world.tally.jobs += 1
-        self._settle_soon(now)
+        self._settle(now)
 
-    def _service(self, job: Job, activity: Activity, completion: Moment) -> Process:
-        """A service, and the routing that follows it."""
-        yield completion
-        if job.timer is not completion:  # it was interrupted
-            return
-        now, pool = job.due, activity.pool
+    def _server(self, completion: Moment) -> Process:
+        """One service after another. `_occupy` hands it a job by setting the completion that it waits for."""
+        while True:
+            yield completion
+            job, completion = completion.job, Moment(self.clock)
+            if job is None:  # it was interrupted before this process began
+                return
+            job.timer = None  # so that no cycle is left for the garbage collector
+            self.free_servers.append(completion)
+            self._complete(job, job.activity, job.due)
+
+    def _complete(self, job: Job, activity: Activity, now: float) -> None:
+        """The end of a service, and the routing that follows it."""
+        pool = activity.pool
         if pool.idle < 0:
             pool.accrue(now)
-        self._release(activity, now)
-        self.candidates.update(pool.activities)
+        activity.change_busy(-1, now)
+        for other in pool.activities:
+            if other.buffer.waiting:
+                self.candidates.add(other)
         activity.completions += 1
         del job.buffer.serving[job]
         self.world.leave(job, "served", now)
@@ -109,15 +121,15 @@ class Engine:
                 if chance < 0:
                     self._enter(buffer, job.number, job.visit + 1, draws.next_visit(job.key), now)
                     break
-        self._settle_soon(now)
+        self._settle(now)
 
     def _abandon(self, deadline: Moment) -> None:
         job, now = deadline.job, self.clock.now
         self._leave_queue(job, now)
         job.buffer.abandonments += 1
         self.world.leave(job, "abandoned", now)
-        if self.coupled or self.preemptive:
-            self._settle_soon(now)
+        if self.entangled:
+            self._settle(now)
 
     def _enter(self, buffer: Buffer, number: int, visit: int, key: int, now: float) -> None:
         job = Job(number, visit, key, buffer, now, buffer.cohort, now)
@@ -126,30 +138,40 @@ class Engine:
         buffer.waiting[job] = None
         buffer.unscreened += 1
         self.newcomers.append(job)
-        self.candidates.update(buffer.activities)
+        for activity in buffer.activities:
+            if activity.pool.idle > 0:
+                self.candidates.add(activity)
         self.world.present += 1
         if self.world.present > limits.JOBS_PRESENT:
             self.replication.stop_overflowing(now, self.world.queues())
         if visit >= limits.VISITS_PER_JOB:
             self.replication.stop_circling(buffer.index)
 
-    def _settle_soon(self, now: float) -> None:
-        if self.clock.peek() > now:
-            self._settle(now)
-        elif not self.settling:
-            self.settling = True
-            self.clock.at(now, STARTS, then=self._settle_later)
+    def _settle(self, now: float) -> None:
+        """Start all that the directive allows, then turn away the newcomers that it does not admit.
+
+        That waits until the instant's completions, review and arrivals are all in.
+        """
+        pending = self.clock.pending
+        if pending and pending[0][0] == now and pending[0][1] <= STARTS:
+            if not self.settling:
+                self.settling = True
+                self.clock.at(now, STARTS, then=self._settle_later)
+            return
+        if self.candidates or self.entangled:
+            self._dispatch(now)
+        if self.newcomers:
+            turned_away = False
+            for job in self.newcomers:
+                if job.activity is None:
+                    turned_away |= self._screen(job, now)
+            self.newcomers.clear()
+            if turned_away and self.entangled:
+                self._dispatch(now)
 
     def _settle_later(self, _: Moment) -> None:
         self.settling = False
         self._settle(self.clock.now)
-
-    def _settle(self, now: float) -> None:
-        """Start all that the directive allows, then turn away the newcomers that it does not admit."""
-        self._dispatch(now)
-        if self.newcomers and self._screen_newcomers(now) and (self.coupled or self.preemptive):
-            self._dispatch(now)
-        self.candidates.clear()
 
     def _dispatch(self, now: float) -> None:
         if self.preemptive:
@@ -161,9 +183,19 @@ class Engine:
                     while activity.busy < allocation[activity]:
                         self._start(activity, now)
             return
-        candidates = self.world.activities if self.coupled else self.candidates
-        while activity := best_start(candidates, now):
-            self._start(activity, now)
+        candidates = self.candidates
+        if self.entangled:
+            candidates.update(self.world.activities)
+        elif len(candidates) == 1:
+            activity = candidates.pop()
+            if activity.unconditional:  # it needs no ranking
+                while activity.pool.idle > 0 and activity.buffer.waiting:
+                    self._start(activity, now)
+                return
+            candidates.add(activity)
+        while best := best_start(candidates, now):
+            self._start(best, now)
+        candidates.clear()
 
     def _make_way(self, buffer: Buffer, quota: dict[Activity, int], now: float) -> None:
         """With preemption: keep the oldest jobs of a class in service, moving as few as possible between activities."""
@@ -181,26 +213,22 @@ class Engine:
                 self._interrupt(job, now)
                 self._occupy(job, next(other for other in buffer.activities if other.busy < quota[other]), now)
 
-    def _screen_newcomers(self, now: float) -> bool:
-        """U of (3): only a job that entered at this instant can be blocked. True if any was."""
-        turned_away = False
-        for job in self.newcomers:
-            if job.activity is None:
-                buffer = job.buffer
-                if len(buffer.waiting) - buffer.unscreened >= buffer.queue_limit:
-                    self._leave_queue(job, now)
-                    self.world.leave(job, "blocked", now)
-                    turned_away = True
-                else:
-                    buffer.unscreened -= 1
-                    self._await_abandonment(job, now)
-        self.newcomers.clear()
-        return turned_away
+    def _screen(self, job: Job, now: float) -> bool:
+        """U of (3): whether a job that entered at this instant, and could not start, is turned away."""
+        buffer = job.buffer
+        if len(buffer.waiting) - buffer.unscreened >= buffer.queue_limit:
+            self._leave_queue(job, now)
+            self.world.leave(job, "blocked", now)
+            return True
+        buffer.unscreened -= 1
+        self._await_abandonment(job, now)
+        return False
 
     def _await_abandonment(self, job: Job, now: float) -> None:
-        patience = draws.duration(*job.buffer.patience, self.world.law_values, job.key, draws.PATIENCE)
-        due = now + max(patience - job.waited, 0.0)
-        job.timer = self.clock.at(due, ABANDONMENT, job, self._abandon if due < math.inf else None)
+        patience = job.buffer.patience(job.key, draws.PATIENCE) - job.waited
+        job.timer = Moment(self.clock, self._abandon)
+        if patience < math.inf:
+            self.clock.set(job.timer, now + patience if patience > 0 else now, ABANDONMENT, job)
 
     def _leave_queue(self, job: Job, now: float) -> None:
         buffer = job.buffer
@@ -224,24 +252,21 @@ class Engine:
         self._occupy(job, activity, now)
 
     def _occupy(self, job: Job, activity: Activity, now: float) -> None:
-        activity.accrue(now)
-        activity.busy += 1
-        activity.pool.idle -= 1
+        activity.change_busy(1, now)
         job.activity = activity
-        job.service_time = draws.duration(*activity.service, self.world.law_values, job.key, draws.SERVICE)
+        job.service_time = activity.service(job.key, draws.SERVICE)
         job.due = now + job.work_left * job.service_time
-        job.timer = self.clock.at(job.due, COMPLETION)
-        self.clock.process(self._service(job, activity, job.timer))
+        if self.free_servers:
+            job.timer = self.free_servers.pop()
+        else:
+            job.timer = Moment(self.clock)
+            self.clock.process(self._server(job.timer))
+        self.clock.set(job.timer, job.due, COMPLETION, job)
 
     def _interrupt(self, job: Job, now: float) -> None:
         assert job.timer
         assert job.activity
         self.clock.cancel(job.timer)
-        self._release(job.activity, now)
+        job.activity.change_busy(-1, now)
         job.work_left = (job.due - now) / job.service_time if job.service_time else 0.0
         job.interruptions += 1
-
-    def _release(self, activity: Activity, now: float) -> None:
-        activity.accrue(now)
-        activity.busy -= 1
-        activity.pool.idle += 1

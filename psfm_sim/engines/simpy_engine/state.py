@@ -5,9 +5,8 @@ from collections import OrderedDict
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from psfm_sim.engines.draws import Sampler
 from psfm_sim.engines.simpy_engine.clock import Moment
-
-Law = tuple[int, float, float]
 
 
 class Rule(NamedTuple):
@@ -51,7 +50,7 @@ class Buffer:
     """A class's jobs, oldest first. Both collections are ordered sets, so any job leaves in constant time."""
 
     index: int
-    patience: Law
+    patience: Sampler
     answer_within: float
     waiting: OrderedDict[Job, None] = field(default_factory=OrderedDict)
     serving: dict[Job, None] = field(default_factory=dict)
@@ -88,14 +87,17 @@ class Activity:
     tie_rank: int
     buffer: Buffer
     pool: Pool
-    service: Law
+    service: Sampler
     routes: list[tuple[Buffer, float]]
     rule: Rule = field(init=False)
+    unconditional: bool = False  # eligible whenever it has a job and a server
     busy: int = 0
     busy_time: float = 0.0
     completions: int = 0
     updated: float = 0.0
 
-    def accrue(self, now: float) -> None:
+    def change_busy(self, change: int, now: float) -> None:
         self.busy_time += self.busy * (now - self.updated)
         self.updated = now
+        self.busy += change
+        self.pool.idle -= change

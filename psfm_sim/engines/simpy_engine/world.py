@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from psfm_sim.control.directive import tie_order
-from psfm_sim.engines.draws import LawTable
+from psfm_sim.engines.draws import sampler
 from psfm_sim.engines.replication import Replication
 from psfm_sim.engines.simpy_engine.state import Activity, Buffer, Job, Pool
 from psfm_sim.engines.tally import COHORT_FIELDS, OUTCOMES, VISIT, Tally
@@ -14,10 +14,9 @@ from psfm_sim.model import limits
 
 class World:
     def __init__(self, replication: Replication) -> None:
-        network, laws = replication.network, LawTable()
+        network = replication.network
         self._replication, self.tally = replication, replication.tally
-        patience, service = laws.encode(network.patience).tolist(), laws.encode(network.service).tolist()
-        self.law_values = laws.values
+        patience, service = map(sampler, network.patience), [sampler(law) for law in network.service]
         self.buffers = [Buffer(i, law, float(network.answer_within[i])) for i, law in enumerate(patience)]
         self.pools = [Pool() for _ in network.pools]
         self.activities: list[Activity] = []
@@ -41,10 +40,11 @@ class World:
         self.present -= 1
         cohort = job.cohort
         cohort[outcome] += 1
-        if outcome in ("served", "abandoned"):
+        if outcome == "served":
             cohort["wait"] += job.waited
-        if outcome == "abandoned" and job.activity is None and job.waited <= job.buffer.answer_within:
-            cohort["abandoned_in_time"] += 1
+        elif outcome == "abandoned":
+            cohort["wait"] += job.waited
+            cohort["abandoned_in_time"] += job.activity is None and job.waited <= job.buffer.answer_within
         if self._visits is not None:
             if len(self._visits) == limits.TRACE_ROWS:
                 self._replication.stop_tracing()
@@ -61,7 +61,7 @@ class World:
             tally.classes[period, buffer.index] = buffer.queue_time, buffer.abandonments
             buffer.queue_time = buffer.abandonments = 0
         for activity in self.activities:
-            activity.accrue(now)
+            activity.change_busy(0, now)
             tally.activities[period, activity.index] = activity.busy_time, activity.completions
             activity.busy_time = activity.completions = 0
         for index, pool in enumerate(self.pools):

@@ -1,0 +1,186 @@
+"""Speed and memory, as ratios measured in one run. Run it on an otherwise idle machine."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.optimize import linprog
+
+import psfm_sim
+from psfm_sim import FluidModel, Scenario
+
+from _common import Run, one_pool
+
+
+class Row(NamedTuple):
+    work: str
+    ratio: float
+    target: str
+    ours: float
+    theirs: float
+    unit: str
+
+
+def fastest(work: Callable[[], Any], repeats: int = 3) -> float:
+    """The least of several timings, which is the least disturbed."""
+    times = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - began)
+    return min(times)
+
+
+def jobs_a_second(scenario: Scenario, policy: str, engine: str, replications: int = 1) -> float:
+    options = {"engine": engine, "replications": replications, "workers": 1}
+    results = (psfm_sim.simulate(scenario, policy, **options)[0] for _ in range(3))
+    return max(result.jobs / result.seconds for result in results)
+
+
+def against_ciw(size: float) -> Iterator[Row]:
+    import ciw
+
+    def with_ciw() -> None:
+        laws = {"arrival": 100, "service": 1, "reneging_time": 0.5}
+        named = {f"{name}_distributions": [ciw.dists.Exponential(rate)] for name, rate in laws.items()}
+        ciw.seed(0)
+        ciw.Simulation(ciw.create_network(number_of_servers=[100], **named)).simulate_until_max_time(200 * size)
+
+    theirs = 100 * 200 * size / fastest(with_ciw)
+    for engine, horizon, target in (("compiled", 50_000, "≥ 300"), ("simpy", 1000, "≥ 4")):
+        ours = jobs_a_second(one_pool(100, 100, horizon=horizon * size, patience=2), "fcfs", engine)
+        yield Row(f"Erlang A, {engine} engine, against Ciw", ours / theirs, target, ours, theirs, "jobs/s")
+
+
+def against_cimba(size: float) -> Iterator[Row]:
+    horizon = 5e6 * size
+    # cimba extends numba, and must do so before anything else is compiled, so it gets a process of its own.
+    command = [sys.executable, Path(__file__).with_name("_cimba_queue.py"), str(horizon)]
+    theirs = 0.9 * horizon / float(subprocess.run(command, capture_output=True, check=True).stdout)
+    ours = jobs_a_second(one_pool(0.9, 1, horizon=horizon), "fcfs", "compiled")
+    yield Row("M/M/1, compiled, against cimba", ours / theirs, "≥ 0.5", ours, theirs, "jobs/s")
+
+
+def between_engines(size: float) -> Iterator[Row]:
+    bank = psfm_sim.plan("us-bank").scenario.replace(horizon=360 * size)
+    ours, theirs = jobs_a_second(bank, "psfm", "compiled", 100), jobs_a_second(bank, "psfm", "simpy", 2)
+    yield Row("us-bank under psfm, compiled against SimPy", ours / theirs, "≥ 25", ours, theirs, "jobs/s")
+
+
+def skill_network(classes: int, pools: int, days: int = 0, skills: int = 3) -> Scenario:
+    """Random skills and rates. With `days`, demand has that many points and the pools are left to be planned."""
+    random = np.random.default_rng(classes)
+    ways = {
+        f"p{pool}c{job_class}": {"class": f"c{job_class}", "pool": f"p{pool}", "service": random.uniform(0.8, 1.2)}
+        for pool in range(pools)
+        for job_class in {pool % classes, (pool + pools) % classes, *random.choice(classes, skills, replace=False)[1:]}
+    }
+    names = [f"c{job_class}" for job_class in range(classes)]
+    levels = random.gamma(25, 1 / 25, (days, 1)) * random.gamma(25, 1 / 25, (days, classes))
+    history = [{"rates": dict(zip(names, row, strict=True))} for row in levels * random.uniform(10, 50, classes)]
+    table = {
+        "horizon": 100,
+        "classes": {name: {"patience": 2, "abandon_cost": random.uniform(2, 6)} for name in names},
+        "pools": {
+            f"p{k}": {"cost": random.uniform(0.9, 1.1)} | ({} if days else {"servers": 10}) for k in range(pools)
+        },
+        "activities": ways,
+        "demand": {"kind": "days", "days": history} if days else {"rates": dict.fromkeys(names, 9.5)},
+    }
+    return Scenario(table)
+
+
+def growth(size: float) -> Iterator[Row]:
+    def row(work: str, large: Scenario, small: Scenario, policy: str = "fcfs") -> Row:
+        ours, theirs = (1e9 / jobs_a_second(scenario, policy, "compiled") for scenario in (large, small))
+        return Row(work, ours / theirs, "≤ 2", ours, theirs, "ns/job")
+
+    queues = [one_pool(servers, servers, horizon=5e6 * size / servers, patience=2) for servers in (10_000, 100)]
+    yield row("10,000 servers against 100", *queues)
+    networks = [skill_network(count, count).replace(horizon=3e5 * size / count) for count in (200, 20)]
+    for policy in ("fcfs", "psfm"):
+        yield row(f"200 classes against 20, under {policy}", *networks, policy)
+
+
+def memory(size: float) -> Iterator[Row]:
+    def peak(horizon: float, engine: str) -> float:
+        scenario = one_pool(100, 100, horizon=horizon, patience=2)
+        psfm_sim.simulate(scenario.replace(horizon=1), "fcfs", engine=engine, replications=1)
+        tracemalloc.start()
+        psfm_sim.simulate(scenario, "fcfs", engine=engine, replications=1)
+        most = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return most / 1000
+
+    for engine, horizon in (("compiled", 10_000 * size), ("simpy", 200 * size)):
+        ours, theirs = peak(10 * horizon, engine), peak(horizon, engine)
+        yield Row(f"Peak allocation at ten times the horizon, {engine}", ours / theirs, "≤ 1.2", ours, theirs, "kB")
+
+
+def review_lp(size: float) -> Iterator[Row]:
+    bank = psfm_sim.plan("us-bank")
+    network, servers = bank.scenario.network, np.array(list(bank.servers.values()))
+    mean = np.array(list(psfm_sim.allocate(bank.scenario).rates.values()))
+    rates = mean * np.random.default_rng(0).gamma(25, 1 / 25, (int(200 * size), len(mean)))
+    cost = network.activity_cost - network.loss_penalty @ network.input_output
+    rows, model = np.vstack([network.input_output, network.capacity_use]), FluidModel(network)
+    ours = fastest(lambda: [model.solve(row, servers) for row in rates]) / len(rates) * 1e6
+    theirs = fastest(lambda: [linprog(cost, rows, np.append(row, servers)) for row in rates]) / len(rates) * 1e6
+    yield Row("One review LP on us-bank, against a cold linprog", theirs / ours, "≥ 15", ours, theirs, "µs")
+
+
+def staffing(size: float) -> Iterator[Row]:
+    scenario = skill_network(20, 15, days := int(2000 * size))
+    network, each = scenario.network, sparse.eye_array(days)
+    rates = [list(day["rates"].values()) for day in scenario.to_dict()["demand"]["days"]]
+    heads = np.tile(np.eye(15), (days, 1))
+    rows = sparse.bmat(
+        [[None, sparse.kron(each, network.input_output)], [-heads, sparse.kron(each, network.capacity_use)]]
+    )
+    cost = np.append(network.server_cost * days, np.tile(-network.loss_penalty @ network.input_output, days))
+    theirs = fastest(lambda: linprog(cost, rows, np.append(rates, np.zeros(len(heads)))), 1)
+    ours = fastest(lambda: psfm_sim.plan(scenario, gap=1e-3))
+    yield Row("Staffing 20 × 15 × 2,000, against the extensive form", theirs / ours, "≥ 10", ours, theirs, "s")
+    large, plans = skill_network(int(65 * size), int(89 * size), int(1000 * size)), []
+    seconds = fastest(lambda: plans.append(psfm_sim.plan(large, gap=1e-3)), 1)
+    yield Row(f"Staffing 65 × 89 × 1,000, to a gap of {plans[0].gap:.2%}", np.nan, "finishes", seconds, np.nan, "s")
+
+
+def workers(size: float) -> Iterator[Row]:
+    bank, replications = psfm_sim.plan("us-bank").scenario, int(5000 * size**2)
+    two, one = (psfm_sim.simulate(bank, replications=replications, workers=count)[0].seconds for count in (2, 1))
+    yield Row("Two workers against one, start-up included", one / two, "≥ 1.7", two, one, "s")
+
+
+def compilation(size: float) -> Iterator[Row]:
+    if size == 1:
+        command = [sys.executable, "-m", "psfm_sim", "simulate", "erlang-a", "-n", "1"]
+        with tempfile.TemporaryDirectory() as empty:
+            options = {"env": os.environ | {"NUMBA_CACHE_DIR": empty}, "capture_output": True, "check": True}
+            first, later = (fastest(lambda: subprocess.run(command, **options), 1) for _ in range(2))
+        yield Row("Compilation: a first command against a later one", np.nan, "under 30 s", first, later, "s")
+
+
+PARTS = [against_ciw, against_cimba, between_engines, growth, memory, review_lp, staffing, workers, compilation]
+
+if __name__ == "__main__":
+    run = Run(__file__)
+    table = pd.DataFrame([row for part in PARTS for row in part(0.05 if run.quick else 1)])
+    print(table.to_string(float_format="{:,.2f}".format))
+    ratios = table.dropna(subset="ratio").iloc[::-1]
+    with run.chart(table, size=(9, 0.35 * len(ratios) + 1)) as (axes,):
+        axes.barh(ratios.work, ratios.ratio, 0.6, label="measured")
+        axes.plot(ratios.target.str[2:].astype(float), ratios.work, "k|", markersize=16, label="target")
+        for place, row in enumerate(ratios.itertuples()):
+            text = f"  {row.ratio:.3g} (target {row.target})"
+            axes.annotate(text, (max(row.ratio, float(row.target[2:])), place), va="center")
+        axes.set(xscale="log", xlim=(0.2, 2e4), xlabel="Ratio")

@@ -1,0 +1,83 @@
+"""Policies that live in files: a class in a Python file, or a tuned policy in TOML."""
+
+import hashlib
+import sys
+import traceback
+from os import PathLike
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from pydantic import Field, ValidationError
+
+from psfm_sim.control.policy import Policy
+from psfm_sim.model.errors import InputError, PolicyError, suggest
+from psfm_sim.model.files import read_toml
+from psfm_sim.model.spec import Count, Spec, Text, explain
+
+TUNED_FORMAT = 1
+
+
+class TunedFile(Spec):
+    """A policy with its options. `tuning` records how they were found, and is not read."""
+
+    format: Count = TUNED_FORMAT
+    policy: Text
+    options: dict[Text, Any] = Field(default_factory=dict)
+    tuning: dict[Text, Any] = Field(default_factory=dict)
+
+
+def read_tuned(path: str | PathLike[str]) -> TunedFile:
+    table = read_toml(path)
+    if table.get("format", TUNED_FORMAT) != TUNED_FORMAT:
+        message = f"this release reads format {TUNED_FORMAT}, not {table['format']!r}; upgrade psfm-sim"
+        raise InputError(f"{path}: format: {message}")
+    if "policy" not in table:
+        raise InputError(f"{path}: policy: missing; this is not a file that `psfm tune` wrote")
+    try:
+        return TunedFile.model_validate(table)
+    except ValidationError as error:
+        raise InputError(f"{path}: {explain(error)}") from None
+
+
+def class_from_file(path: Path, name: str) -> Any:
+    """The named class, or the file's only policy if `name` is empty."""
+    module = _run_file(path)
+    policies = {
+        key: value
+        for key, value in vars(module).items()
+        if isinstance(value, type) and issubclass(value, Policy) and value.__module__ == module.__name__
+    }
+    if not name and len(policies) == 1:
+        return policies.popitem()[1]
+    if not hasattr(module, name):
+        wanted = f"has no class {name!r}" if name else f"name a policy, as in {path}:Class"
+        raise InputError(f"{path}: {wanted}; {suggest(name, policies)}")
+    return getattr(module, name)
+
+
+def _run_file(path: Path) -> ModuleType:
+    """Run a file as a module. It, and any neighbours that it imports, travel to workers by value."""
+    import cloudpickle
+
+    try:
+        source = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    folder, known = path.resolve().parent, set(sys.modules)
+    module = ModuleType("psfm_plugin_" + hashlib.sha256(bytes(path.resolve()) + source).hexdigest()[:12])
+    module.__file__ = str(path.resolve())
+    sys.modules[module.__name__] = module
+    sys.path.append(str(folder))
+    try:
+        exec(compile(source, str(path), "exec"), vars(module))
+    except (Exception, SystemExit) as error:
+        lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)]
+        where = f"{path}, line {lines[-1]}" if lines else path
+        raise PolicyError(f"{where}: the policy file failed to load: {type(error).__name__}: {error}") from error
+    finally:
+        sys.path.remove(str(folder))
+    for name in (sys.modules.keys() - known) | {module.__name__}:
+        if Path(getattr(sys.modules[name], "__file__", None) or "").parent == folder:
+            cloudpickle.register_pickle_by_value(sys.modules[name])
+    return module
