@@ -1,17 +1,21 @@
 """What the policies that re-solve the fluid problem at each review have in common."""
 
 import math
+from operator import attrgetter
 
 import numpy as np
 from numpy.typing import NDArray
 
 from psfm_sim import Directive, FluidModel, Observation, Policy, Setting
 
+from ._rates import Estimator, rescaled_forecast, sliding_window
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
 _REVIEW_MINUTES = 15
+_SOURCES = ("observed", "estimated", "rescaled")
 
 
 class FluidPolicy(Policy):
@@ -19,23 +23,35 @@ class FluidPolicy(Policy):
 
     Args:
         review: The time between reviews, in the scenario's unit. By default, 15 minutes.
+        rates: "observed" reads Λ. "estimated" counts the arrivals in a sliding window, and serves first come, first
+            served until it has some. "rescaled" multiplies the forecast by today's volume so far.
+        window: The length of that window. By default, two reviews.
     """
 
-    observes_rates = True
-
-    def __init__(self, *, review: float | None = None) -> None:
-        self.review_every = positive("review", review)
+    def __init__(self, *, review: float | None = None, rates: str = "observed", window: float | None = None) -> None:
+        if rates not in _SOURCES:
+            raise ValueError(f"rates must be one of {', '.join(_SOURCES)}, not {rates!r}")
+        if window is not None and rates != "estimated":
+            raise ValueError("window has a meaning only with rates=estimated")
+        self.review_every, self._window = positive("review", review), positive("window", window)
+        self._source, self.observes_rates = rates, rates == "observed"
 
     def start(self, setting: Setting) -> None:
-        self.network = setting.network
+        self.network, self.preemptive = setting.network, setting.preemptive
         self.fluid = FluidModel(setting.network)
-        self.review_every = self.review_every or _REVIEW_MINUTES * setting.minute
+        self.review_every = every = self.review_every or _REVIEW_MINUTES * setting.minute
+        self._estimate: Estimator = attrgetter("rates")
+        if self._source == "estimated":
+            self._estimate = sliding_window(self._window or 2 * every)
+        elif self._source == "rescaled":
+            self._estimate = rescaled_forecast(setting, every)
         self._solved_for = b""
 
     def review(self, observation: Observation) -> Directive:
-        assert observation.rates is not None
-        if (inputs := observation.rates.tobytes() + observation.servers.tobytes()) != self._solved_for:
-            self._solved_for, self._directive = inputs, self.direct(observation.rates, observation.servers)
+        if (rates := self._estimate(observation)) is None:
+            return Directive(wait_weight=1)
+        if (inputs := rates.tobytes() + observation.servers.tobytes()) != self._solved_for:
+            self._solved_for, self._directive = inputs, self.direct(rates, observation.servers)
         return self._directive
 
     def direct(self, rates: Floats, servers: Ints) -> Directive:

@@ -1,42 +1,54 @@
-"""The policy of Section 4.2, read literally."""
+"""The policy of Sections 4.2 and 7, read literally."""
 
 import numpy as np
 
-from psfm_sim import Directive
+from psfm_sim import Directive, Setting
 
-from ._tracking import Flags, Floats, FluidPolicy, Ints
+from ._tracking import Floats, FluidPolicy, Ints
 
 
 class Psfm(FluidPolicy):
     """Dedicate X* of (24) to each activity, idle the rest, and block jobs of S_b that cannot start at once.
 
-    The one exception: a class left with no server of its own may borrow an idle one, so that it does not starve.
+    A class that hears announcements is blocked when its queue is above Q*, or if it gets no service. Idle servers are
+    lent in two cases only: to a class with no server of its own, so that it does not starve, and to one that cannot be
+    lost, whose queue would have no bound at critical load.
     """
 
-    def direct(self, rates: Floats, servers: Ints) -> Directive:
+    def start(self, setting: Setting) -> None:
+        super().start(setting)
         network = self.network
-        allocation = self.fluid.solve(rates, servers).allocation
-        dedicated = self._round_within_pools(allocation, servers)
-        starved = (network.incidence @ dedicated == 0) @ network.incidence > 0
-        return Directive(
-            dedicated=dedicated,
-            borrow=starved & ((allocation > 0) | self._worth_running()),
-            wait_weight=1,
-            queue_limit=np.where(network.prefers_blocking, 0, np.inf),
-        )
+        self._announcing = np.array([law is not None for law in network.willingness])
+        self._may_block = np.isfinite(network.block_cost)
+        self._usual_limit = np.where(network.prefers_blocking, 0, np.inf)
+        penalty = network.loss_penalty[network.activity_class]
+        self._must_serve = np.isinf(penalty)
+        self._worth_running = np.where(self._must_serve, 0, penalty) * network.service_rate >= network.activity_cost
+        self._needs = [
+            list(zip(np.flatnonzero(use).tolist(), use[use > 0].tolist(), strict=True))
+            for use in network.capacity_use.T
+        ]
+
+    def direct(self, rates: Floats, servers: Ints) -> Directive:
+        network, solution = self.network, self.fluid.solve(rates, servers)
+        dedicated = self._round_within_pools(solution.allocation, servers)
+        unstaffed = network.incidence @ dedicated == 0
+        borrow = (unstaffed @ network.incidence > 0) & ((solution.allocation > 0) | self._worth_running)
+        limit = np.where(solution.blocked > 0, solution.queue.round(), self._usual_limit)
+        if self._announcing.any():
+            served = network.incidence @ solution.allocation > 0
+            limit = np.where(self._announcing & self._may_block, served * (np.floor(solution.queue + 1e-6) + 1), limit)
+        borrow = np.where(self._must_serve, np.inf, borrow)
+        return Directive(dedicated=dedicated, borrow=borrow, wait_weight=int(not self.preemptive), queue_limit=limit)
 
     def _round_within_pools(self, allocation: Floats, servers: Ints) -> Floats:
         """Round down, then round up in order of remainder while the pool has servers."""
         allocation = allocation.round(9)
         whole = np.floor(allocation)
-        spare = (servers - self.network.capacity_use @ whole).tolist()
-        pool_of, remainder = self.network.activity_pool.tolist(), allocation - whole
+        spare, remainder = (servers - self.network.capacity_use @ whole).tolist(), allocation - whole
         for activity in np.argsort(-remainder, kind="stable")[: np.count_nonzero(remainder)].tolist():
-            if spare[pool_of[activity]] >= 1:
-                spare[pool_of[activity]] -= 1
+            if all(spare[pool] >= need for pool, need in self._needs[activity]):
                 whole[activity] += 1
+                for pool, need in self._needs[activity]:
+                    spare[pool] -= need
         return whole
-
-    def _worth_running(self) -> Flags:
-        network = self.network
-        return network.loss_penalty[network.activity_class] * network.service_rate >= network.activity_cost

@@ -10,8 +10,10 @@ if TYPE_CHECKING:
     from psfm_sim.control.directive import Directive
     from psfm_sim.control.lookup import load_policy
     from psfm_sim.control.policy import Observation, Policy, Setting
-    from psfm_sim.fluid.planning import allocate, plan
+    from psfm_sim.fluid.allocation import allocate
+    from psfm_sim.fluid.planning import plan
     from psfm_sim.fluid.pointwise import FluidModel
+    from psfm_sim.fluid.transient import transient
     from psfm_sim.model.errors import InputError, PolicyError, PsfmError, SimulationError
     from psfm_sim.model.loading import example_text, examples, load_scenario
     from psfm_sim.model.scenario import Scenario
@@ -25,8 +27,10 @@ _HOMES = {
     "control.directive": ["Directive"],
     "control.lookup": ["load_policy"],
     "control.policy": ["Observation", "Policy", "Setting"],
-    "fluid.planning": ["allocate", "plan"],
+    "fluid.allocation": ["allocate"],
+    "fluid.planning": ["plan"],
     "fluid.pointwise": ["FluidModel"],
+    "fluid.transient": ["transient"],
     "model.errors": ["InputError", "PolicyError", "PsfmError", "SimulationError"],
     "model.loading": ["example_text", "examples", "load_scenario"],
     "model.scenario": ["Scenario"],
@@ -57,6 +61,7 @@ __all__ = [
     "plan",
     "run",
     "simulate",
+    "transient",
 ]
 
 

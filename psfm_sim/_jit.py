@@ -32,8 +32,9 @@ def separate(function: F) -> F:
 def compiled(function: F) -> F:
     """Compile a function that Python calls, and cache it beside the package or else in the user's cache folder."""
     _announce_compilation()
+    layer = function.__module__.split(".")[1]
     # numba notices a change to the function's own file only, and names its cache files by __qualname__.
-    function.__qualname__ += f"_{_source_digest()}"
+    function.__qualname__ += f"_{_source_digest(layer)}"
     dispatcher = numba.njit(**_OPTIONS)(function)
     with suppress(RuntimeError):  # no folder is writable, so each process compiles for itself
         dispatcher.enable_caching()
@@ -64,11 +65,10 @@ def keep_out_of_line(typing_context: Any) -> Any:
 
 
 @cache
-def _source_digest() -> str:
-    package = Path(__file__).parent
-    sources = [Path(__file__), package / "fluid" / "simplex.py", *sorted((package / "engines").rglob("*.py"))]
-    kept = (path.read_bytes() for path in sources if "simpy_engine" not in path.parts)
-    return hashlib.sha256(b"".join(kept)).hexdigest()[:12]
+def _source_digest(layer: str) -> str:
+    paths = [Path(__file__), *sorted(Path(__file__).with_name(layer).rglob("*.py"))]
+    sources = (path.read_bytes() for path in paths)
+    return hashlib.sha256(b"".join(text for text in sources if b"_jit" in text or b"np.dtype" in text)).hexdigest()[:12]
 
 
 class _Announcer(event.Listener):

@@ -31,7 +31,7 @@ def run(
     json: Json = False,
 ) -> None:
     """Plan, simulate and write a report."""
-    from psfm_sim.report import tables, terminal
+    from psfm_sim.report import terminal
 
     report = psfm_sim.run(
         scenario,
@@ -47,7 +47,7 @@ def run(
     if json:
         return _print_json(report.to_dict())
     if report.plan:
-        terminal.show(tables.staffing(report.plan))
+        terminal.show_plan(report.plan)
     terminal.show_simulation(report.simulation)
     return terminal.show(f"Report: {out / 'report.html'}")
 
@@ -59,10 +59,10 @@ def plan(
     json: Json = False,
 ) -> None:
     """Staff the pools that have no `servers`."""
-    from psfm_sim.report import tables, terminal
+    from psfm_sim.report import terminal
 
     result = psfm_sim.plan(scenario, gap=gap)
-    _print_json(result.to_dict()) if json else terminal.show(tables.staffing(result))
+    _print_json(result.to_dict()) if json else terminal.show_plan(result)
 
 
 @app.command()

@@ -8,6 +8,7 @@ from psfm_sim.control.directive import Directive
 from psfm_sim.control.policy import Observation, Policy
 from psfm_sim.engines.replication import Experiment, Replication
 from psfm_sim.engines.tally import Tally
+from psfm_sim.model import limits
 from psfm_sim.model.errors import InputError, suggest
 from psfm_sim.model.scenario import Scenario
 
@@ -15,10 +16,35 @@ _CHOICES = ("auto", "simpy", "compiled")
 
 
 def choose_engine(wanted: str, scenario: Scenario, policy: Policy, label: str) -> str:
-    """The compiled engine, unless the SimPy engine is asked for."""
+    """The engine that is wanted, with "auto" for the compiled engine wherever it can run."""
     if wanted not in _CHOICES:
         raise InputError(f"unknown engine {wanted!r}; {suggest(str(wanted), _CHOICES)}")
-    return "simpy" if wanted == "simpy" else "compiled"
+    needs_simpy = None
+    if scenario.network._general:
+        _check_general_activities(scenario)
+        needs_simpy = f"activity {scenario.network._general[0]!r} is a general activity"
+    if needs_simpy and wanted == "compiled":
+        raise InputError(f"{scenario.source}: {needs_simpy}, which only the SimPy engine runs; use --engine auto")
+    return "simpy" if needs_simpy or wanted == "simpy" else "compiled"
+
+
+def _check_general_activities(scenario: Scenario) -> None:
+    network, activities = scenario.network, scenario._spec.activities
+    for name in network._general:
+        for key in ("inputs", "outputs", "pools"):
+            for other, quantity in getattr(activities[name], key).items():
+                if not quantity.is_integer() or quantity > limits.QUANTITY:
+                    message = (
+                        f"{quantity:g} can be planned but not simulated, since the simulator moves whole jobs and "
+                        f"servers, at most {limits.QUANTITY:,} at a time; choose units that make it such a number"
+                    )
+                    raise scenario._error(("activities", name, key, other), message)
+    unsupported = f"cannot be simulated together with the general activity {network._general[0]!r}; remove one of them"
+    if scenario.preemptive:
+        raise scenario._error(("preemptive",), unsupported)
+    for name, willingness in zip(network.classes, network.willingness, strict=True):
+        if willingness:
+            raise scenario._error(("classes", name, "willingness"), unsupported)
 
 
 def run_replication(experiment: Experiment, number: int) -> Tally:
@@ -28,8 +54,9 @@ def run_replication(experiment: Experiment, number: int) -> Tally:
 
         return CompiledEngine(replication).run()
     from psfm_sim.engines.simpy_engine.engine import Engine
+    from psfm_sim.engines.simpy_engine.general import GeneralEngine
 
-    return Engine(replication).run()
+    return (GeneralEngine if replication.network._general else Engine)(replication).run()
 
 
 class _Anything(Policy):

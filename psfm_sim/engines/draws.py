@@ -173,5 +173,6 @@ def route_chance(key: int) -> float:
 
 
 @compiled
-def next_visit(key: int) -> int:
-    return scramble(key, NEXT_VISIT)
+def next_visit(key: int, output: int) -> int:
+    """The key of a routed job's next visit (output 0), or of one of the jobs that its activity is sure to create."""
+    return scramble(step(key, output * PURPOSES * 2**40), NEXT_VISIT)

@@ -12,15 +12,20 @@ SERVED, ABANDONED, BLOCKED, BALKED, LEFT = range(5)
 OUTCOMES = ("served", "abandoned", "blocked", "balked", "left")
 
 # These follow the jobs that entered the class in the period, whenever their visit ends.
-COHORT_FIELDS = (*OUTCOMES, "arrived", "answered_in_time", "abandoned_in_time", "wait")
+# The last four are over jobs that heard an announcement, stayed, and reached service.
+COHORT_FIELDS = (
+    *OUTCOMES,
+    *("arrived", "answered_in_time", "abandoned_in_time", "wait"),
+    *("heard", "announced", "experienced", "misjudged"),
+)
 COHORT = np.dtype([(name, np.float64) for name in COHORT_FIELDS])
-# These accrue in the period itself.
-CLASS_USE = np.dtype([("queue_time", np.float64), ("abandonments", np.float64)])
+# These accrue in the period itself. `held` is ∫ Q to the class's holding power.
+CLASS_USE = np.dtype([("queue_time", np.float64), ("held", np.float64), ("abandonments", np.float64)])
 ACTIVITY_USE = np.dtype([("busy_time", np.float64), ("completions", np.float64)])
 
 VISIT = np.dtype(
     [(name, np.int64) for name in ("job", "visit", "job_class", "activity", "outcome", "interruptions")]
-    + [(name, np.float64) for name in ("arrived", "started", "ended", "wait")]
+    + [(name, np.float64) for name in ("arrived", "started", "ended", "wait", "announced")]
 )
 
 

@@ -7,7 +7,6 @@ import numpy as np
 from psfm_sim.fluid.master import Master
 from psfm_sim.fluid.recourse import Evaluation, Recourse
 from psfm_sim.model.arrays import Floats
-from psfm_sim.model.errors import InputError
 
 # Work is capped by counts, never by the clock, so that a plan is the same on every machine.
 _MOST_ROUNDS = 400
@@ -16,6 +15,10 @@ _MOST_NODES = 300
 _MOST_NEIGHBOURS = 400
 _LARGEST_BRANCHED = 20  # with more head counts than this, branching costs minutes and proves little
 _PULL = 0.5  # how far each trial goes from the best point towards the master's, which zigzags
+
+
+class NoStaffing(Exception):
+    """No head counts meet the constraints."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +44,8 @@ class Decomposition:
     def solve(self, gap: float) -> Optimum:
         """The optimum in real numbers, to a relative gap."""
         proposal, bound = self._propose()
-        best = self._evaluate(proposal)
+        while (best := self._evaluate(proposal)).total == np.inf:  # its cuts rule this proposal out
+            proposal, bound = self._propose()
         for _ in range(_MOST_ROUNDS):
             if Optimum(best.heads, best.total, bound).gap <= gap:
                 break
@@ -53,8 +57,9 @@ class Decomposition:
 
     def solve_whole(self, relaxed: Optimum, gap: float) -> Optimum:
         """The cheapest whole numbers that a local search from the real optimum, and then branching, can find."""
-        starts = np.round(relaxed.heads), np.ceil(relaxed.heads - 1e-7), _round_keeping_total(relaxed.heads)
-        best, bound = self._descend(min(map(self._evaluate, starts), key=_total)), relaxed.bound
+        starts = np.round(relaxed.heads), np.ceil(relaxed.heads - 5e-7), _round_keeping_total(relaxed.heads)
+        best, bound = min(map(self._evaluate, starts), key=_total), relaxed.bound
+        best = self._descend(best if best.total < np.inf else self._evaluate(np.ceil(relaxed.heads)))
         for _ in range(_MOST_WHOLE_ROUNDS if len(best.heads) <= _LARGEST_BRANCHED else 0):
             if Optimum(best.heads, best.total, bound).gap <= gap:
                 break
@@ -62,7 +67,8 @@ class Decomposition:
             if found is None:
                 break
             bound, known = max(bound, found[1]), _key(found[0]) in self._seen
-            best = min(best, self._descend(self._evaluate(found[0])), key=_total)
+            if (trial := self._evaluate(found[0])).total < np.inf:
+                best = min(best, self._descend(trial), key=_total)
             if known:
                 break
         return Optimum(best.heads, best.total, bound)
@@ -84,7 +90,7 @@ class Decomposition:
 
     def _propose(self) -> tuple[Floats, float]:
         if (found := self._master.solve()) is None:
-            raise InputError("no staffing meets the constraints")
+            raise NoStaffing
         return found
 
     def _evaluate(self, heads: Floats) -> Evaluation:

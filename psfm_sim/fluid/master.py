@@ -11,13 +11,17 @@ from psfm_sim.model.arrays import Floats
 class Master:
     """Minimise the wages plus each group's operating cost θ, where θ has two kinds of lower bound.
 
-    One is the pointwise problem at the group's mean demand, by Jensen's inequality. With a group for every point, that
+    One is the LP (20) at the group's mean demand, by Jensen's inequality. With a group for every point, that
     is the extensive form. The other is the cuts of the L-shaped method.
     """
 
     def __init__(self, recourse: Recourse) -> None:
         self._recourse, self._programme = recourse, Programme()
-        decisions, programme, block = recourse.decisions, self._programme, recourse.problem.block()
+        decisions, programme, network = recourse.decisions, self._programme, recourse.problem.network
+        # Each group has the variables x and λ − Rx.
+        cost = np.concatenate([network.activity_cost, recourse.problem.least_penalty])
+        flows = np.hstack([network.input_output, np.eye(len(network.classes))])
+        servers = np.pad(network.capacity_use, ((0, 0), (0, len(network.classes))))
         groups, period = recourse.groups, recourse.group_period
         # Costs per time unit, in units of a typical wage, keep HiGHS's absolute tolerances meaningful.
         self._unit = float(np.abs(decisions.cost).mean()) or 1.0
@@ -25,18 +29,17 @@ class Master:
         self._weight = recourse.group_duration / span * self._unit
         self._heads = programme.add_columns(decisions.cost / self._unit)
         self._operating = programme.add_columns(self._weight / self._unit, -np.inf)
-        levels = programme.add_columns(np.zeros(groups * len(block.cost)))
+        levels = programme.add_columns(np.zeros(groups * len(cost)))
 
         def each_group(matrix: Floats) -> sparse.csr_array:
             return sparse.kron(sparse.eye_array(groups), sparse.csr_array(matrix), format="csr")
 
-        demand, extra = recourse.group_rates.ravel(), np.tile(block.extra_total, groups)
-        programme.add_rows(each_group(block.flows), levels, demand, demand)
-        programme.add_rows(each_group(block.extra), levels, extra, extra)
+        demand = recourse.group_rates.ravel()
+        programme.add_rows(each_group(flows), levels, demand, demand)
         cover = sparse.csr_array(decisions.cover[period].reshape(-1, len(decisions.cost)))
-        capacity = sparse.hstack([each_group(block.servers), -cover])
+        capacity = sparse.hstack([each_group(servers), -cover])
         programme.add_rows(capacity, np.append(levels, self._heads), upper=decisions.fixed[period].ravel())
-        jensen = sparse.hstack([each_group(block.cost[None] * span / self._unit), -sparse.eye_array(groups)])
+        jensen = sparse.hstack([each_group(cost[None] * span / self._unit), -sparse.eye_array(groups)])
         programme.add_rows(jensen, np.append(levels, self._operating), upper=0)
         self._evaluations: list[Evaluation] = []
 
@@ -45,6 +48,8 @@ class Master:
         slopes, values = evaluation.slopes / self._weight[:, None], evaluation.values / self._weight
         cuts = sparse.hstack([sparse.csr_array(-slopes), sparse.eye_array(len(values))])
         self._programme.add_rows(cuts, np.append(self._heads, self._operating), values - slopes @ evaluation.heads)
+        if len(evaluation.needs):
+            self._programme.add_rows(evaluation.needs, self._heads, evaluation.at_least)
 
     def solve(self) -> tuple[Floats, float] | None:
         """The head counts that look best so far, and a lower bound on the cost of any."""
@@ -67,4 +72,5 @@ class Master:
         operating = np.full((len(candidates), self._recourse.groups), -np.inf)
         for known in self._evaluations:
             np.maximum(operating, known.values + (candidates - known.heads) @ known.slopes.T, out=operating)
+            operating[(candidates @ known.needs.T < known.at_least - 1e-6).any(axis=1)] = np.inf
         return candidates @ self._recourse.decisions.cost + operating.sum(axis=1)

@@ -1,14 +1,19 @@
 """`plan` and `allocate`: the fluid model's answers for a scenario."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from psfm_sim.fluid.decomposition import Decomposition
-from psfm_sim.fluid.pointwise import FluidModel, undefined_because
+from psfm_sim.fluid.advice import Advice, advise, warn_of_free_balking
+from psfm_sim.fluid.decomposition import Decomposition, Optimum
+from psfm_sim.fluid.must_serve import peaks_to_serve, require_served
+from psfm_sim.fluid.pointwise import FluidModel
 from psfm_sim.fluid.prediction import demand_points, expected_costs
 from psfm_sim.fluid.recourse import Decisions, Recourse
+from psfm_sim.fluid.search import Search
+from psfm_sim.model.arrays import Floats
 from psfm_sim.model.errors import InputError
 from psfm_sim.model.loading import ScenarioLike, load_scenario
 from psfm_sim.model.scenario import Scenario
@@ -49,6 +54,11 @@ class Plan:
     def fluid_cost(self) -> float:
         return sum(self.fluid_costs.values())
 
+    @cached_property
+    def advice(self) -> tuple[Advice, ...]:
+        """Any reasons, from Section 9, to doubt the fluid model here."""
+        return advise(self.scenario)
+
     def to_dict(self) -> dict[str, Any]:
         """What `psfm plan --json` prints."""
         return {
@@ -58,6 +68,7 @@ class Plan:
             "fluid_costs": self.fluid_costs,
             "planned": list(self.planned),
             "gap": self.gap,
+            "advice": [vars(advice) for advice in self.advice],
         }
 
     def table(self) -> "pd.DataFrame":
@@ -84,26 +95,43 @@ def plan(scenario: ScenarioLike, *, gap: float | None = None) -> Plan:
             1e-3 for a large one.
     """
     scenario = load_scenario(scenario)
-    _require_fluid_model(scenario)
+    fluid_model_of(scenario)
     if gap is not None and not 0 <= gap < 1:
         raise InputError(f"gap must be at least 0 and below 1, not {gap}")
+    warn_of_free_balking(scenario)
     network = scenario.network
     planned = tuple(pool for pool, servers in scenario.servers.items() if servers is None)
     window = np.array([scenario.warm_up, scenario.horizon])
     scheduled = scenario._staffing().scheduled_time(window)[0]
     fluid_servers = dict(zip(network.pools, (scheduled / np.diff(window)).tolist(), strict=True))
     shortfall = 0.0
+    edges = scenario._staffing().edges(*window)
+    if peaks := peaks_to_serve(scenario, edges):
+        servers = scenario._staffing().at(edges[peaks.period]) + 1e9 * np.isin(network.pools, planned)
+        require_served(scenario, peaks.rates, servers, edges[peaks.period], "with the servers that are given")
     if planned:
-        if gap is None:
-            gap = 1e-7 if len(network.activities) + len(network.classes) <= _SMALL_COLUMNS else 1e-3
-        method = Decomposition(staffing_programme(scenario))
-        relaxed = method.solve(gap)
-        whole = method.solve_whole(relaxed, gap)
-        fluid_servers |= zip(planned, np.round(relaxed.heads, 9).tolist(), strict=True)
+        real, whole = optimise(staffing_programme(scenario), gap)
+        fluid_servers |= zip(planned, np.round(real, 9).tolist(), strict=True)
         scenario = scenario.with_servers(dict(zip(planned, whole.heads, strict=True)))
         shortfall = max(whole.cost - whole.bound, 0)
     costs = expected_costs(scenario)
     return Plan(scenario, planned, fluid_servers, costs, shortfall / max(abs(sum(costs.values())), 1e-12))
+
+
+def optimise(recourse: Recourse, gap: float | None) -> tuple[Floats, Optimum]:
+    """The best head counts in real numbers, and in whole ones."""
+    network = recourse.problem.network
+    if gap is None:
+        small = len(network.activities) + len(network.classes) + len(recourse.decisions.cost) <= _SMALL_COLUMNS
+        gap = 1e-3 if not small else 1e-5 if (network._curved | network._convex).any() else 1e-7
+    method = Decomposition(recourse)
+    relaxed = method.solve(gap)
+    whole = method.solve_whole(relaxed, gap)
+    if recourse.problem.is_convex:
+        return relaxed.heads, whole
+    search = Search(recourse, whole)
+    best = search.solve_whole(gap)
+    return search.solve_real(best), best
 
 
 def staffing_programme(scenario: Scenario, groups: int | None = None) -> Recourse:
@@ -122,60 +150,11 @@ def staffing_programme(scenario: Scenario, groups: int | None = None) -> Recours
         columns = len(network.activities) + len(network.classes)
         small = len(points.rates) * columns <= _EXTENSIVE_COLUMNS
         groups = len(points.rates) if small else max(_MASTER_COLUMNS // columns, _FEWEST_GROUPS)
-    return Recourse(FluidModel(network)._problem, points, decisions, groups)
+    return Recourse(FluidModel(network)._problem, points, decisions, groups, peaks_to_serve(scenario, edges))
 
 
-@dataclass(frozen=True)
-class Allocation:
-    """The pointwise optimum at one time, by name. The fields mean what they do in `FluidSolution`."""
-
-    time: float
-    rates: dict[str, float]
-    servers: dict[str, int]
-    cost_rate: float
-    allocation: dict[str, float]
-    queue: dict[str, float]
-    blocked: dict[str, float]
-    abandoned: dict[str, float]
-    server_price: dict[str, float]
-    job_price: dict[str, float]
-
-    def to_dict(self) -> dict[str, Any]:
-        """What `psfm allocate --json` prints."""
-        return dict(vars(self))
-
-
-def allocate(scenario: ScenarioLike, *, at: float = 0.0) -> Allocation:
-    """Solve the pointwise problem at the mean rates of time `at`. Pools without `servers` are planned first."""
-    scenario = load_scenario(scenario)
-    _require_fluid_model(scenario)
-    if not 0 <= at <= scenario.horizon:
-        raise InputError(
-            f"{scenario.source}: --at must be between 0 and the horizon ({scenario.horizon:g}), not {at:g}"
-        )
-    if None in scenario.servers.values():
-        scenario = plan(scenario).scenario
-    network = scenario.network
-    rates, servers = scenario._demand.mean_at(at), scenario._staffing().at(at)
-    solution = FluidModel(network).solve(rates, servers)
-
-    def named(names: tuple[str, ...], values: Any) -> dict[str, Any]:
-        return dict(zip(names, values.tolist(), strict=True))
-
-    return Allocation(
-        time=float(at),
-        rates=named(network.classes, rates),
-        servers=named(network.pools, servers),
-        cost_rate=float(solution.cost_rate),
-        allocation=named(network.activities, solution.allocation),
-        queue=named(network.classes, solution.queue),
-        blocked=named(network.classes, solution.blocked),
-        abandoned=named(network.classes, solution.abandoned),
-        server_price=named(network.pools, solution.server_price),
-        job_price=named(network.classes, solution.job_price),
-    )
-
-
-def _require_fluid_model(scenario: Scenario) -> None:
-    if reason := undefined_because(scenario.network):
-        raise InputError(f"{scenario.source}: {reason}")
+def fluid_model_of(scenario: Scenario) -> FluidModel:
+    try:
+        return FluidModel(scenario.network)
+    except InputError as error:
+        raise InputError(f"{scenario.source}: {error}") from None

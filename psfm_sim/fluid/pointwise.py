@@ -7,7 +7,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from psfm_sim.fluid.linear import LinearProblem, lost_flow
+from psfm_sim.fluid.linear import LinearProblem
+from psfm_sim.fluid.problem import Problem
 from psfm_sim.model.arrays import Floats
 from psfm_sim.model.errors import InputError
 from psfm_sim.model.network import Network
@@ -21,7 +22,9 @@ class FluidSolution:
         allocation: X*, the servers on each activity.
         queue: Q*, the jobs waiting in each class.
         blocked: Y* of (26).
-        abandoned: The flow of each class that abandons.
+        abandoned: The flow of each class that abandons, in the queue or in service.
+        balked: The flow that leaves on hearing the announcement.
+        unserved: The flow that can be neither served nor lost, and piles up. The cost leaves it out.
         cost_rate: π(λ, b).
         server_price: What one more server in each pool would save.
         job_price: What one more arrival in each class would cost.
@@ -31,6 +34,8 @@ class FluidSolution:
     queue: Floats
     blocked: Floats
     abandoned: Floats
+    balked: Floats
+    unserved: Floats
     cost_rate: Floats
     server_price: Floats
     job_price: Floats
@@ -47,44 +52,63 @@ class FluidModel:
         return self
 
     def solve(self, rates: ArrayLike, servers: ArrayLike) -> FluidSolution:
-        """Solve for an arrival rate for each class and a number of servers for each pool."""
-        network = self.network
-        rows = _row(rates, network.classes, "rates"), _row(servers, network.pools, "servers")
-        return FluidSolution(**{name: values[0] for name, values in vars(self._solve_rows(*rows)).items()})
+        """Solve for a rate for each class and a number of servers for each pool. Rows of rates give rows of answers."""
+        rows, one = _rows(rates, self.network.classes, "rates"), _rows(servers, self.network.pools, "servers")
+        solution = self._solve_rows(rows, one[:1].repeat(len(rows), axis=0))
+        return solution if np.ndim(rates) == 2 else FluidSolution(*(values[0] for values in vars(solution).values()))
 
     def _solve_rows(self, rates: Floats, servers: Floats) -> FluidSolution:
         """A solution whose arrays have a row for each row of the arguments."""
-        network = self.network
-        optima = self._problem.solve(rates, servers)
-        lost = lost_flow(network, rates, optima.allocation)
-        blocked = lost * network.prefers_blocking
-        abandoned = lost - blocked
-        queue = abandoned / np.where(network.abandon_rate > 0, network.abandon_rate, np.inf)
-        return FluidSolution(
-            optima.allocation, queue, blocked, abandoned, optima.value, optima.server_price, optima.job_price
-        )
+        network, problem = self.network, self._problem
+        value, allocation, job_price, server_price = problem.solve(rates, servers)
+        queue, blocked, abandoned, balked = problem.losses(rates, allocation)
+        abandoned += (allocation * network.service_abandon_rate) @ network.incidence.T
+        unserved = problem.lost(rates, allocation) * problem.must_serve if problem.must_serve.any() else 0 * queue
+        value -= unserved @ problem.penalty
+        return FluidSolution(allocation, queue, blocked, abandoned, balked, unserved, value, server_price, job_price)
 
 
-def undefined_because(network: Network) -> str | None:
-    """Why the PSFM gives no cost for this network, if it gives none."""
-    for name, penalty in zip(network.classes, network.loss_penalty, strict=True):
-        if np.isinf(penalty):
-            return (
-                f"class {name!r} can neither abandon, balk nor be blocked, so the fluid model cannot say how long its "
-                "queue is; give it a `patience` or a `block_cost`"
-            )
+def unsupported_because(network: Network) -> str | None:
+    """Why the pointwise problem cannot be solved for this network, if it cannot."""
+    if not network._convex.any():
+        return None
+    convex = f"`holding_power` (class {network.classes[network._convex.argmax()]!r})"
+    if network._curved.any():
+        curved = f"announcements or non-exponential patience (class {network.classes[network._curved.argmax()]!r})"
+        return f"the fluid model does not support {convex} together with {curved}; remove one of them"
+    if (multiplying := network.input_output.sum(axis=0) < -1e-9 * network.service_rate).any():
+        name = network.activities[multiplying.argmax()]
+        return f"the fluid model does not support {convex} together with {name!r}, which makes more jobs than it takes"
     return None
 
 
+def undefined_because(network: Network) -> str | None:
+    """Why the PSFM cannot predict the cost of a simulation of this network, if it cannot."""
+    if np.isinf(network.loss_penalty).any():
+        return (
+            f"class {network.classes[network.loss_penalty.argmax()]!r} can neither abandon, balk nor be blocked, so "
+            "the fluid model cannot say how long its queue is; give it a `patience` or a `block_cost`"
+        )
+    return unsupported_because(network)
+
+
 @lru_cache(maxsize=8)
-def _problem_of(network: Network) -> LinearProblem:
-    if reason := undefined_because(network):
+def _problem_of(network: Network) -> Problem:
+    if reason := unsupported_because(network):
         raise InputError(reason)
-    return LinearProblem(network, network.loss_penalty)
+    if network._curved.any():
+        from psfm_sim.fluid.curved import CurvedProblem
+
+        return CurvedProblem(network)
+    if network._convex.any():
+        from psfm_sim.fluid.convex import ConvexProblem
+
+        return ConvexProblem(network)
+    return LinearProblem(network)
 
 
-def _row(values: ArrayLike, names: tuple[str, ...], what: str) -> Floats:
+def _rows(values: ArrayLike, names: tuple[str, ...], what: str) -> Floats:
     row = np.array(values, dtype=float, ndmin=2)
-    if row.shape != (1, len(names)) or not 0 <= row.min() <= row.max() < np.inf:
+    if row.shape[1:] != (len(names),) or not 0 <= row.min() <= row.max() < np.inf:
         raise InputError(f"{what} must be {len(names)} finite numbers, none negative, not {values!r}")
     return row

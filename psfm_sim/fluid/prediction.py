@@ -7,6 +7,7 @@ import numpy as np
 from psfm_sim.fluid.pointwise import FluidModel
 from psfm_sim.model.arrays import Floats, sum_by
 from psfm_sim.model.demand import DemandPoints
+from psfm_sim.model.network import Network
 from psfm_sim.model.scenario import Scenario
 
 POINTS = 2048  # the size of the quadrature, where demand is not finite
@@ -23,12 +24,19 @@ class FluidPath:
     queue: Floats
     blocked: Floats
     abandoned: Floats
+    balked: Floats
+    held: Floats  # the queue to its holding power
 
 
-def demand_points(scenario: Scenario, budget: int = POINTS) -> tuple[Floats, DemandPoints]:
+def quadrature_size(network: Network) -> int:
+    """Fewer points where each takes a search."""
+    return max(POINTS // (2 * int(network._curved.sum()) or 1), POINTS // 8)
+
+
+def demand_points(scenario: Scenario) -> tuple[Floats, DemandPoints]:
     """The edges of the stretches of constant staffing in the measured window, and the demand in each."""
     edges = scenario._staffing().edges(scenario.warm_up, scenario.horizon)
-    return edges, scenario._demand.points(edges, budget)
+    return edges, scenario._demand.points(edges, quadrature_size(scenario.network))
 
 
 def expected_costs(scenario: Scenario) -> dict[str, float]:
@@ -36,17 +44,21 @@ def expected_costs(scenario: Scenario) -> dict[str, float]:
     network, path = scenario.network, _integrate(scenario, *demand_points(scenario))
     return {
         "staffing": float(path.scheduled.sum(axis=0) @ network.server_cost),
-        "holding": float(path.queue.sum(axis=0) @ network.holding_cost),
+        "holding": float(path.held.sum(axis=0) @ network.holding_cost),
         "abandonment": float(path.abandoned.sum(axis=0) @ network.abandon_cost),
         "blocking": float(path.blocked.sum(axis=0) @ np.nan_to_num(network.block_cost, posinf=0)),
-        "activity": float(path.allocation.sum(axis=0) @ network.activity_cost),
+        "balking": float(path.balked.sum(axis=0) @ network.balk_cost),
+        "activity": float(
+            path.allocation.sum(axis=0) @ (network.busy_cost + network.completion_cost * network.service_rate)
+        ),
     }
 
 
-def expected_path(scenario: Scenario, edges: Floats) -> FluidPath:
+def expected_path(scenario: Scenario, edges: Floats, rough: bool = False) -> FluidPath:
     """The PSFM's expectations in the periods between the given edges."""
     fine = np.union1d(edges, scenario._staffing().edges(edges[0], edges[-1]))
-    integrals = vars(_integrate(scenario, fine, scenario._demand.points(fine, 4 * POINTS))).copy()
+    budget = 64 if rough else 4 * quadrature_size(scenario.network)
+    integrals = vars(_integrate(scenario, fine, scenario._demand.points(fine, budget))).copy()
     del integrals["edges"]
     period = edges.searchsorted(fine[:-1], side="right") - 1
     return FluidPath(edges, **{name: sum_by(period, values, len(edges) - 1) for name, values in integrals.items()})
@@ -55,6 +67,15 @@ def expected_path(scenario: Scenario, edges: Floats) -> FluidPath:
 def _integrate(scenario: Scenario, edges: Floats, points: DemandPoints) -> FluidPath:
     staffing = scenario._staffing()
     solution = FluidModel(scenario.network)._solve_rows(points.rates, staffing.at(edges[points.period]).astype(float))
-    integrands = points.rates, solution.allocation, solution.queue, solution.blocked, solution.abandoned
+    held = solution.queue**scenario.network.holding_power
+    integrands = (
+        points.rates,
+        solution.allocation,
+        solution.queue,
+        solution.blocked,
+        solution.abandoned,
+        solution.balked,
+        held,
+    )
     integrals = (sum_by(points.period, values * points.duration[:, None], len(edges) - 1) for values in integrands)
     return FluidPath(edges, staffing.scheduled_time(edges), *integrals)

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from psfm_sim._jit import compiled, inlined
-from psfm_sim.model.arrays import Floats, Ints
+from psfm_sim._jit import compiled, inlined, separate
+from psfm_sim.model.arrays import Flags, Floats, Ints
 
 _TIE = 1e-11  # objectives are scaled to a largest coefficient of 1
 _ZERO = 1e-13
 _SMALLEST_PIVOT = 1e-9
-_POINTS_PER_RESTART = 32  # going back to the first tableau keeps rounding errors from building up
+POINTS_PER_RESTART = 32  # going back to the first tableau keeps rounding errors from building up
 
 
 class Tableau(NamedTuple):
@@ -22,16 +22,49 @@ class Tableau(NamedTuple):
     basis: Ints
     level: Floats  # of each basic variable
     size: Floats  # of the largest term summed into each level, which sets its rounding error
+    allowed: Flags  # the other columns must be at 0
+
+    def blank(self) -> "Tableau":
+        return Tableau._make(np.empty_like(part) for part in self)
+
+
+def tableau_at(matrix: Floats, objectives: Floats, basis: Ints) -> Tableau:
+    rows = len(matrix)
+    columns, costs = np.hstack([matrix, np.eye(rows)]), np.pad(objectives, ((0, 0), (0, rows)))
+    body = np.linalg.solve(columns[:, basis], columns)
+    table = np.vstack([body, costs - costs[:, basis] @ body])
+    table[np.abs(table) < _ZERO] = 0
+    return Tableau(table, basis, np.zeros(rows), np.zeros(rows), np.ones(table.shape[1], np.bool_))
 
 
 @inlined
-def _load(tableau: Tableau, limits: Floats) -> None:
+def copy(source: Tableau, target: Tableau) -> None:
+    for row in range(len(source.table)):
+        for column in range(source.table.shape[1]):
+            target.table[row, column] = source.table[row, column]
+    for row in range(len(source.basis)):
+        target.basis[row], target.level[row], target.size[row] = source.basis[row], source.level[row], source.size[row]
+    for column in range(len(source.allowed)):
+        target.allowed[column] = source.allowed[column]
+
+
+@inlined
+def is_basic(tableau: Tableau, column: int) -> bool:
+    found = False
+    for basic in tableau.basis:
+        found |= basic == column
+    return found
+
+
+@inlined
+def load(tableau: Tableau, limits: Floats) -> None:
     table, rows = tableau.table, len(tableau.basis)
     first_slack = table.shape[1] - rows
     for row in range(rows):
         level = size = 0.0
         for other in range(rows):
-            term = table[row, first_slack + other] * limits[other]
+            inverse = table[row, first_slack + other]
+            term = inverse * limits[other] if abs(inverse) > _TIE else 0.0  # the rest is rounding error
             level += term
             size = max(size, abs(term))
         tableau.level[row], tableau.size[row] = level, size
@@ -39,7 +72,7 @@ def _load(tableau: Tableau, limits: Floats) -> None:
 
 @inlined
 def _pivot(tableau: Tableau, leaving: int, entering: int) -> None:
-    table, basis, level, size = tableau
+    table, basis, level, size, _ = tableau
     scale = 1 / table[leaving, entering]
     pivot_row = table[leaving]
     for column in range(len(pivot_row)):
@@ -60,30 +93,31 @@ def _pivot(tableau: Tableau, leaving: int, entering: int) -> None:
 
 
 @inlined
-def _enters_before(table: Floats, rows: int, leaving: int, column: int, rival: int) -> bool:
+def _enters_before(table: Floats, rows: int, leaving: int, column: int, rival: int, sign: int) -> bool:
     """The dual ratio test, with ties passed down from each objective to the next."""
     for objective in range(rows, len(table)):
         lead = table[objective, column] / table[leaving, column] - table[objective, rival] / table[leaving, rival]
         if abs(lead) > _TIE:
-            return lead > 0
+            return lead * sign > 0
     return False
 
 
-@inlined
-def _restore_feasibility(tableau: Tableau) -> bool:
-    """The dual simplex method. False if rounding defeats it."""
+@separate
+def restore_feasibility(tableau: Tableau) -> bool:
+    """The dual simplex method. False if there is no feasible point, or rounding defeats it."""
     table, rows = tableau.table, len(tableau.basis)
     for _ in range(20 * table.shape[1]):
         leaving, worst = -1, 0.0
         for row in range(rows):
-            if tableau.level[row] < min(worst, -_TIE * tableau.size[row]):
-                leaving, worst = row, tableau.level[row]
+            error = -tableau.level[row] if tableau.allowed[tableau.basis[row]] else abs(tableau.level[row])
+            if error > max(worst, _TIE * tableau.size[row]):
+                leaving, worst = row, error
         if leaving < 0:
             return True
-        entering = -1
+        entering, sign = -1, 1 if tableau.level[leaving] < 0 else -1
         for column in range(table.shape[1]):
-            if table[leaving, column] < -_SMALLEST_PIVOT and (
-                entering < 0 or _enters_before(table, rows, leaving, column, entering)
+            if (sign * table[leaving, column] < -_SMALLEST_PIVOT and tableau.allowed[column]) and (
+                entering < 0 or _enters_before(table, rows, leaving, column, entering, sign)
             ):
                 entering = column
         if entering < 0:
@@ -101,14 +135,14 @@ def _improves(table: Floats, rows: int, column: int) -> bool:
 
 
 @inlined
-def _read(tableau: Tableau, levels: Floats, prices: Floats) -> None:
+def read(tableau: Tableau, levels: Floats, prices: Floats) -> None:
     rows = len(tableau.basis)
     for activity in range(len(levels)):
         levels[activity] = 0.0
     for row in range(rows):
         if tableau.basis[row] < len(levels) and tableau.level[row] > _TIE * tableau.size[row]:
             levels[tableau.basis[row]] = tableau.level[row]
-        prices[row] = max(tableau.table[rows, len(levels) + row], 0.0)
+        prices[row] = tableau.table[rows, tableau.table.shape[1] - rows + row]
 
 
 @inlined
@@ -123,11 +157,10 @@ def _satisfies(matrix: Floats, levels: Floats, limits: Floats) -> bool:
     return True
 
 
-@compiled
-def break_ties(tableau: Tableau, limits: Floats, levels: Floats, prices: Floats) -> None:
+@separate
+def optimise(tableau: Tableau) -> None:
     """From a feasible basis, pivot (primal simplex, Bland's rule) until every objective is least in its turn."""
     table, rows = tableau.table, len(tableau.basis)
-    _load(tableau, limits)
     for _ in range(100 * table.shape[1]):
         entering = 0
         while entering < table.shape[1] and not _improves(table, rows, entering):
@@ -143,24 +176,24 @@ def break_ties(tableau: Tableau, limits: Floats, levels: Floats, prices: Floats)
         if leaving < 0:
             break
         _pivot(tableau, leaving, entering)
-    _read(tableau, levels, prices)
 
 
 @compiled
-def sweep(
-    matrix: Floats, first: Floats, first_basis: Ints, work: Tableau, limits: Floats, levels: Floats, prices: Floats
-) -> int:
-    """Solve for each row of `limits`, starting from the optimal tableau `first`. Returns how many were solved."""
+def break_ties(tableau: Tableau, limits: Floats, levels: Floats, prices: Floats) -> None:
+    load(tableau, limits)
+    optimise(tableau)
+    read(tableau, levels, prices)
+
+
+@compiled
+def sweep(matrix: Floats, home: Tableau, work: Tableau, limits: Floats, levels: Floats, prices: Floats) -> int:
+    """Solve for each row of `limits`, starting from the optimal tableau `home`. Returns how many were solved."""
     for point in range(len(limits)):
-        if point % _POINTS_PER_RESTART == 0:
-            for row in range(len(first)):
-                for column in range(first.shape[1]):
-                    work.table[row, column] = first[row, column]
-            for row in range(len(first_basis)):
-                work.basis[row] = first_basis[row]
-        _load(work, limits[point])
-        feasible = _restore_feasibility(work)
-        _read(work, levels[point], prices[point])
+        if point % POINTS_PER_RESTART == 0:
+            copy(home, work)
+        load(work, limits[point])
+        feasible = restore_feasibility(work)
+        read(work, levels[point], prices[point])
         if not (feasible and _satisfies(matrix, levels[point], limits[point])):
             return point
     return len(limits)

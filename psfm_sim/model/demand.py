@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -30,6 +31,12 @@ class DemandPoints:
         duration = sum_by(which.ravel(), self.duration, len(rows))
         kept = duration > 0
         return DemandPoints(rows[kept, 1:], duration[kept], rows[kept, 0].astype(np.int64))
+
+
+class WeightedPaths(NamedTuple):
+    paths: list[RatePath]
+    weights: Floats
+    sampled: bool
 
 
 class Demand:
@@ -72,6 +79,33 @@ class Demand:
         levels, chances = self.level.strata(min(max(budget // len(shapes.rates), fewest), _MOST_STRATA))
         rates = (shapes.rates[:, None] * levels[:, None]).reshape(-1, shapes.rates.shape[1])
         return DemandPoints(rates, np.outer(shapes.duration, chances).ravel(), shapes.period.repeat(len(levels)))
+
+    @property
+    def unbounded_because(self) -> str | None:
+        """Why Λ has no greatest value, if it has none."""
+        if self.level and math.isinf(self.level.maximum):
+            return f"`demand.level` is {self.level.distribution}, which has no upper bound"
+        return None
+
+    def peaks(self, edges: Floats) -> DemandPoints:
+        """Points of which every possible Λ in each period is a mixture, or a fraction of one."""
+        rates, periods = [], []
+        for path in (profile.split_at(edges) for profile in self.profiles):
+            inside = (path.edges[:-1] >= edges[0]) & (path.edges[:-1] < edges[-1])
+            ends = np.maximum(path.start + path.slope * np.diff(path.edges)[:, None], 0)
+            rates += [path.start[inside], ends[inside]]
+            periods += 2 * [edges[1:-1].searchsorted(path.edges[:-1][inside], side="right")]
+        highest = np.vstack(rates) * (self.level.maximum if self.level else 1)
+        return DemandPoints(highest, np.ones(len(highest)), np.concatenate(periods)).merged()
+
+    def paths(self, budget: int) -> WeightedPaths:
+        """About `budget` paths of Λ: a quadrature if its shapes are few, else a random sample."""
+        if type(self) not in (Demand, TraceDemand) or len(self.profiles) * (8 if self.level else 1) > budget:
+            generator = np.random.default_rng(0)
+            return WeightedPaths([self.sample(generator) for _ in range(budget)], np.full(budget, 1 / budget), True)
+        levels, chances = self.level.strata(budget // len(self.profiles)) if self.level else (np.ones(1), np.ones(1))
+        paths = [profile.times(level) for profile in self.profiles for level in levels]
+        return WeightedPaths(paths, np.outer(self.weights, chances).ravel(), False)
 
     @property
     def _mean_level(self) -> float:
@@ -162,6 +196,10 @@ class DiffusionDemand(Demand):
         variances, axes = np.linalg.eigh(correlation)
         # Largest component first, where Sobol points are most even.
         self._loadings = (axes * np.sqrt(np.maximum(variances, 0)))[:, ::-1].T
+
+    @property
+    def unbounded_because(self) -> str | None:
+        return "demand is a diffusion, which has no upper bound" if self.log_sd.any() else super().unbounded_because
 
     def points(self, edges: Floats, budget: int) -> DemandPoints:
         from scipy.stats import qmc

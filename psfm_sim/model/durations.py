@@ -44,6 +44,10 @@ class Law(Spec):
         """E[X; X ≤ time]."""
         raise NotImplementedError
 
+    def capped_mean(self, time: Floats) -> Floats:
+        """E[min(X, time)], for a finite time."""
+        return self.partial_mean(time) + time * self.survival(time)
+
     def strata(self, count: int) -> tuple[Floats, Floats]:
         """Quadrature values and their probabilities: exact if discrete, else the means of `count` strata.
 
@@ -204,6 +208,18 @@ class Empirical(_Discrete):
     @property
     def atoms(self) -> Floats:
         return np.sort(self.values)
+
+
+def race(service: Law, patience: Law) -> tuple[float, float]:
+    """The chance that a service ends before its job gives up, and the mean time until either."""
+    if isinstance(service, Exponential) and isinstance(patience, Exponential):
+        time = 1 / (1 / service.mean + 1 / patience.mean)
+        return time / service.mean, time
+    if patience.atoms is not None:
+        times, chances = patience.strata(0)
+        return float(chances @ (1 - service.survival(times))), float(chances @ service.capped_mean(times))
+    times, chances = service.strata(4096)
+    return float(chances @ patience.survival(times)), float(chances @ patience.capped_mean(times))
 
 
 _LAWS: dict[str, type[Law]] = {

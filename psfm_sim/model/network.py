@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from psfm_sim.model.arrays import Floats, frozen
-from psfm_sim.model.durations import Law
+from psfm_sim.model.durations import Exponential, Law, race
 from psfm_sim.model.parts import ROUNDING, Activity, JobClass, Pool
 from psfm_sim.model.spec import KeyProblem, require_known
 
@@ -16,17 +16,20 @@ class Network:
 
     Attributes:
         classes, pools, activities: Their names.
-        activity_class, activity_pool: i(j) and k(j), as positions.
-        service_rate: μ, one over the mean service time.
+        activity_class, activity_pool: i(j) and k(j), as positions; the first of several, for a general activity.
+        service_rate: μ, the completions per busy server and time unit.
+        service_abandon_rate: ω, the abandonments per busy server and time unit.
         abandon_rate: The diagonal of Γ, one over the mean patience; 0 for a class that never abandons.
         routing: p_lj, classes × activities.
+        outputs: The jobs that each completion is sure to create, classes × activities.
         input_output: R, classes × activities.
         capacity_use: A, pools × activities.
         incidence: B, classes × activities.
         abandon_cost, block_cost, holding_cost: p^a, p^b and h. p^b is infinite for a class that cannot be blocked.
-        activity_cost: v, with completion costs turned into a rate.
+        activity_cost: v, with the costs of completions and of abandonments in service turned into a rate.
         server_cost: The cost of one server for one time unit.
-        loss_penalty: The effective penalties p of (19); infinite for a class that cannot be lost.
+        loss_penalty: The effective penalties p of (19); infinite for a class that cannot be lost. Where losses
+            are not linear, it is the cost per job of losing them all, with the holding cost of a queue of one.
         prefers_blocking: Membership of S_b in (25). A tie goes to S_a.
     """
 
@@ -40,30 +43,44 @@ class Network:
         self.classes, self.pools, self.activities = tuple(classes), tuple(pools), tuple(activities)
         kinds, ways = classes.values(), activities.values()
 
-        self.activity_class = frozen([self.classes.index(way.job_class) for way in ways], np.int64)
-        self.activity_pool = frozen([self.pools.index(way.pool) for way in ways], np.int64)
-        self.incidence = _matrix(self.classes, [{way.job_class: 1} for way in ways])
-        self.capacity_use = _matrix(self.pools, [{way.pool: 1} for way in ways])
+        self.activity_class = frozen([self.classes.index(next(iter(way.takes))) for way in ways], np.int64)
+        self.activity_pool = frozen([self.pools.index(next(iter(way.uses))) for way in ways], np.int64)
+        self.incidence = _matrix(self.classes, [way.takes for way in ways])
+        self.capacity_use = _matrix(self.pools, [way.uses for way in ways])
         self.routing = _matrix(self.classes, [way.next for way in ways])
+        self.outputs = _matrix(self.classes, [way.outputs for way in ways])
+        self._general = tuple(name for name, way in activities.items() if way.is_general)
 
         self.service = tuple(way.service for way in ways)
         self.patience = tuple(kind.patience for kind in kinds)
-        self.service_rate = _rates(self.service)
+        self.service_patience = tuple(way.patience for way in ways)
+        self.willingness = tuple(kind.willingness for kind in kinds)
+        races = [race(way.service, way.patience) if way.patience else (1, way.service.expectation) for way in ways]
+        self.service_rate = frozen([chance / time for chance, time in races])
+        self.service_abandon_rate = frozen([(1 - chance) / time for chance, time in races])
         self.abandon_rate = _rates(self.patience)
-        self.input_output = frozen((self.incidence - self.routing) * self.service_rate)
+        self._removal = frozen(self.incidence * (self.service_rate + self.service_abandon_rate))
+        self._creation = frozen((self.routing + self.outputs) * self.service_rate)
+        self.input_output = frozen(self._removal - self._creation)
 
         self.answer_within = frozen([_given(kind.answer_within, default_threshold) for kind in kinds])
         self.abandon_cost = frozen([kind.abandon_cost for kind in kinds])
         self.block_cost = frozen([_given(kind.block_cost, np.inf) for kind in kinds])
         self.holding_cost = frozen([kind.holding_cost for kind in kinds])
+        self.holding_power = frozen([kind.holding_power for kind in kinds])
+        self.balk_cost = frozen([kind.balk_cost for kind in kinds])
         self.server_cost = frozen([pool.cost for pool in pools.values()])
         self.busy_cost = frozen([way.cost_rate for way in ways])
         self.completion_cost = frozen([way.completion_cost for way in ways])
-        self.activity_cost = frozen(self.busy_cost + self.completion_cost * self.service_rate)
+        quitting = self.abandon_cost @ self.incidence * self.service_abandon_rate
+        self.activity_cost = frozen(self.busy_cost + self.completion_cost * self.service_rate + quitting)
 
         left_to_abandon = np.array([_cost_of_abandoning(kind) for kind in kinds])
         self.loss_penalty = frozen(np.minimum(self.block_cost, left_to_abandon))
         self.prefers_blocking = frozen(self.block_cost < left_to_abandon * (1 - 1e-12), np.bool_)
+        # The classes whose losses are not linear: by their patience or their announcements, or by their holding cost.
+        self._curved = frozen([_is_curved(kind) for kind in kinds], np.bool_)
+        self._convex = frozen([_is_convex(kind) for kind in kinds], np.bool_)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         return self
@@ -74,23 +91,31 @@ def check_references(
 ) -> None:
     """Refuse unknown names, and classes from which no route leads out of the network."""
     for name, activity in activities.items():
-        require_known(("activities", name, "class"), activity.job_class, "class", classes)
-        require_known(("activities", name, "pool"), activity.pool, "pool", pools)
-        for successor in activity.next:
-            require_known(("activities", name, "next", successor), successor, "class", classes)
+        if activity.job_class is not None:
+            require_known(("activities", name, "class"), activity.job_class, "class", classes)
+        if activity.pool is not None:
+            require_known(("activities", name, "pool"), activity.pool, "pool", pools)
+        for key in ("next", "inputs", "outputs", "pools"):
+            what, known = ("pool", pools) if key == "pools" else ("class", classes)
+            for other in getattr(activity, key):
+                require_known(("activities", name, key, other), other, what, known)
 
-    trapped = {activity.job_class for activity in activities.values()}
-    while freed := {a.job_class for a in activities.values() if a.job_class in trapped and _leads_out(a, trapped)}:
+    trapped = {name for activity in activities.values() for name in activity.takes}
+    while freed := trapped & {name for a in activities.values() if _leads_out(a, trapped) for name in a.takes}:
         trapped -= freed
     for name, activity in activities.items():
-        if activity.job_class in trapped:
+        if trapped & activity.takes.keys():
             loop = ", ".join(repr(name) for name in classes if name in trapped)
             mend = "let the probabilities of one of their activities sum to less than 1"
             raise KeyProblem(("activities", name, "next"), f"no job can leave the routing loop through {loop}; {mend}")
 
 
 def _leads_out(activity: Activity, trapped: set[str]) -> bool:
-    return sum(share for name, share in activity.next.items() if name in trapped) < 1 - ROUNDING
+    def within(quantities: Mapping[str, float]) -> float:
+        return sum(quantity for name, quantity in quantities.items() if name in trapped)
+
+    returned = within(activity.next) + within(activity.outputs)
+    return activity.patience is not None or returned < within(activity.takes) - ROUNDING
 
 
 def _matrix(names: tuple[str, ...], columns: list[Mapping[str, float]]) -> Floats:
@@ -110,5 +135,16 @@ def _given(value: float | None, default: float) -> float:
     return default if value is None else value
 
 
+def _is_curved(kind: JobClass) -> bool:
+    memoryless = kind.patience is None or isinstance(kind.patience, Exponential)
+    return kind.willingness is not None or (not memoryless and kind.holding_cost > 0)
+
+
+def _is_convex(kind: JobClass) -> bool:
+    return kind.holding_power > 1 and kind.holding_cost > 0 and bool(kind.patience or kind.willingness)
+
+
 def _cost_of_abandoning(kind: JobClass) -> float:
+    if kind.willingness:
+        return kind.balk_cost
     return kind.abandon_cost + kind.holding_cost * kind.patience.expectation if kind.patience else np.inf

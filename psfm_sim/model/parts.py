@@ -1,11 +1,11 @@
 """The classes, pools and activities of a scenario, as the file states them."""
 
-from typing import Self
+from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
 from psfm_sim.model.durations import Duration
-from psfm_sim.model.spec import KeyProblem, NonNegative, Number, Probability, Spec, Text
+from psfm_sim.model.spec import KeyProblem, NonNegative, Number, Positive, Probability, Spec, Text
 from psfm_sim.model.staffing import Servers
 
 ROUNDING = 1e-9  # probabilities that sum to within this of 1 sum to 1
@@ -18,6 +18,9 @@ class JobClass(Spec):
     abandon_cost: NonNegative = 0.0
     block_cost: NonNegative | None = None
     holding_cost: NonNegative = 0.0
+    holding_power: Annotated[float, Field(strict=True, ge=1, le=4)] = 1.0
+    willingness: Duration | None = None
+    balk_cost: NonNegative = 0.0
     answer_within: NonNegative | None = None
     service_target: Probability | None = None
 
@@ -30,17 +33,38 @@ class Pool(Spec):
 
 
 class Activity(Spec):
-    """One way for a pool to serve a class."""
+    """One way for a pool to serve a class. A general activity has `inputs`, `outputs` or `pools` (Section 8)."""
 
-    job_class: Text = Field(alias="class")
-    pool: Text
+    job_class: Text | None = Field(alias="class", default=None)
+    pool: Text | None = None
+    inputs: dict[Text, Positive] = Field(default_factory=dict)
+    outputs: dict[Text, Positive] = Field(default_factory=dict)
+    pools: dict[Text, Positive] = Field(default_factory=dict)
     service: Duration
+    patience: Duration | None = None
     next: dict[Text, Probability] = Field(default_factory=dict)
     cost_rate: Number = 0.0
     completion_cost: Number = 0.0
 
+    @property
+    def takes(self) -> dict[str, float]:
+        return self.inputs if self.job_class is None else {self.job_class: 1.0}
+
+    @property
+    def uses(self) -> dict[str, float]:
+        return self.pools if self.pool is None else {self.pool: 1.0}
+
+    @property
+    def is_general(self) -> bool:
+        return bool(self.outputs) or [*self.takes.values(), *self.uses.values()] != [1, 1]
+
     @model_validator(mode="after")
-    def _probabilities_fit(self) -> Self:
+    def _consistent(self) -> Self:
+        for one, many, name in ((self.job_class, "inputs", "class"), (self.pool, "pools", "pool")):
+            if one is None and not getattr(self, many):
+                raise KeyProblem((name,), f"missing; name the {name}, or give several as `{many}`")
+            if one is not None and getattr(self, many):
+                raise KeyProblem((many,), f"give `{name}` or `{many}`, not both")
         if (total := sum(self.next.values())) > 1 + ROUNDING:
             raise KeyProblem(("next",), f"the probabilities sum to {total:.10g}; they must sum to at most 1")
         return self

@@ -60,6 +60,9 @@ class _ScenarioSpec(Spec):
         if self.warm_up >= self.horizon:
             raise KeyProblem(("warm_up",), f"must be below the horizon ({self.horizon:g}), not {self.warm_up:g}")
         check_references(self.classes, self.pools, self.activities)
+        for name, kind in self.classes.items():
+            if kind.balk_cost and not kind.willingness:
+                raise KeyProblem(("classes", name, "balk_cost"), "has no meaning without `willingness`; give both")
         for key in self.demand.class_keys():
             require_known(("demand", *key), str(key[-1]), "class", self.classes)
         return self

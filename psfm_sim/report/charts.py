@@ -34,6 +34,7 @@ def path_panels(paths: pd.DataFrame, measure: str, label: str, scenario: Scenari
     """One panel for each class, activity or pool: each policy with its interval, and the fluid path dashed."""
     rows = paths[paths["measure"] == measure]
     sizes = rows.groupby("name", sort=False)["mean"].mean().fillna(0)
+    sizes = sizes[sizes > 0] if measure == "allocation" else sizes
     panels = []
     for name in _largest(list(sizes.index), sizes.to_numpy()):
         figure, axes = _panel(scenario, label)
@@ -43,6 +44,8 @@ def path_panels(paths: pd.DataFrame, measure: str, label: str, scenario: Scenari
             axes.plot(time, mean, color=colour(position))
             if position == 0:
                 axes.plot(time, line["fluid"], color=INK, linestyle="--", linewidth=1.1, zorder=3)
+                if "transient" in line:
+                    axes.plot(time, line["transient"], color=INK, linestyle=":", linewidth=1.3, zorder=3)
         if measure in ("utilisation", "service_level"):
             axes.yaxis.set_major_formatter(PercentFormatter(1))
             axes.set_ylim(0, 1.04)

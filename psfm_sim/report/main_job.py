@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 from psfm_sim.fluid.planning import Plan, plan, staffing_table
 from psfm_sim.fluid.pointwise import undefined_because
+from psfm_sim.fluid.transient import Transient, transient
+from psfm_sim.model.errors import PsfmError
 from psfm_sim.model.files import check_output, write_together
 from psfm_sim.model.loading import ScenarioLike, load_scenario
 from psfm_sim.report.exports import csv_text, strict_json
@@ -33,13 +35,15 @@ class Report:
     simulation: Simulation
 
     def to_dict(self) -> dict[str, Any]:
-        """The contents of summary.json: the keys of `simulate`, and `plan`."""
-        return self.simulation.to_dict() | {"plan": self.plan.to_dict() if self.plan else None}
+        """The contents of summary.json: the keys of `simulate`, `plan` and `lag`."""
+        middle = self._transient
+        lag = None if isinstance(middle, str) else {"mean": middle.lag, "half_width": middle.lag_half_width}
+        return self.simulation.to_dict() | {"plan": self.plan.to_dict() if self.plan else None, "lag": lag}
 
     def html(self) -> str:
         from psfm_sim.report.page import render
 
-        return render(self.plan, self.simulation, self._paths)
+        return render(self.plan, self.simulation, self._paths, self._transient)
 
     def save(self, folder: str | PathLike[str]) -> Path:
         """Write report.html, summary.json and the CSV tables, all or none. Returns the path of the page."""
@@ -60,7 +64,20 @@ class Report:
 
     @cached_property
     def _paths(self) -> "pd.DataFrame":
-        return self.simulation.path_table()
+        paths, middle = self.simulation.path_table(), self._transient
+        return paths if isinstance(middle, str) else paths.merge(middle.table(), how="left")
+
+    @cached_property
+    def _transient(self) -> Transient | str:
+        """The transient fluid model under the psfm policy, or why there is none."""
+        simulation = self.simulation
+        if "psfm" not in (result.policy for result in simulation.results):
+            return "that needs the psfm policy, with its default options"
+        periods = simulation[0]._sample.by_period["length"].shape[1] - simulation.scenario.drain
+        try:
+            return transient(simulation.scenario, periods=periods)
+        except PsfmError as error:
+            return str(error).removeprefix(f"{simulation.scenario.source}: ")
 
 
 def run(

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from psfm_sim.fluid.planning import Plan
+from psfm_sim.fluid.transient import Transient
 from psfm_sim.report import charts, tables
 from psfm_sim.report.network_chart import network_figure
 from psfm_sim.report.style import chart_style, colour
@@ -21,7 +22,7 @@ class _Section:
     of: int
 
 
-def render(plan: Plan | None, simulation: Simulation, paths: pd.DataFrame) -> str:
+def render(plan: Plan | None, simulation: Simulation, paths: pd.DataFrame, middle: Transient | str) -> str:
     scenario, best = simulation.scenario, simulation.ranking[0]
     network, sample = scenario.network, best._sample
     servers = [tables.servers_text(count) for count in simulation.servers.values()]
@@ -53,7 +54,11 @@ def render(plan: Plan | None, simulation: Simulation, paths: pd.DataFrame) -> st
             tables.service_levels(simulation),
             tables.costs(simulation),
             tables.utilisation(simulation),
+            *([] if isinstance(middle, str) else [tables.gap_split(simulation, middle)]),
+            *tables.announcements(simulation),
         ],
+        no_split=middle if isinstance(middle, str) else None,
+        advice=[advice.message for advice in plan.advice] if plan else [],
         details=[tables.classes(simulation, result) for result in simulation.results],
         method=tables.method(simulation),
         diagram=diagram,

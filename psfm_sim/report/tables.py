@@ -1,11 +1,14 @@
 """Results as tables of text, for the terminal and the page alike."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from psfm_sim.fluid.planning import Allocation, Plan
+from psfm_sim.fluid.allocation import Allocation
+from psfm_sim.fluid.planning import Plan
+from psfm_sim.fluid.transient import Transient
 from psfm_sim.model.scenario import Scenario
 from psfm_sim.model.staffing import Schedule
 from psfm_sim.study.estimates import Estimate
@@ -30,6 +33,11 @@ def number(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{round(value, 9) + 0.0:.4g}"
 
 
+def _figure(estimate: Estimate) -> str:
+    """Without an interval if nothing about it is random, as with wages."""
+    return number(estimate.mean) if estimate.half_width <= 1e-12 * abs(estimate.mean) else f"{estimate}"
+
+
 def servers_text(servers: int | Schedule) -> str:
     if isinstance(servers, int):
         return f"{servers:,}"
@@ -51,7 +59,7 @@ def staffing(plan: Plan) -> Table:
     wages = plan.fluid_costs["staffing"]
     note = f"Fluid cost {number(plan.fluid_cost)}, of which staffing is {number(wages)}."
     if plan.planned:
-        note += f" No whole-number staffing has a fluid cost more than {max(plan.gap, 1e-6):.4%} lower."
+        note += f" No whole-number staffing has a fluid cost more than {max(plan.gap, 1e-6) * 100:.2g}% lower."
     return Table("Staffing", ["Pool", "Source", "Servers", "Before rounding"], rows, note, labels=2)
 
 
@@ -74,8 +82,8 @@ def allocation(answer: Allocation, scenario: Scenario) -> list[Table]:
         ),
         Table(
             "Classes",
-            ["Class", "Arrivals", "Abandon", "Blocked", "Queue", "Price"],
-            columns(answer.rates, answer.abandoned, answer.blocked, answer.queue, answer.job_price),
+            ["Class", "Arrivals", "Abandon", "Blocked", "Balk", "Queue", "Price"],
+            columns(answer.rates, answer.abandoned, answer.blocked, answer.balked, answer.queue, answer.job_price),
             f"Flows are per {unit}. The price is what one more arrival would cost.",
         ),
         Table(
@@ -102,7 +110,7 @@ def costs(simulation: Simulation) -> Table:
     rows = []
     for term in simulation.results[0].costs:
         if fluid.get(term) or any(result.costs[term].mean for result in simulation.results):
-            figures = [f"{result.costs[term]}" for result in simulation.results]
+            figures = [_figure(result.costs[term]) for result in simulation.results]
             rows.append([term.capitalize(), number(fluid.get(term, np.nan)), *figures])
     total = np.nan if simulation.fluid_cost is None else simulation.fluid_cost
     rows.append(["Total", number(total), *(f"{result.cost}" for result in simulation.results)])
@@ -115,11 +123,46 @@ def costs(simulation: Simulation) -> Table:
 def service_levels(simulation: Simulation) -> Table:
     scenario, results = simulation.scenario, simulation.results
     rows = [
-        [name, f"{number(within * 60 / scenario._minute)} s", *(f"{r.classes[name].service_level:%}" for r in results)]
+        [name, _threshold(within / scenario._minute), *(f"{r.classes[name].service_level:%}" for r in results)]
         for name, within in zip(scenario.network.classes, scenario.network.answer_within, strict=True)
     ]
     rows.append(["All classes", "", *(f"{result.overall.service_level:%}" for result in results)])
     return Table("Service level", ["Class", "Within", *(result.policy for result in results)], rows)
+
+
+def _threshold(minutes: float) -> str:
+    return (
+        f"{minutes * 60:.3g} s" if minutes < 2 else f"{minutes:.3g} min" if minutes < 180 else f"{minutes / 60:.3g} h"
+    )
+
+
+def announcements(simulation: Simulation) -> list[Table]:
+    """A table if any class hears announcements, else none."""
+    network = simulation.scenario.network
+    rows = [
+        [name, result.policy, f"{m.announced_wait}", f"{m.experienced_wait}", f"{m.announcement_error}"]
+        for name, willingness in zip(network.classes, network.willingness, strict=True)
+        for result in simulation.results
+        if willingness and (m := result.classes[name])
+    ]
+    note = f"Mean waits in {simulation.scenario.time_unit}s, of those who heard an estimate, stayed and were served."
+    header = ["Class", "Policy", "Announced", "Experienced", "Mean error, either way"]
+    return [Table("Announced and experienced waits", header, rows, note, labels=2)] if rows else []
+
+
+def gap_split(simulation: Simulation, middle: Transient) -> Table:
+    """How much of the psfm policy's gap to the fluid cost is lag, and how much random fluctuation."""
+    cost, fluid = simulation["psfm"].cost, simulation.fluid_cost or 0
+    lag = Estimate(middle.lag, middle.lag_half_width)
+    rest = Estimate(cost.mean - fluid - lag.mean, math.hypot(cost.half_width, lag.half_width))
+    rows = [
+        ["Fluid cost (PSFM)", number(fluid)],
+        ["+ lag", f"{lag}" if lag.half_width else number(lag.mean)],
+        ["+ random fluctuation" + (" and the drain" if simulation.scenario.drain else ""), f"{rest}"],
+        ["Simulated cost under psfm", f"{cost}"],
+    ]
+    note = "Lag is what the transient fluid model adds: the empty start, the wait for a review, and backlogs."
+    return Table("Where the gap comes from", ["", "Cost"], rows, note)
 
 
 def classes(simulation: Simulation, result: PolicyResult) -> Table:

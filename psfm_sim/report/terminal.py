@@ -5,6 +5,7 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
+from psfm_sim.fluid.planning import Plan
 from psfm_sim.report import tables
 from psfm_sim.report.tables import Table
 from psfm_sim.study.results import Simulation
@@ -33,12 +34,23 @@ def show(*parts: Table | str) -> None:
         console.print()
 
 
+def show_plan(plan: Plan) -> None:
+    show(tables.staffing(plan), *(f"Note: {advice.message}\n" for advice in plan.advice))
+
+
 def show_simulation(simulation: Simulation) -> None:
     several = len(simulation.results) > 1
     classes = tables.service_levels(simulation) if several else tables.classes(simulation, simulation[0])
     ranking = [tables.ranking(simulation)] if several else []
-    show(tables.utilisation(simulation), classes, tables.costs(simulation), *ranking, tables.method(simulation))
+    show(
+        tables.utilisation(simulation),
+        classes,
+        *tables.announcements(simulation),
+        tables.costs(simulation),
+        *ranking,
+        tables.method(simulation),
+    )
 
 
 def _text(text: str) -> Text:
-    return Text("".join(character if character.isprintable() else "\ufffd" for character in text))
+    return Text("".join(character if character.isprintable() or character == "\n" else "\ufffd" for character in text))

@@ -58,7 +58,7 @@ def trace(network: Network, tallies: Sequence[Tally]) -> "pd.DataFrame":
             **{name: visits[name] for name in ("arrived", "started", "ended")},
             "activity": pd.Categorical.from_codes(visits["activity"], network.activities),
             "outcome": pd.Categorical.from_codes(visits["outcome"], OUTCOMES),
-            **{name: visits[name] for name in ("wait", "interruptions")},
+            **{name: visits[name] for name in ("wait", "interruptions", "announced")},
         }
     )
 
@@ -99,7 +99,7 @@ def _fluid_paths(scenario: Scenario, edges: Floats) -> dict[str, Floats]:
 
     network, path, length = scenario.network, expected_path(scenario, edges), np.diff(edges)[:, None]
     return {
-        "entering": (path.arrivals + (path.allocation * network.service_rate) @ network.routing.T) / length,
+        "entering": (path.arrivals + path.allocation @ network._creation.T) / length,
         "queue": path.queue / length,
         "allocation": path.allocation / length,
         "utilisation": path.allocation @ network.capacity_use.T / np.where(path.scheduled > 0, path.scheduled, np.nan),

@@ -32,6 +32,9 @@ class Measures:
     mean_wait: Estimate
     service_level: Estimate
     abandonment: Estimate
+    announced_wait: Estimate
+    experienced_wait: Estimate
+    announcement_error: Estimate
 
     def to_dict(self) -> dict[str, Any]:
         return _plain(vars(self))

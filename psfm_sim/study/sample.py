@@ -45,9 +45,10 @@ class Sample:
         network, total = self.scenario.network, self.total
         return {
             "staffing": total("scheduled") @ network.server_cost,
-            "holding": total("queue_time") @ network.holding_cost,
+            "holding": total("held") @ network.holding_cost,
             "abandonment": total("abandonments") @ network.abandon_cost,
             "blocking": total("blocked") @ np.nan_to_num(network.block_cost, posinf=0),
+            "balking": total("balked") @ network.balk_cost,
             "activity": total("busy_time") @ network.busy_cost + total("completions") @ network.completion_cost,
         }
 
@@ -65,5 +66,8 @@ class Sample:
             "mean_wait": (period["wait"], period["served"] + period["abandoned"]),
             "service_level": (period["answered_in_time"], period["arrived"] - period["abandoned_in_time"]),
             "abandonment": (period["abandoned"], period["arrived"]),
+            "announced_wait": (period["announced"], period["heard"]),
+            "experienced_wait": (period["experienced"], period["heard"]),
+            "announcement_error": (period["misjudged"], period["heard"]),
             "utilisation": (period["busy_time"] @ network.capacity_use.T, period["scheduled"] + period["overtime"]),
         }

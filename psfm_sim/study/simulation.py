@@ -9,6 +9,7 @@ from psfm_sim.control.lookup import PolicyLike, load_policy
 from psfm_sim.control.policy import Policy
 from psfm_sim.engines.choice import choose_engine
 from psfm_sim.engines.replication import Experiment
+from psfm_sim.fluid.advice import warn_of_free_balking
 from psfm_sim.fluid.planning import plan
 from psfm_sim.fluid.pointwise import undefined_because
 from psfm_sim.fluid.prediction import expected_costs
@@ -65,8 +66,7 @@ def simulate(
     if None in scenario.servers.values():
         scenario = plan(scenario).scenario
 
-    reason = undefined_because(scenario.network)
-    fluid_costs = None if reason else expected_costs(scenario)
+    fluid_costs, reason = _prediction(scenario)
 
     results, edges = [], period_edges(scenario, periods)
     with Runner(workers, cluster) as runner:
@@ -75,6 +75,17 @@ def simulate(
             with progress_bar(f"Simulating {label}", replications, progress) as advance:
                 results.append(summarise(experiment, runner.replicate(experiment, range(replications), advance)))
     return Simulation(scenario, int(seed), int(replications), tuple(results), fluid_costs, reason)
+
+
+def _prediction(scenario: Scenario) -> tuple[dict[str, float] | None, str | None]:
+    """The fluid costs, or else why there are none."""
+    if reason := undefined_because(scenario.network):
+        return None, reason
+    warn_of_free_balking(scenario)
+    try:
+        return expected_costs(scenario), None
+    except InputError as error:
+        return None, str(error)
 
 
 def summarise(experiment: Experiment, batch: Batch) -> PolicyResult:

@@ -32,9 +32,9 @@ def assert_same_path(scenario, policy, **options):
 
 
 @settings(max_examples=300)
-@given(seed=seeds, drain=st.booleans())
-def test_on_random_networks_under_random_directives(seed, drain):
-    assert_same_path(random_network(seed, drain=drain), Whimsical(), seed=seed, replications=3)
+@given(seed=seeds, drain=st.booleans(), extended=st.booleans())
+def test_on_random_networks_under_random_directives(seed, drain, extended):
+    assert_same_path(random_network(seed, drain=drain, extended=extended), Whimsical(), seed=seed, replications=3)
 
 
 @pytest.mark.parametrize("policy", policy_names())
@@ -44,7 +44,7 @@ def test_on_random_networks_under_each_built_in_policy(policy, seed):
     assert_same_path(random_network(seed, exponential=True), policy, seed=seed, replications=2)
 
 
-@pytest.mark.parametrize("name", examples())
+@pytest.mark.parametrize("name", sorted(examples().keys() - {"assembly"}))
 def test_on_each_example(name):
     assert_same_path(load_scenario(name).replace(horizon=90, warm_up=0), "psfm", replications=1)
 

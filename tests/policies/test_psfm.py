@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from psfm_sim import load_scenario, simulate
+from psfm_sim import load_policy, load_scenario, simulate
 
-from support.build import one_pool, trace_of, way
+from support.build import one_pool, trace_of, uniform, way
 
 
 def test_it_dedicates_the_offered_load_and_idles_the_rest():
@@ -43,3 +43,37 @@ def test_its_cost_approaches_the_fluid_cost_as_the_system_grows():
         result = simulate(scenario.with_servers({"pool1": 50 * size, "pool2": 60 * size}), replications=4)
         gaps.append(result[0].cost.mean / result.fluid_cost - 1)
     assert 0 < gaps[1] < np.minimum(gaps[0] / 2.5, 0.1)
+
+
+def test_under_announcements_it_blocks_above_the_fluid_queue():
+    scenario = one_pool(10, 6, willingness=uniform(0, 2), balk_cost=1, block_cost=9, holding_cost=0.1)
+    trace = trace_of(scenario, "psfm")
+    assert trace.announced.max() == pytest.approx(4 / 6)  # Q* is 4.8
+    assert set(trace_of(scenario.with_servers({"agents": 0}), "psfm").outcome) == {"blocked"}
+
+
+@pytest.mark.parametrize("rates", ["estimated", "observed"])
+def test_only_observed_rates_can_see_the_future(rates):
+    past = np.sort(np.random.default_rng(0).uniform(0, 50, 500)).tolist()
+    calm, rush = (one_pool(past + [50.0] * more, 40, patience=1, abandon_cost=1) for more in (0, 300))
+    starts = [
+        trace_of(scenario, f"psfm:rates={rates}").query("started < 50").started.tolist() for scenario in (calm, rush)
+    ]
+    assert (starts[0] == starts[1]) == (rates == "estimated")
+
+
+@pytest.mark.parametrize("rates", ["estimated", "rescaled"])
+def test_an_estimate_is_never_shown_the_rates_and_closes_in_on_them(rates):
+    policy, shown = load_policy("psfm", rates=rates), set()
+
+    class Spy(type(policy)):
+        def review(self, observation):
+            shown.add(observation.rates)
+            return super().review(observation)
+
+    scenario = one_pool(
+        {"rates": {"calls": 1}, "level": uniform(500, 1500)}, 1200, warm_up=45, patience=1, abandon_cost=2
+    )
+    result = simulate(scenario, [Spy(rates=rates), "psfm"], replications=10, workers=1)
+    assert shown == {None}
+    assert result[0].cost.mean == pytest.approx(result[1].cost.mean, rel=0.005)

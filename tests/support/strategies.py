@@ -37,8 +37,8 @@ def random_demand(random, classes):
     )
 
 
-def random_network(seed, *, exponential=False, classes=None, pools=None, **top):
-    """Any network of Section 2 in which every class can be lost."""
+def random_network(seed, *, exponential=False, extended=False, classes=None, pools=None, **top):
+    """Any network of Section 2 in which every class can be lost. `extended` adds Section 7 and parts of Section 8."""
     random = np.random.default_rng(seed)
     classes = [f"c{i}" for i in range(classes or random.integers(1, 5))]
     pools = [f"p{k}" for k in range(pools or random.integers(1, 4))]
@@ -48,6 +48,8 @@ def random_network(seed, *, exponential=False, classes=None, pools=None, **top):
 
     def job_class():
         loss = _pick(random, {"patience": law()}, {"patience": law(), "block_cost": 4}, {"block_cost": 3})
+        if extended:
+            loss |= _pick(random, {}, {"willingness": law(), "balk_cost": 2}, {"holding_power": 1.5})
         return loss | {"abandon_cost": _pick(random, 1, 3, 6), "holding_cost": _pick(random, 0, 1), "answer_within": 1}
 
     def servers():
@@ -55,6 +57,8 @@ def random_network(seed, *, exponential=False, classes=None, pools=None, **top):
 
     def activity(name):
         table = {"class": name, "pool": _pick(random, *pools), "service": law()}
+        if extended:
+            table |= _pick(random, {}, {"patience": law()})
         routes = {_pick(random, *classes): _pick(random, 0.2, 0.4) for _ in range(random.integers(3))}
         return table | {"next": routes, "cost_rate": _pick(random, 0, 0.2), "completion_cost": _pick(random, 0, 0.3)}
 

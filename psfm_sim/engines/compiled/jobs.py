@@ -9,7 +9,7 @@ from psfm_sim._jit import inlined
 from psfm_sim.engines import draws
 from psfm_sim.engines.compiled.state import NOBODY, State
 from psfm_sim.engines.compiled.timers import cancel_timer, set_timer
-from psfm_sim.engines.tally import ABANDONED, BLOCKED, SERVED
+from psfm_sim.engines.tally import ABANDONED, BALKED, BLOCKED, SERVED
 from psfm_sim.model.arrays import Records
 
 
@@ -29,6 +29,8 @@ def unlink(jobs: Records, slot: Any) -> None:
 @inlined
 def change_queue(buffer: Any, change: int, now: float) -> None:
     buffer.queue_time += buffer.waiting * (now - buffer.updated)
+    if buffer.holding_power != 1:
+        buffer.held += buffer.waiting**buffer.holding_power * (now - buffer.updated)
     buffer.updated = now
     buffer.waiting += change
 
@@ -55,6 +57,7 @@ def enter(state: State, job_class: Any, number: int, visit: Any, key: int) -> An
     job = state.jobs[slot]
     job.job, job.visit, job.key, job.job_class = number, visit, key, job_class
     job.arrived, job.since, job.started, job.wait, job.work_left = now, now, math.nan, 0.0, 1.0
+    job.patience_left, job.quits, job.announced = 1.0, math.inf, math.nan
     job.activity, job.interruptions, job.present, job.timed = NOBODY, 0, True, False
     job.cohort = run.period * len(state.buffers) + job_class
     state.cohorts[job.cohort].arrived += 1
@@ -81,6 +84,8 @@ def leave(state: State, slot: Any, outcome: int) -> None:
         cohort.abandoned_in_time += job.activity == NOBODY and job.wait <= buffer.answer_within
     elif outcome == BLOCKED:
         cohort.blocked += 1
+    elif outcome == BALKED:
+        cohort.balked += 1
     if run.tracing:
         job.ended, job.outcome = run.now, outcome
         state.visits[run.traced] = job
@@ -89,6 +94,18 @@ def leave(state: State, slot: Any, outcome: int) -> None:
     run.present -= 1
     state.free_jobs[run.free_jobs] = slot
     run.free_jobs += 1
+
+
+@inlined
+def balks(state: State, job: Any, ahead: int) -> bool:
+    """Announce (36), and hear the answer."""
+    buffer, rate = state.buffers[job.job_class], 0.0
+    for member in range(buffer.first, buffer.last):
+        activity = state.activities[state.members[member]]
+        rate += activity.removal_rate * activity.busy
+    job.announced = ahead / rate if ahead else 0.0
+    law = buffer.willingness
+    return draws.duration(law.kind, law.a, law.b, state.law_values, job.key, draws.WILLINGNESS) <= job.announced
 
 
 @inlined
@@ -124,11 +141,15 @@ def occupy(state: State, slot: Any, index: Any) -> None:
     law = activity.service
     job.service_time = draws.duration(law.kind, law.a, law.b, state.law_values, job.key, draws.SERVICE)
     job.activity, job.due = index, run.now + job.work_left * job.service_time
+    if activity.impatient:
+        law = activity.patience
+        job.service_patience = draws.duration(law.kind, law.a, law.b, state.law_values, job.key, draws.SERVICE_PATIENCE)
+        job.quits = run.now + job.patience_left * job.service_patience
     run.free_seats -= 1
     job.seat = state.free_seats[run.free_seats]
     state.seated[job.seat] = slot
     run.serial += 1
-    set_timer(state.completions, job.seat, job.due, run.serial)
+    set_timer(state.completions, job.seat, min(job.due, job.quits), run.serial)
 
 
 @inlined
@@ -157,6 +178,11 @@ def take_first(state: State, job_class: Any) -> Any:
         link_before(state.jobs, slot, in_service_head(state, job_class))
         buffer.serving += 1
     if job.activity == NOBODY:
-        job.started = run.now
-        state.cohorts[job.cohort].answered_in_time += job.wait <= buffer.answer_within
+        job.started, cohort = run.now, state.cohorts[job.cohort]
+        cohort.answered_in_time += job.wait <= buffer.answer_within
+        if job.announced >= 0:
+            cohort.heard += 1
+            cohort.announced += job.announced
+            cohort.experienced += job.wait
+            cohort.misjudged += abs(job.wait - job.announced)
     return slot

@@ -12,7 +12,7 @@ from psfm_sim.engines.compiled.preemption import reallocate
 from psfm_sim.engines.compiled.routing import best_of_two_spans, best_start
 from psfm_sim.engines.compiled.state import NOBODY, State
 from psfm_sim.engines.compiled.timers import earliest, earliest_leaf
-from psfm_sim.engines.tally import ABANDONED, BLOCKED, SERVED
+from psfm_sim.engines.tally import ABANDONED, BALKED, BLOCKED, SERVED
 from psfm_sim.model.arrays import Records
 
 FINISHED, NEEDS_REVIEW, NEEDS_ARRIVALS, NEEDS_ROOM, NEEDS_TRACE_ROOM, STUCK, CIRCLING, PAUSED = range(8)
@@ -88,13 +88,14 @@ def _complete(state: State, slot: Any, next_from_outside: float) -> int:
     if pool.idle < 0:
         jobs.accrue_overtime(pool, run.now)
     jobs.release(state, slot)
-    activity.completions += 1
+    served = job.due <= job.quits
+    activity.completions += served
     if run.preemptive:
         jobs.unlink(state.jobs, slot)
         state.buffers[job.job_class].serving -= 1
-    jobs.leave(state, slot, SERVED)
+    jobs.leave(state, slot, SERVED if served else ABANDONED)
     alone = not (run.unsettled or run.entangled) and min(earliest(state.completions), next_from_outside) > run.now
-    visit = _route(state, job, activity) if activity.first_route < activity.last_route else 0
+    visit = _route(state, job, activity) if served and activity.first_route < activity.last_route else 0
     if not alone:
         run.unsettled = True
     elif visit:
@@ -112,7 +113,7 @@ def _route(state: State, job: Any, activity: Any) -> int:
         chance -= state.routes[place].probability
         if chance < 0:
             state.run[0].culprit, visit = state.routes[place].job_class, job.visit + 1
-            slot = jobs.enter(state, state.routes[place].job_class, job.job, visit, draws.next_visit(job.key))
+            slot = jobs.enter(state, state.routes[place].job_class, job.job, visit, draws.next_visit(job.key, 0))
             _leave_unsettled(state, slot)
             return visit
     return 0
@@ -168,9 +169,11 @@ def _screen(state: State, slot: Any) -> bool:
     buffer = state.buffers[job.job_class]
     if job.activity != NOBODY:
         return False
-    if buffer.waiting - buffer.unscreened >= buffer.queue_limit:
+    ahead = buffer.waiting - buffer.unscreened
+    blocked = ahead >= buffer.queue_limit
+    if blocked or (buffer.announcing and jobs.balks(state, job, ahead)):
         jobs.leave_queue(state, slot)
-        jobs.leave(state, slot, BLOCKED)
+        jobs.leave(state, slot, BLOCKED if blocked else BALKED)
         return True
     buffer.unscreened -= 1
     jobs.await_abandonment(state, slot)
@@ -186,7 +189,8 @@ def _close_period(state: State, now: float) -> None:
         jobs.change_queue(buffer, 0, now)
         use = state.class_use[run.period * len(state.buffers) + index]
         use.queue_time, use.abandonments = buffer.queue_time, buffer.abandonments
-        buffer.queue_time, buffer.abandonments = 0, 0
+        use.held = buffer.queue_time if buffer.holding_power == 1 else buffer.held
+        buffer.queue_time, buffer.held, buffer.abandonments = 0, 0, 0
     for index, activity in enumerate(state.activities):
         jobs.change_busy(activity, 0, now)
         work = state.activity_use[run.period * len(state.activities) + index]

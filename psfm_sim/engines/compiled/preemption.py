@@ -119,4 +119,7 @@ def _interrupt(state: State, slot: Any) -> None:
     job = state.jobs[slot]
     jobs.release(state, slot)
     job.work_left = (job.due - state.run[0].now) / job.service_time if job.service_time else 0.0
+    if state.activities[job.activity].impatient:
+        job.patience_left = (job.quits - state.run[0].now) / job.service_patience if job.service_patience else 0.0
+        job.quits = math.inf
     job.interruptions += 1

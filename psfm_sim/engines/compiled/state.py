@@ -30,25 +30,25 @@ RUN = _record(
 )
 # `before` and `after` link a job into its class's circular list of those waiting or, with preemption, in service.
 JOB = _record(
-    reals="arrived since started ended wait work_left service_time due",
+    reals="arrived since started ended wait work_left service_time due patience_left service_patience quits announced",
     counts="job key",
     places="visit job_class cohort activity seat before after interruptions outcome",
     flags="present timed",
 )
 BUFFER = _record(
-    reals="answer_within queue_limit queue_time updated",
+    reals="answer_within holding_power queue_limit queue_time held updated",
     counts="waiting serving unscreened arrivals abandonments unplaced",
-    laws="patience",
+    laws="patience willingness",
     places="first last next_unplaced",
-    flags="impatient",
+    flags="impatient announcing",
 )
 POOL = _record(reals="overtime updated", counts="idle scheduled unplaced", places="first last")
 ACTIVITY = _record(
-    reals="busy_time updated",
+    reals="removal_rate busy_time updated",
     counts="busy completions tie_rank quota",
-    laws="service",
+    laws="service patience",
     places="job_class pool first_route last_route",
-    flags="unconditional",
+    flags="impatient unconditional",
 )
 ROUTE = _record(reals="probability", places="job_class")
 
@@ -144,9 +144,13 @@ def _layout(network: Network) -> tuple[Records, ...]:
     buffers, pools = np.zeros(len(network.classes), BUFFER), np.zeros(len(network.pools), POOL)
     buffers["answer_within"], buffers["patience"] = network.answer_within, laws.encode(network.patience)
     buffers["impatient"] = network.abandon_rate > 0
+    buffers["holding_power"], buffers["willingness"] = network.holding_power, laws.encode(network.willingness)
+    buffers["announcing"] = [law is not None for law in network.willingness]
     activities = np.zeros(len(order), ACTIVITY)
     activities["job_class"], activities["pool"] = network.activity_class, network.activity_pool
     activities["service"], activities["tie_rank"] = laws.encode(network.service), np.argsort(order)
+    activities["patience"], activities["removal_rate"] = laws.encode(network.service_patience), network._removal.sum(0)
+    activities["impatient"] = [law is not None for law in network.service_patience]
 
     source, target = np.nonzero(network.routing.T)
     routes = np.zeros(len(source), ROUTE)

@@ -10,6 +10,16 @@ import simpy
 BOUNDARY, COMPLETION, REVIEW, ARRIVAL, STARTS, ABANDONMENT = range(2, 8)
 
 
+class _Silence(list[Any]):
+    """The callbacks of a cancelled event, which no process can join."""
+
+    def append(self, callback: Any) -> None:
+        pass
+
+
+_SILENCE = _Silence()
+
+
 class Moment(simpy.Event):
     """A timeout that is set by the time at which it ends. SimPy's own adds a delay to now, which rounds."""
 
@@ -42,9 +52,9 @@ class Clock(simpy.Environment):
 
     def cancel(self, moment: Moment) -> None:
         """SimPy cannot remove an event, so silence it, and sweep out the silent ones once they are the majority."""
-        moment.callbacks, moment.job = [], None
+        moment.callbacks, moment.job = _SILENCE, None
         self._cancelled += 1
         if self._cancelled > 100 and 2 * self._cancelled > len(self._queue):
-            self._queue[:] = [entry for entry in self._queue if entry[3].callbacks or entry[1] < BOUNDARY]
+            self._queue[:] = [entry for entry in self._queue if entry[3].callbacks is not _SILENCE]
             heapify(self._queue)
             self._cancelled = 0

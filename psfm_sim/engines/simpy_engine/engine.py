@@ -36,7 +36,7 @@ class Engine:
         self.newcomers: list[Job] = []
         self.free_servers: list[Moment] = []
         self.candidates: set[Activity] = set()  # activities that this instant's events may have made eligible
-        self.entangled = self.preemptive  # any event may then start any activity
+        self.always_entangled = self.entangled = self.preemptive  # any event may then start any activity
         self.settling = False
 
     def run(self) -> Tally:
@@ -68,7 +68,7 @@ class Engine:
                 pool.scheduled = scheduled
             busy, arrivals = [a.busy for a in world.activities], [buffer.arrivals for buffer in world.buffers]
             if rules := self.replication.review(time, world.queues(), busy, arrivals, servers):
-                self.entangled = rules.coupled or self.preemptive
+                self.entangled = rules.coupled or self.always_entangled
                 for activity, rule in zip(world.activities, rules.activities.tolist(), strict=True):
                     activity.rule, activity.unconditional = Rule(*rule), bool(rules.unconditional[activity.index])
                 for buffer, limit in zip(world.buffers, rules.queue_limit.tolist(), strict=True):
@@ -96,11 +96,9 @@ class Engine:
         while True:
             yield completion
             job, completion = completion.job, Moment(self.clock)
-            if job is None:  # it was interrupted before this process began
-                return
             job.timer = None  # so that no cycle is left for the garbage collector
             self.free_servers.append(completion)
-            self._complete(job, job.activity, job.due)
+            self._complete(job, job.activity, job.due if job.due <= job.quits else job.quits)
 
     def _complete(self, job: Job, activity: Activity, now: float) -> None:
         """The end of a service, and the routing that follows it."""
@@ -111,22 +109,27 @@ class Engine:
         for other in pool.activities:
             if other.buffer.waiting:
                 self.candidates.add(other)
-        activity.completions += 1
         del job.buffer.serving[job]
-        self.world.leave(job, "served", now)
-        if activity.routes:
-            chance = draws.route_chance(job.key)
-            for buffer, probability in activity.routes:
-                chance -= probability
-                if chance < 0:
-                    self._enter(buffer, job.number, job.visit + 1, draws.next_visit(job.key), now)
-                    break
+        if job.quits < job.due:
+            self.world.leave(job, "abandoned", now)
+        else:
+            activity.completions += 1
+            self.world.leave(job, "served", now)
+            if activity.routes:
+                self._route(job, activity, now)
         self._settle(now)
+
+    def _route(self, job: Job, activity: Activity, now: float) -> None:
+        chance = draws.route_chance(job.key)
+        for buffer, probability in activity.routes:
+            chance -= probability
+            if chance < 0:
+                self._enter(buffer, job.number, job.visit + 1, draws.next_visit(job.key, 0), now)
+                return
 
     def _abandon(self, deadline: Moment) -> None:
         job, now = deadline.job, self.clock.now
         self._leave_queue(job, now)
-        job.buffer.abandonments += 1
         self.world.leave(job, "abandoned", now)
         if self.entangled:
             self._settle(now)
@@ -181,7 +184,7 @@ class Engine:
             for buffer in self.world.buffers:
                 for activity in buffer.activities:
                     while activity.busy < allocation[activity]:
-                        self._start(activity, now)
+                        self._occupy(self._take_first(activity.buffer, now), activity, now)
             return
         candidates = self.candidates
         if self.entangled:
@@ -190,11 +193,11 @@ class Engine:
             activity = candidates.pop()
             if activity.unconditional:  # it needs no ranking
                 while activity.pool.idle > 0 and activity.buffer.waiting:
-                    self._start(activity, now)
+                    self._occupy(self._take_first(activity.buffer, now), activity, now)
                 return
             candidates.add(activity)
         while best := best_start(candidates, now):
-            self._start(best, now)
+            self._occupy(self._take_first(best.buffer, now), best, now)
         candidates.clear()
 
     def _make_way(self, buffer: Buffer, quota: dict[Activity, int], now: float) -> None:
@@ -214,11 +217,13 @@ class Engine:
                 self._occupy(job, next(other for other in buffer.activities if other.busy < quota[other]), now)
 
     def _screen(self, job: Job, now: float) -> bool:
-        """U of (3): whether a job that entered at this instant, and could not start, is turned away."""
+        """Whether a job that entered at this instant, and could not start, is blocked (U of (3)) or balks."""
         buffer = job.buffer
-        if len(buffer.waiting) - buffer.unscreened >= buffer.queue_limit:
+        ahead = len(buffer.waiting) - buffer.unscreened
+        blocked = ahead >= buffer.queue_limit
+        if blocked or (buffer.willingness and buffer.willingness(job.key, draws.WILLINGNESS) <= _announce(job, ahead)):
             self._leave_queue(job, now)
-            self.world.leave(job, "blocked", now)
+            self.world.leave(job, "blocked" if blocked else "balked", now)
             return True
         buffer.unscreened -= 1
         self._await_abandonment(job, now)
@@ -240,28 +245,32 @@ class Engine:
         else:
             buffer.unscreened -= 1
 
-    def _start(self, activity: Activity, now: float) -> None:
-        """Serve the first job in the queue."""
-        buffer = activity.buffer
+    def _take_first(self, buffer: Buffer, now: float) -> Job:
+        """Move the first job in a queue into service."""
         job = next(iter(buffer.waiting))
         self._leave_queue(job, now)
         buffer.serving[job] = None
         if job.activity is None:
             job.started = now
             job.cohort["answered_in_time"] += job.waited <= buffer.answer_within
-        self._occupy(job, activity, now)
+            if job.announced >= 0:
+                self.world.judge_announcement(job)
+        return job
 
     def _occupy(self, job: Job, activity: Activity, now: float) -> None:
         activity.change_busy(1, now)
         job.activity = activity
         job.service_time = activity.service(job.key, draws.SERVICE)
         job.due = now + job.work_left * job.service_time
+        if activity.patience:
+            job.service_patience = activity.patience(job.key, draws.SERVICE_PATIENCE)
+            job.quits = now + job.patience_left * job.service_patience
         if self.free_servers:
             job.timer = self.free_servers.pop()
         else:
             job.timer = Moment(self.clock)
             self.clock.process(self._server(job.timer))
-        self.clock.set(job.timer, job.due, COMPLETION, job)
+        self.clock.set(job.timer, job.due if job.due <= job.quits else job.quits, COMPLETION, job)
 
     def _interrupt(self, job: Job, now: float) -> None:
         assert job.timer
@@ -269,4 +278,16 @@ class Engine:
         self.clock.cancel(job.timer)
         job.activity.change_busy(-1, now)
         job.work_left = (job.due - now) / job.service_time if job.service_time else 0.0
+        if job.activity.patience:
+            job.patience_left = (job.quits - now) / job.service_patience if job.service_patience else 0.0
+            job.quits = math.inf
         job.interruptions += 1
+
+
+def _announce(job: Job, ahead: int) -> float:
+    """(36): the queue over the rate at which its servers are emptying it."""
+    rate = 0.0
+    for activity in job.buffer.activities:
+        rate += activity.removal_rate * activity.busy
+    job.announced = ahead / rate if rate else math.inf if ahead else 0.0
+    return job.announced

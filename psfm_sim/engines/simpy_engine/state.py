@@ -40,6 +40,10 @@ class Job:
     work_left: float = 1.0  # a share of the whole
     service_time: float = 0.0  # of the whole, on its present activity
     due: float = math.inf
+    patience_left: float = 1.0  # these three are the same for its patience in service
+    service_patience: float = math.inf
+    quits: float = math.inf
+    announced: float = math.nan
     interruptions: int = 0
     activity: "Activity | None" = None
     timer: Moment | None = None  # its completion if in service, else its abandonment
@@ -51,7 +55,9 @@ class Buffer:
 
     index: int
     patience: Sampler
+    willingness: Sampler | None
     answer_within: float
+    holding_power: float
     waiting: OrderedDict[Job, None] = field(default_factory=OrderedDict)
     serving: dict[Job, None] = field(default_factory=dict)
     activities: list["Activity"] = field(default_factory=list)
@@ -60,11 +66,14 @@ class Buffer:
     arrivals: int = 0
     cohort: dict[str, float] = field(default_factory=dict)
     queue_time: float = 0.0
+    held: float = 0.0
     abandonments: int = 0
     updated: float = 0.0
 
     def accrue(self, now: float) -> None:
         self.queue_time += len(self.waiting) * (now - self.updated)
+        if self.holding_power != 1:
+            self.held += len(self.waiting) ** self.holding_power * (now - self.updated)
         self.updated = now
 
 
@@ -88,6 +97,8 @@ class Activity:
     buffer: Buffer
     pool: Pool
     service: Sampler
+    patience: Sampler | None
+    removal_rate: float  # μ + ω
     routes: list[tuple[Buffer, float]]
     rule: Rule = field(init=False)
     unconditional: bool = False  # eligible whenever it has a job and a server

@@ -16,14 +16,21 @@ class World:
     def __init__(self, replication: Replication) -> None:
         network = replication.network
         self._replication, self.tally = replication, replication.tally
-        patience, service = map(sampler, network.patience), [sampler(law) for law in network.service]
-        self.buffers = [Buffer(i, law, float(network.answer_within[i])) for i, law in enumerate(patience)]
+        facts = network.patience, network.willingness, network.answer_within.tolist(), network.holding_power.tolist()
+        self.buffers = [
+            Buffer(i, sampler(patience), sampler(willingness) if willingness else None, within, power)
+            for i, (patience, willingness, within, power) in enumerate(zip(*facts, strict=True))
+        ]
         self.pools = [Pool() for _ in network.pools]
         self.activities: list[Activity] = []
         for tie_rank, j in enumerate(tie_order(network).tolist()):
             buffer, pool = self.buffers[network.activity_class[j]], self.pools[network.activity_pool[j]]
             routes = [(self.buffers[i], float(network.routing[i, j])) for i in np.flatnonzero(network.routing[:, j])]
-            activity = Activity(j, tie_rank, buffer, pool, service[j], routes)
+            service, patience = sampler(network.service[j]), network.service_patience[j]
+            rate = float(network._removal[buffer.index, j])
+            activity = Activity(
+                j, tie_rank, buffer, pool, service, sampler(patience) if patience else None, rate, routes
+            )
             for members in (self.activities, buffer.activities, pool.activities):
                 members.append(activity)
         self.activities.sort(key=lambda activity: activity.index)
@@ -43,6 +50,7 @@ class World:
         if outcome == "served":
             cohort["wait"] += job.waited
         elif outcome == "abandoned":
+            job.buffer.abandonments += 1
             cohort["wait"] += job.waited
             cohort["abandoned_in_time"] += job.activity is None and job.waited <= job.buffer.answer_within
         if self._visits is not None:
@@ -50,16 +58,33 @@ class World:
                 self._replication.stop_tracing()
             who = job.number, job.visit, job.buffer.index, job.activity.index if job.activity else -1
             self._visits.append(
-                (*who, OUTCOMES.index(outcome), job.interruptions, job.arrived, job.started, now, job.waited)
+                (
+                    *who,
+                    OUTCOMES.index(outcome),
+                    job.interruptions,
+                    job.arrived,
+                    job.started,
+                    now,
+                    job.waited,
+                    job.announced,
+                )
             )
+
+    def judge_announcement(self, job: Job) -> None:
+        """Set what a job was told beside what it waited."""
+        job.cohort["heard"] += 1
+        job.cohort["announced"] += job.announced
+        job.cohort["experienced"] += job.waited
+        job.cohort["misjudged"] += abs(job.waited - job.announced)
 
     def close_period(self, now: float) -> None:
         tally, period = self.tally, len(self._cohorts) - 1
         tally.edges[period + 1] = now
         for buffer in self.buffers:
             buffer.accrue(now)
-            tally.classes[period, buffer.index] = buffer.queue_time, buffer.abandonments
-            buffer.queue_time = buffer.abandonments = 0
+            held = buffer.queue_time if buffer.holding_power == 1 else buffer.held
+            tally.classes[period, buffer.index] = buffer.queue_time, held, buffer.abandonments
+            buffer.queue_time = buffer.held = buffer.abandonments = 0
         for activity in self.activities:
             activity.change_busy(0, now)
             tally.activities[period, activity.index] = activity.busy_time, activity.completions

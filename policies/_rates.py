@@ -1,0 +1,42 @@
+"""Arrival rates for a policy that cannot observe Λ (Section 8)."""
+
+from collections import deque
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from psfm_sim import InputError, Observation, Setting
+
+Estimator = Callable[[Observation], NDArray[np.float64] | None]
+
+_PRIOR_ARRIVALS = 20  # the forecast counts for this many arrivals, so that the first few cannot swing it
+
+
+def sliding_window(window: float) -> Estimator:
+    """The arrivals since the latest review that is at least `window` ago, per time unit. At time 0 there is none."""
+    history: deque[tuple[float, NDArray[np.int64]]] = deque()
+
+    def estimate(observation: Observation) -> NDArray[np.float64] | None:
+        now = observation.time
+        history.append((now, observation.arrivals))
+        while len(history) > 2 and history[1][0] <= now - window * (1 - 1e-9):
+            history.popleft()
+        then, arrivals = history[0]
+        return (observation.arrivals - arrivals) / (now - then) if now > then else None
+
+    return estimate
+
+
+def rescaled_forecast(setting: Setting, ahead: float) -> Estimator:
+    """The forecast for the time `ahead`, times the ratio of today's arrivals so far to those that were expected."""
+    expected = setting.expected_arrivals
+    if expected is None:
+        raise InputError("rates=rescaled needs a forecast, and a trace has none; use rates=estimated")
+
+    def estimate(observation: Observation) -> NDArray[np.float64]:
+        now, end = observation.time, min(observation.time + ahead, setting.horizon)
+        ratio = (observation.arrivals.sum() + _PRIOR_ARRIVALS) / (expected(now).sum() + _PRIOR_ARRIVALS)
+        return ratio * np.maximum(expected(end) - expected(now), 0) / (end - now)
+
+    return estimate

@@ -1,0 +1,136 @@
+"""Section 9 as numbers: when the PSFM should not be trusted. results/trust_map.png is the source of the thresholds."""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from psfm_sim.fluid.prediction import expected_path
+from psfm_sim.model.arrays import Floats
+from psfm_sim.model.network import Network
+from psfm_sim.model.scenario import Scenario
+
+FEWEST_SERVERS = 50
+FASTEST_CHANGE = 0.1
+_SHORTEST_RUN = 20  # service times
+_PATHS = 24
+_TIMES = 500
+
+
+@dataclass(frozen=True)
+class Advice:
+    """A reason for doubt, with the figure that raised it and the limit that it passed."""
+
+    topic: str
+    value: float
+    limit: float
+    message: str
+
+
+def advise(scenario: Scenario) -> tuple[Advice, ...]:
+    """The doubts about the fluid model of a staffed scenario."""
+    network, path = (
+        scenario.network,
+        expected_path(scenario, np.array([scenario.warm_up, scenario.horizon]), rough=True),
+    )
+    work = network.incidence @ path.allocation[0]
+    flow = network._removal @ path.allocation[0]
+    service = np.divide(work, flow, out=np.zeros_like(work), where=flow > 0)
+    stay = service + np.array([_longest_wait(network, index) for index in range(len(work))])
+    return (*_size(scenario), *_speed(scenario, service, stay), *_start(scenario, service, flow), *_losses(network))
+
+
+def warn_of_free_balking(scenario: Scenario) -> None:
+    _warn_once(scenario.network)
+
+
+@lru_cache(maxsize=8)
+def _warn_once(network: Network) -> None:
+    for advice in _losses(network):
+        if advice.topic == "free_balking":
+            logging.getLogger("psfm_sim").warning("warning: %s", advice.message)
+
+
+def _size(scenario: Scenario) -> Iterator[Advice]:
+    window = np.array([scenario.warm_up, scenario.horizon])
+    servers = scenario._staffing().scheduled_time(window)[0] / np.diff(window)
+    small = sorted((n, pool) for n, pool in zip(servers, scenario.network.pools, strict=True) if 0 < n < FEWEST_SERVERS)
+    if small:
+        listed = ", ".join(f"{pool!r} has {count:.3g}" for count, pool in small[:4])
+        more = f", and {len(small) - 4} more have under {FEWEST_SERVERS}" if len(small) > 4 else ""
+        message = (
+            f"Pools are small: {listed} servers{more}. The load on the smallest varies at random by about "
+            f"{max(small[0][0], 1) ** -0.5:.0%}, which the fluid model ignores, so it understates cost and staffing."
+        )
+        yield Advice("small_pools", float(small[0][0]), FEWEST_SERVERS, message)
+
+
+def _speed(scenario: Scenario, service: Floats, stay: Floats) -> Iterator[Advice]:
+    unit, names = scenario.time_unit, scenario.network.classes
+    moved, volume = _movement(scenario, np.array([service, stay]))
+    if volume @ service == 0:
+        return
+    if (change := float(moved[0] @ service / (volume @ service))) > FASTEST_CHANGE:
+        message = (
+            f"Demand moves fast: by {change:.0%} within one service time (about {volume @ service / volume.sum():.3g} "
+            f"{unit}s). The load lags behind the arrivals, so the fluid model's staffing and allocation are mistimed."
+        )
+        yield Advice("fast_demand", change, FASTEST_CHANGE, message)
+    changes = np.divide(
+        moved[1], volume, out=np.zeros_like(volume), where=(volume > 0.05 * volume.sum()) & (stay > service)
+    )
+    if changes[worst := changes.argmax()] > 2 * FASTEST_CHANGE:
+        message = (
+            f"Jobs stay long: one of class {names[worst]!r} that has to wait stays for up to about {stay[worst]:.3g} "
+            f"{unit}s, in which its demand moves by {changes[worst]:.0%}. Backlogs carry over, and the fluid model "
+            "counts them as lost at once."
+        )
+        yield Advice("long_stays", float(changes[worst]), 2 * FASTEST_CHANGE, message)
+
+
+def _movement(scenario: Scenario, lags: Floats) -> tuple[Floats, Floats]:
+    """E |Λ(t + lag) − Λ(t)| for each row of lags, and E Λ(t), by class and averaged over the measured window."""
+    paths, weights, _ = scenario._demand.paths(_PATHS)
+    # Irregular times, so that no regular step in the rates can hide between them.
+    times = scenario.warm_up + (np.arange(_TIMES) * 0.6180339887498949 % 1) * (scenario.horizon - scenario.warm_up)
+    later, classes = np.minimum(times[:, None, None] + lags, scenario.horizon), np.arange(lags.shape[1])
+    moved, volume = np.zeros_like(lags), np.zeros(len(classes))
+    for path, weight in zip(paths, weights, strict=True):
+        piece, now = path.edges[1:-1].searchsorted(later, "right"), path.at(times)
+        then = path.start[piece, classes] + path.slope[piece, classes] * (later - path.edges[piece])
+        moved += weight * np.abs(then - now[:, None]).mean(axis=0)
+        volume += weight * now.mean(axis=0)
+    return moved, volume
+
+
+def _start(scenario: Scenario, service: Floats, flow: Floats) -> Iterator[Advice]:
+    typical = flow @ service / flow.sum() if flow.any() else 0
+    if scenario.warm_up < 2 * typical and scenario.horizon < _SHORTEST_RUN * typical:
+        message = (
+            f"The run is short: {scenario.horizon / typical:.3g} service times from an empty start, where the fluid "
+            "model assumes that the system is already full. Set `warm_up` unless it really does start empty."
+        )
+        yield Advice("short_run", float(scenario.horizon / typical), _SHORTEST_RUN, message)
+
+
+def _losses(network: Network) -> Iterator[Advice]:
+    for index, name in enumerate(network.classes):
+        if network.willingness[index] and not network.balk_cost[index]:
+            message = (
+                f"Class {name!r} balks at no cost, so serving almost nobody costs almost nothing, and the plan will "
+                "hire almost nobody for it. Give it a `balk_cost`."
+            )
+            yield Advice("free_balking", 0, 0, message)
+    if np.isinf(network.loss_penalty).any():
+        message = (
+            f"Class {network.classes[network.loss_penalty.argmax()]!r} can neither abandon nor be blocked. The fluid "
+            "model serves it at up to 100% load with no queue, where a real queue would be very long."
+        )
+        yield Advice("must_serve", 1, 1, message)
+
+
+def _longest_wait(network: Network, index: int) -> float:
+    laws = [law.expectation for law in (network.patience[index], network.willingness[index]) if law]
+    return 0 if network.prefers_blocking[index] else min(laws, default=0)

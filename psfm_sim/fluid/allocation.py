@@ -1,0 +1,62 @@
+"""`allocate`: the pointwise optimum of a scenario at one time."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from psfm_sim.fluid.advice import warn_of_free_balking
+from psfm_sim.fluid.must_serve import require_served
+from psfm_sim.fluid.planning import fluid_model_of, plan
+from psfm_sim.model.errors import InputError
+from psfm_sim.model.loading import ScenarioLike, load_scenario
+
+
+@dataclass(frozen=True)
+class Allocation:
+    """The pointwise optimum at one time, by name. The fields mean what they do in `FluidSolution`."""
+
+    time: float
+    rates: dict[str, float]
+    servers: dict[str, int]
+    cost_rate: float
+    allocation: dict[str, float]
+    queue: dict[str, float]
+    blocked: dict[str, float]
+    abandoned: dict[str, float]
+    balked: dict[str, float]
+    server_price: dict[str, float]
+    job_price: dict[str, float]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `psfm allocate --json` prints."""
+        return dict(vars(self))
+
+
+def allocate(scenario: ScenarioLike, *, at: float = 0.0) -> Allocation:
+    """Solve the pointwise problem at the mean rates of time `at`. Pools without `servers` are planned first."""
+    scenario = load_scenario(scenario)
+    if not 0 <= at <= scenario.horizon:
+        raise InputError(f"{scenario.source}: --at must be from 0 to the horizon ({scenario.horizon:g}), not {at:g}")
+    warn_of_free_balking(scenario)
+    if None in scenario.servers.values():
+        scenario = plan(scenario).scenario
+    network = scenario.network
+    rates, servers = scenario._demand.mean_at(at), scenario._staffing().at(at)
+    solution = fluid_model_of(scenario).solve(rates, servers)
+    if solution.unserved.any():
+        require_served(scenario, rates[None], servers[None].astype(float), np.array([at]), "with these servers")
+
+    def named(names: tuple[str, ...], values: Any) -> dict[str, Any]:
+        return dict(zip(names, values.tolist(), strict=True))
+
+    by_class = ("queue", "blocked", "abandoned", "balked", "job_price")
+    return Allocation(
+        time=float(at),
+        rates=named(network.classes, rates),
+        servers=named(network.pools, servers),
+        cost_rate=float(solution.cost_rate),
+        allocation=named(network.activities, solution.allocation),
+        server_price=named(network.pools, solution.server_price),
+        **{name: named(network.classes, getattr(solution, name)) for name in by_class},
+    )

@@ -1,0 +1,42 @@
+"""Classes that can neither abandon, balk nor be blocked. Their demand is a constraint at every peak."""
+
+import numpy as np
+
+from psfm_sim.fluid.linear import ShortageProblem
+from psfm_sim.model.arrays import Floats
+from psfm_sim.model.demand import DemandPoints
+from psfm_sim.model.scenario import Scenario
+
+_MEND = "give the class a `patience` or a `block_cost`"
+
+
+def peaks_to_serve(scenario: Scenario, edges: Floats) -> DemandPoints | None:
+    """The demand that staffing must meet in each period; None if every arrival may be lost."""
+    network, demand = scenario.network, scenario._demand
+    must_serve = np.isinf(network.loss_penalty)
+    arriving = must_serve & demand.mean_path.volume(scenario.horizon).astype(bool)
+    if not arriving.any():
+        return None
+    if reason := demand.unbounded_because:
+        message = (
+            f"it can neither abandon, balk nor be blocked, so all of its demand must be served, but {reason}, and no "
+            f"staffing is enough for that; {_MEND}, or use a bounded law such as uniform or empirical"
+        )
+        raise scenario._error(("classes", network.classes[arriving.argmax()]), message)
+    peaks = demand.peaks(edges)
+    # Other jobs can be dropped, unless a general activity needs them as partners.
+    return peaks if network._general else DemandPoints(peaks.rates * must_serve, peaks.duration, peaks.period).merged()
+
+
+def require_served(scenario: Scenario, rates: Floats, servers: Floats, times: Floats, given: str) -> None:
+    """Refuse rows of rates that the same rows of servers cannot meet. `given` says which servers those are."""
+    problem = ShortageProblem(scenario.network)
+    short = problem.lost(rates, problem.solve(rates, servers).allocation) * problem.must_serve
+    if (short > 1e-7 * rates.max(axis=1, keepdims=True)).any():
+        point, index = np.unravel_index(short.argmax(), short.shape)
+        message = (
+            f"it can neither abandon, balk nor be blocked, but {given} {short[point, index]:.4g} of its jobs per "
+            f"{scenario.time_unit} are left unserved at the peak from time {times[point]:g}, so its queue has no "
+            f"bound; add servers or activities for it, or {_MEND}"
+        )
+        raise scenario._error(("classes", scenario.network.classes[index]), message)
