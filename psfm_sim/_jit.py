@@ -35,7 +35,7 @@ def compiled(function: F) -> F:
     layer = function.__module__.split(".")[1]
     # numba notices a change to the function's own file only, and names its cache files by __qualname__.
     function.__qualname__ += f"_{_source_digest(layer)}"
-    dispatcher = numba.njit(**_OPTIONS)(function)
+    dispatcher = numba.njit(forceinline=False, **_OPTIONS)(function)
     with suppress(RuntimeError):  # no folder is writable, so each process compiles for itself
         dispatcher.enable_caching()
     return dispatcher
@@ -66,7 +66,11 @@ def keep_out_of_line(typing_context: Any) -> Any:
 
 @cache
 def _source_digest(layer: str) -> str:
-    paths = [Path(__file__), *sorted(Path(__file__).with_name(layer).rglob("*.py"))]
+    paths = [
+        Path(__file__),
+        Path(__file__).with_name("control") / "rules.py",
+        *sorted(Path(__file__).with_name(layer).rglob("*.py")),
+    ]
     sources = (path.read_bytes() for path in paths)
     return hashlib.sha256(b"".join(text for text in sources if b"_jit" in text or b"np.dtype" in text)).hexdigest()[:12]
 

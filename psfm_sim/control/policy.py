@@ -1,7 +1,9 @@
 """The contract between an engine and a policy."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -52,8 +54,42 @@ class Observation:
     rates: Floats | None
 
 
+class WaitingJob(NamedTuple):
+    number: int
+    visit: int
+    arrived: float
+
+
+class Situation(NamedTuple):
+    """The system at one event, in file order. `waiting(i)` lists the jobs in class i's queue, oldest first."""
+
+    time: float
+    queues: tuple[int, ...]
+    busy: tuple[int, ...]
+    idle: tuple[int, ...]
+    waiting: Callable[[int], tuple[WaitingJob, ...]]
+
+
+@dataclass(frozen=True)
+class Tunable:
+    """A number that `tune` may change: the option itself, or the entry `key` of an option that is a table.
+
+    `step` is the size of a useful change; with `multiply`, of the number's logarithm.
+    """
+
+    option: str
+    start: float
+    step: float
+    key: str | None = None
+    least: float = -math.inf
+    multiply: bool = False
+    whole: bool = False
+
+
 class Policy:
     """Subclass this and write `review`. Each replication runs on its own copy of the object.
+
+    To decide at every event instead, write `choose` or `admit`. The policy then runs on the SimPy engine.
 
     Attributes:
         review_every: The time between reviews. There is always one at time 0 and one at each change of staffing.
@@ -69,4 +105,25 @@ class Policy:
 
     def review(self, observation: Observation) -> Directive:
         """Say who may serve what, and who is admitted, until the next review."""
-        raise NotImplementedError(f"{type(self).__name__} must define review(observation)")
+        if self._decides_each_event:
+            return Directive(wait_weight=1)
+        raise NotImplementedError(f"{type(self).__name__} must define review, choose or admit")
+
+    def choose(self, options: tuple[int, ...], situation: Situation) -> int | None:
+        """Pick one of the activities that have a waiting job and an idle server, or None to leave them all idle.
+
+        It is asked again after each start. With preemption, it builds the allocation from nothing after each event.
+        """
+        raise NotImplementedError
+
+    def admit(self, job_class: int, situation: Situation) -> bool:
+        """Whether a job may enter a class. The situation does not include the job."""
+        return True
+
+    def tunables(self, network: Network) -> list[Tunable]:
+        """The options that `tune` may change, starting from this object's own."""
+        return []
+
+    @property
+    def _decides_each_event(self) -> bool:
+        return type(self).choose is not Policy.choose or type(self).admit is not Policy.admit

@@ -6,6 +6,7 @@ import numpy as np
 
 from psfm_sim.control.directive import Directive
 from psfm_sim.control.policy import Observation, Policy
+from psfm_sim.control.values import JobValues
 from psfm_sim.engines.replication import Experiment, Replication
 from psfm_sim.engines.tally import Tally
 from psfm_sim.model import limits
@@ -23,6 +24,10 @@ def choose_engine(wanted: str, scenario: Scenario, policy: Policy, label: str) -
     if scenario.network._general:
         _check_general_activities(scenario)
         needs_simpy = f"activity {scenario.network._general[0]!r} is a general activity"
+    if policy._decides_each_event:
+        if needs_simpy:
+            raise InputError(f"{scenario.source}: {needs_simpy}, which the per-event policy {label!r} cannot run")
+        needs_simpy = f"policy {label!r} decides at every event"
     if needs_simpy and wanted == "compiled":
         raise InputError(f"{scenario.source}: {needs_simpy}, which only the SimPy engine runs; use --engine auto")
     return "simpy" if needs_simpy or wanted == "simpy" else "compiled"
@@ -55,13 +60,16 @@ def run_replication(experiment: Experiment, number: int) -> Tally:
         return CompiledEngine(replication).run()
     from psfm_sim.engines.simpy_engine.engine import Engine
     from psfm_sim.engines.simpy_engine.general import GeneralEngine
+    from psfm_sim.engines.simpy_engine.hooks import HookedEngine
 
+    if experiment.policy._decides_each_event:
+        return HookedEngine(replication).run()
     return (GeneralEngine if replication.network._general else Engine)(replication).run()
 
 
 class _Anything(Policy):
     def review(self, observation: Observation) -> Directive:
-        return Directive()
+        return Directive(values=JobValues(weights=1, tables=[1, 1], shares=1))
 
 
 @cache
@@ -74,5 +82,5 @@ def warm_up(engine: str) -> None:
             "pools": {"b": {"servers": 1}},
             "activities": {"c": activity},
         }
-        scenario = Scenario({"horizon": 1, "demand": demand, **parts})
+        scenario = Scenario({"horizon": 1, "preemptive": "kind" in demand, "demand": demand, **parts})
         run_replication(Experiment(scenario, _Anything(), "warm-up", engine, 0, np.array([0.0, 1.0])), 0)

@@ -12,8 +12,9 @@ from typing import NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
-from psfm_sim.control.directive import BrokenRule, Rules
+from psfm_sim.control.directive import Directive
 from psfm_sim.control.policy import Observation, Policy, Setting
+from psfm_sim.control.rules import BrokenRule, Rules, checked
 from psfm_sim.engines.arrivals import arrival_batches
 from psfm_sim.engines.tally import Tally
 from psfm_sim.model import limits
@@ -81,7 +82,9 @@ class Replication:
         last = self._rules
         try:
             directive = self.policy.review(seen)
-            self._rules = last if last and directive is last.directive else Rules(directive, self.network)
+            if not isinstance(directive, Directive):
+                raise BrokenRule(f"review must return a Directive, not {type(directive).__name__}")
+            self._rules = checked(directive, self.network, self.scenario.preemptive)
             self._rules.check_capacity(servers)
         except Exception as error:
             self.blame_policy(time, error)

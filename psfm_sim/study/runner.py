@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from numbers import Integral
 from typing import NamedTuple
@@ -51,20 +51,35 @@ class Runner(ExitStack):
     ) -> Batch:
         """The tallies of the numbered replications, in order."""
         warm_up(experiment.engine)
-        began, tallies = time.perf_counter(), list[Tally]()
-        each = experiment.scenario._expected_jobs() / _FASTEST[experiment.engine]
-        while len(tallies) < len(numbers) and not self._worth_sharing(len(numbers) - len(tallies), each):
-            tallies.append(run_replication(experiment, numbers[len(tallies)]))
+        began = time.perf_counter()
+        return Batch(self.replicate_each([experiment], numbers, advance)[0], time.perf_counter() - began)
+
+    def replicate_each(
+        self, experiments: Sequence[Experiment], numbers: range, advance: Callable[[float], None] = lambda _: None
+    ) -> list[list[Tally]]:
+        """The same replications of several experiments of about one size."""
+        warm_up(experiments[0].engine)
+        began, tallies, count = time.perf_counter(), list[Tally](), len(numbers)
+        each, total = (
+            experiments[0].scenario._expected_jobs() / _FASTEST[experiments[0].engine],
+            count * len(experiments),
+        )
+        while len(tallies) < total and not self._worth_sharing(total - len(tallies), each):
+            tallies.append(run_replication(experiments[len(tallies) // count], numbers[len(tallies) % count]))
             advance(1)
             if (spent := time.perf_counter() - began) > _PILOT_SECONDS:
                 each = spent / len(tallies)
         self._seconds_alone += time.perf_counter() - began
-        if rest := numbers[len(tallies) :]:
+        if remaining := total - len(tallies):
             self._workers = self._workers or self.enter_context(Processes(self._count))
-            size = math.ceil(min(_CHUNK_SECONDS / max(each, 1e-3), len(rest) / (4 * self._workers.count)))
-            chunks = [rest[first : first + size] for first in range(0, len(rest), size)]
-            tallies += self._workers.run(experiment, chunks, advance)
-        return Batch(tallies, time.perf_counter() - began)
+            size = math.ceil(min(_CHUNK_SECONDS / max(each, 1e-3), remaining / (4 * self._workers.count)))
+            chunks = [
+                (experiment, numbers[first : first + size])
+                for place, experiment in enumerate(experiments)
+                for first in range(max(len(tallies) - place * count, 0), count, size)
+            ]
+            tallies += self._workers.run(chunks, advance)
+        return [tallies[first : first + count] for first in range(0, total, count)]
 
     def _worth_sharing(self, remaining: int, each: float) -> bool:
         if not self._automatic:

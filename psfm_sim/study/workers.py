@@ -16,6 +16,8 @@ from psfm_sim.engines.replication import Experiment
 from psfm_sim.engines.tally import Tally
 from psfm_sim.model.errors import InputError, PolicyError, SimulationError
 
+_Task = tuple[int, bytes, range]
+
 _CONNECT_SECONDS = 5
 _WAIT_FOR_WORKERS_SECONDS = 30
 _POLL_SECONDS = 0.05
@@ -39,15 +41,16 @@ class Workers:
     def __exit__(self, *error: object) -> None:
         raise NotImplementedError
 
-    def run(self, experiment: Experiment, chunks: Sequence[range], advance: Callable[[float], None]) -> list[Tally]:
+    def run(self, chunks: Sequence[tuple[Experiment, range]], advance: Callable[[float], None]) -> list[Tally]:
         """Every tally of every chunk, in order, or else an error."""
-        done: dict[range, list[Tally]] = {}
-        for chunk, tallies in self._results(_pack(experiment), chunks):
-            done[chunk] = tallies
-            advance(len(chunk))
-        return [tally for chunk in chunks for tally in done[chunk]]
+        packed = {experiment: pack(experiment) for experiment in dict(chunks)}
+        done: dict[int, list[Tally]] = {}
+        for place, tallies in self._results([(k, packed[e], numbers) for k, (e, numbers) in enumerate(chunks)]):
+            done[place] = tallies
+            advance(len(tallies))
+        return [tally for place in range(len(chunks)) for tally in done[place]]
 
-    def _results(self, packed: bytes, chunks: Sequence[range]) -> Iterator[tuple[range, list[Tally]]]:
+    def _results(self, tasks: Sequence[_Task]) -> Iterator[tuple[int, list[Tally]]]:
         raise NotImplementedError
 
 
@@ -66,11 +69,11 @@ class Processes(Workers):
 
         self._pool = ProcessPoolExecutor(self.count, initializer=_serve, initargs=(os.getpid(),), env=_ONE_THREAD)
 
-    def _results(self, packed: bytes, chunks: Sequence[range]) -> Iterator[tuple[range, list[Tally]]]:
-        missing = dict.fromkeys(chunks)
+    def _results(self, tasks: Sequence[_Task]) -> Iterator[tuple[int, list[Tally]]]:
+        missing = dict(enumerate(tasks))
         for last_try in (False, True):
             try:
-                for future in as_completed([self._pool.submit(_run_chunk, packed, chunk) for chunk in missing]):
+                for future in as_completed([self._pool.submit(_run_chunk, *task) for task in missing.values()]):
                     del missing[future.result()[0]]
                     yield future.result()
                 return
@@ -103,15 +106,18 @@ class Cluster(Workers):
     def count(self) -> int:  # type: ignore[override]
         return max(sum(self._client.nthreads().values()), 1)
 
-    def _results(self, packed: bytes, chunks: Sequence[range]) -> Iterator[tuple[range, list[Tally]]]:
+    def _results(self, tasks: Sequence[_Task]) -> Iterator[tuple[int, list[Tally]]]:
         from concurrent.futures import CancelledError
 
         from distributed import KilledWorker
 
         client = self._client
         try:
-            shared = client.submit(bytes, packed, pure=False)  # sent once, and made again if its worker dies
-            pending = set(client.map(_run_chunk, [shared] * len(chunks), chunks, pure=False))
+            # Each experiment is sent once, and made again if the worker that holds it dies.
+            shared = {packed: client.submit(bytes, packed, pure=False) for packed in {task[1] for task in tasks}}
+            pending = {
+                client.submit(_run_chunk, k, shared[packed], numbers, pure=False) for k, packed, numbers in tasks
+            }
             while pending:
                 done = {future for future in pending if future.done()}
                 yield from client.gather(list(done))
@@ -134,7 +140,7 @@ class Cluster(Workers):
             raise SimulationError(message) from None
 
 
-def _pack(experiment: Experiment) -> bytes:
+def pack(experiment: Experiment) -> bytes:
     import cloudpickle
 
     try:
@@ -149,12 +155,12 @@ def _unpack(packed: bytes) -> Any:
     return pickle.loads(packed)
 
 
-def _run_chunk(packed: bytes, chunk: range) -> tuple[range, list[Tally]]:
+def _run_chunk(place: int, packed: bytes, chunk: range) -> tuple[int, list[Tally]]:
     try:
         experiment = _unpack(packed)
     except ImportError as error:
         raise SimulationError(f"a worker cannot load the policy ({error}); install it on every worker") from None
-    return chunk, [run_replication(experiment, number) for number in chunk]
+    return place, [run_replication(experiment, number) for number in chunk]
 
 
 def _serve(parent: int) -> None:

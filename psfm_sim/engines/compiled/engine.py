@@ -59,7 +59,10 @@ class Engine:
         seen = state.buffers["waiting"], state.activities["busy"], state.buffers["arrivals"]
         if rules := self.replication.review(now, *seen, servers):
             state.rules.view(np.float64)[:] = rules.activities.view(np.float64)
-            state.buffers["queue_limit"] = rules.queue_limit
+            state.buffers["queue_limit"], state.buffers["block_above"] = rules.queue_limit, rules.block_above
+            state.bonus[:], progress["valued"] = 0, rules.valuation is not None
+            if rules.valuation:
+                self.state = state._replace(valuation=rules.valuation)
             state.activities["unconditional"] = rules.unconditional
             progress["coupled"], progress["static"] = rules.coupled, rules.static
             progress["entangled"] = rules.coupled or self.replication.scenario.preemptive

@@ -65,6 +65,7 @@ def enter(state: State, job_class: Any, number: int, visit: Any, key: int) -> An
     link_before(state.jobs, slot, job_class)
     buffer.unscreened += 1
     run.present += 1
+    state.present[job_class] += 1
     return slot
 
 
@@ -92,6 +93,7 @@ def leave(state: State, slot: Any, outcome: int) -> None:
         run.traced += 1
     job.present = False
     run.present -= 1
+    state.present[job.job_class] -= 1
     state.free_jobs[run.free_jobs] = slot
     run.free_jobs += 1
 

@@ -9,10 +9,11 @@ from psfm_sim._jit import compiled, inlined, keep_out_of_line, separate
 from psfm_sim.engines import draws
 from psfm_sim.engines.compiled import jobs
 from psfm_sim.engines.compiled.preemption import reallocate
-from psfm_sim.engines.compiled.routing import best_of_two_spans, best_start
+from psfm_sim.engines.compiled.routing import any_can_start, best_of_two_spans, best_start
 from psfm_sim.engines.compiled.state import NOBODY, State
 from psfm_sim.engines.compiled.timers import earliest, earliest_leaf
 from psfm_sim.engines.tally import ABANDONED, BALKED, BLOCKED, SERVED
+from psfm_sim.engines.valuation import revalue
 from psfm_sim.model.arrays import Records
 
 FINISHED, NEEDS_REVIEW, NEEDS_ARRIVALS, NEEDS_ROOM, NEEDS_TRACE_ROOM, STUCK, CIRCLING, PAUSED = range(8)
@@ -129,9 +130,21 @@ def _abandon(state: State, slot: Any) -> None:
 @inlined
 def _leave_unsettled(state: State, newcomer: Any) -> None:
     run = state.run[0]
-    state.newcomers[run.newcomers] = newcomer
-    run.newcomers += 1
     run.unsettled = True
+    if run.valued and run.preemptive and _too_dear(state, state.jobs[newcomer].job_class):
+        jobs.leave_queue(state, newcomer)
+        jobs.leave(state, newcomer, BLOCKED)
+    else:
+        state.newcomers[run.newcomers] = newcomer
+        run.newcomers += 1
+
+
+@inlined
+def _too_dear(state: State, job_class: Any) -> bool:
+    if state.buffers[job_class].block_above == math.inf:
+        return False
+    revalue(state.valuation, state.present, state.values, state.bonus)
+    return state.values[job_class] > state.buffers[job_class].block_above
 
 
 @separate
@@ -144,9 +157,12 @@ def _settle(state: State) -> None:
         pool, buffer = state.pools[run.only_pool], state.buffers[state.jobs[state.newcomers[0]].job_class]
         spans, run.only_pool = (pool.first, pool.last, buffer.first, buffer.last), NOBODY
     while run.unsettled:
+        possible = run.preemptive or not run.valued or any_can_start(state)
+        if possible and run.valued:
+            revalue(state.valuation, state.present, state.values, state.bonus)
         if run.preemptive:
             reallocate(state)
-        else:
+        elif possible:
             while _start(state, best_of_two_spans(state, spans[0], spans[1], spans[2], spans[3])):
                 pass
         turned_away = False
@@ -170,7 +186,8 @@ def _screen(state: State, slot: Any) -> bool:
     if job.activity != NOBODY:
         return False
     ahead = buffer.waiting - buffer.unscreened
-    blocked = ahead >= buffer.queue_limit
+    run = state.run[0]
+    blocked = ahead >= buffer.queue_limit or (run.valued and not run.preemptive and _too_dear(state, job.job_class))
     if blocked or (buffer.announcing and jobs.balks(state, job, ahead)):
         jobs.leave_queue(state, slot)
         jobs.leave(state, slot, BLOCKED if blocked else BALKED)

@@ -9,17 +9,37 @@ from psfm_sim._jit import inlined, keep_out_of_line, separate
 from psfm_sim.engines.compiled import jobs
 from psfm_sim.engines.compiled.routing import ENTITLED, INELIGIBLE, outranks, rank
 from psfm_sim.engines.compiled.state import NOBODY, State
+from psfm_sim.engines.matching import match
 
 
 @separate
 def reallocate(state: State) -> None:
     keep_out_of_line()
-    _set_quotas(state)
+    if state.run[0].valued:
+        _match_quotas(state)
+    else:
+        _set_quotas(state)
     for job_class in range(len(state.buffers)):
         _make_way(state, np.uint32(job_class))
     for job_class, buffer in enumerate(state.buffers):
         while buffer.waiting > buffer.unplaced:
             jobs.occupy(state, jobs.take_first(state, job_class), _first_short(state, buffer))
+
+
+@inlined
+def _match_quotas(state: State) -> None:
+    links, classes, pools = state.matching
+    for index, link in enumerate(links):
+        link.score = state.rules[index].priority + state.bonus[index]
+    for index, node in enumerate(classes):
+        node.spare = state.present[index]
+    for index, node in enumerate(pools):
+        node.spare = state.pools[index].scheduled
+    match(state.matching)
+    for index, link in enumerate(links):
+        state.activities[index].quota = link.servers
+    for index, node in enumerate(classes):
+        state.buffers[index].unplaced = node.spare
 
 
 @inlined

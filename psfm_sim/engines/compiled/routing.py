@@ -18,7 +18,9 @@ def rank(state: State, index: Any, busy: int, idle: int, wait: float, afresh: bo
     rule, activity = state.rules[index], state.activities[index]
     buffer = state.buffers[activity.job_class]
     queue = buffer.unplaced if afresh else buffer.waiting
-    score = rule.priority + rule.queue_weight * queue + rule.shortfall_weight * (rule.dedicated - busy)
+    score = (
+        rule.priority + state.bonus[index] + rule.queue_weight * queue + rule.shortfall_weight * (rule.dedicated - busy)
+    )
     if rule.downstream_weight != 0:
         for place in range(activity.first_route, activity.last_route):
             route = state.routes[place]
@@ -58,6 +60,14 @@ def best_start(state: State, first: Any, last: Any) -> Any:
 def best_of_two_spans(state: State, first: Any, last: Any, then_first: Any, then_last: Any) -> Any:
     best, place = _challenge(state, first, last, np.uint32(NOBODY), (INELIGIBLE, -math.inf))
     return _challenge(state, then_first, then_last, best, place)[0]
+
+
+@inlined
+def any_can_start(state: State) -> bool:
+    found = False
+    for index in range(np.uint32(len(state.activities))):
+        found |= _can_start(state, index)
+    return found
 
 
 @inlined

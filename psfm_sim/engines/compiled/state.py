@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from psfm_sim.control.directive import RULE, tie_order
+from psfm_sim.control.rules import RULE, Valuation, no_valuation, tie_order
 from psfm_sim.engines.compiled.timers import Timers, new_timers
 from psfm_sim.engines.draws import LAW, LawTable
+from psfm_sim.engines.matching import Matching, new_matching
 from psfm_sim.engines.replication import Replication
-from psfm_sim.model.arrays import Floats, Records
+from psfm_sim.model.arrays import Floats, Ints, Records
 from psfm_sim.model.network import Network
 
 NOBODY = 2**32 - 1
@@ -26,7 +27,7 @@ RUN = _record(
     reals="now review_at",
     counts="jobs present serial traced",
     places="period next_arrival newcomers free_jobs free_seats culprit only_pool",
-    flags="unsettled preemptive coupled entangled static tracing",
+    flags="unsettled preemptive coupled entangled static valued tracing",
 )
 # `before` and `after` link a job into its class's circular list of those waiting or, with preemption, in service.
 JOB = _record(
@@ -36,7 +37,7 @@ JOB = _record(
     flags="present timed",
 )
 BUFFER = _record(
-    reals="answer_within holding_power queue_limit queue_time held updated",
+    reals="answer_within holding_power queue_limit block_above queue_time held updated",
     counts="waiting serving unscreened arrivals abandonments unplaced",
     laws="patience willingness",
     places="first last next_unplaced",
@@ -64,6 +65,11 @@ class State(NamedTuple):
     routes: Records
     members: Records  # activities by class, and again by pool; each buffer and pool owns those from `first` to `last`
     law_values: Floats
+    valuation: Valuation
+    present: Ints  # Z
+    values: Floats
+    bonus: Floats
+    matching: Matching
     jobs: Records  # slot i heads the queue of class i, and slot classes + i its jobs in service
     free_jobs: Records
     newcomers: Records
@@ -96,6 +102,11 @@ def new_state(replication: Replication) -> State:
         routes=routes,
         members=members,
         law_values=law_values,
+        valuation=no_valuation(),
+        present=np.zeros(len(buffers), np.int64),
+        values=np.zeros(len(buffers)),
+        bonus=np.zeros(len(activities)),
+        matching=new_matching(network),
         jobs=jobs,
         free_jobs=nothing,
         newcomers=nothing,

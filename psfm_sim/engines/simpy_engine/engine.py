@@ -18,8 +18,8 @@ from psfm_sim.engines.simpy_engine.clock import (
     Clock,
     Moment,
 )
-from psfm_sim.engines.simpy_engine.routing import best_start, fresh_allocation
-from psfm_sim.engines.simpy_engine.state import Activity, Buffer, Job, Rule
+from psfm_sim.engines.simpy_engine.routing import best_matching, best_start, fresh_allocation
+from psfm_sim.engines.simpy_engine.state import Activity, Buffer, Job
 from psfm_sim.engines.simpy_engine.world import World
 from psfm_sim.engines.tally import Tally
 from psfm_sim.model import limits
@@ -37,7 +37,7 @@ class Engine:
         self.free_servers: list[Moment] = []
         self.candidates: set[Activity] = set()  # activities that this instant's events may have made eligible
         self.always_entangled = self.entangled = self.preemptive  # any event may then start any activity
-        self.settling = False
+        self.settling = self.screens_on_entry = self.always_screens = False
 
     def run(self) -> Tally:
         clock, world = self.clock, self.world
@@ -69,10 +69,8 @@ class Engine:
             busy, arrivals = [a.busy for a in world.activities], [buffer.arrivals for buffer in world.buffers]
             if rules := self.replication.review(time, world.queues(), busy, arrivals, servers):
                 self.entangled = rules.coupled or self.always_entangled
-                for activity, rule in zip(world.activities, rules.activities.tolist(), strict=True):
-                    activity.rule, activity.unconditional = Rule(*rule), bool(rules.unconditional[activity.index])
-                for buffer, limit in zip(world.buffers, rules.queue_limit.tolist(), strict=True):
-                    buffer.queue_limit = limit
+                self.screens_on_entry = (rules.valuation is not None and self.preemptive) or self.always_screens
+                world.follow(rules)
             self.candidates.update(world.activities)
             self._settle(time)
 
@@ -140,15 +138,23 @@ class Engine:
         buffer.accrue(now)
         buffer.waiting[job] = None
         buffer.unscreened += 1
-        self.newcomers.append(job)
-        for activity in buffer.activities:
-            if activity.pool.idle > 0:
-                self.candidates.add(activity)
         self.world.present += 1
+        if self.screens_on_entry and not self._admits(job, now):
+            self._leave_queue(job, now)
+            self.world.leave(job, "blocked", now)
+        else:
+            self.newcomers.append(job)
+            for activity in buffer.activities:
+                if activity.pool.idle > 0:
+                    self.candidates.add(activity)
         if self.world.present > limits.JOBS_PRESENT:
             self.replication.stop_overflowing(now, self.world.queues())
         if visit >= limits.VISITS_PER_JOB:
             self.replication.stop_circling(buffer.index)
+
+    def _admits(self, job: Job, now: float) -> bool:
+        """On entry. With preemption any job might start, so one that is valued too highly is blocked before it can."""
+        return not (self.preemptive and self.world.too_dear(job.buffer))
 
     def _settle(self, now: float) -> None:
         """Start all that the directive allows, then turn away the newcomers that it does not admit.
@@ -177,15 +183,23 @@ class Engine:
         self._settle(self.clock.now)
 
     def _dispatch(self, now: float) -> None:
+        if self.world.valuation:
+            self.world.revalue(self.world.valuation)
         if self.preemptive:
-            allocation = fresh_allocation(self.world.activities, now)
+            allocation = self._fresh_allocation(now)
             for buffer in self.world.buffers:
                 self._make_way(buffer, allocation, now)
             for buffer in self.world.buffers:
                 for activity in buffer.activities:
                     while activity.busy < allocation[activity]:
                         self._occupy(self._take_first(activity.buffer, now), activity, now)
-            return
+        else:
+            self._start_waiting(now)
+
+    def _fresh_allocation(self, now: float) -> dict[Activity, int]:
+        return best_matching(self.world) if self.world.valuation else fresh_allocation(self.world.activities, now)
+
+    def _start_waiting(self, now: float) -> None:
         candidates = self.candidates
         if self.entangled:
             candidates.update(self.world.activities)
@@ -220,7 +234,9 @@ class Engine:
         """Whether a job that entered at this instant, and could not start, is blocked (U of (3)) or balks."""
         buffer = job.buffer
         ahead = len(buffer.waiting) - buffer.unscreened
-        blocked = ahead >= buffer.queue_limit
+        blocked = ahead >= buffer.queue_limit or (
+            self.entangled and not self.preemptive and self.world.too_dear(buffer)
+        )
         if blocked or (buffer.willingness and buffer.willingness(job.key, draws.WILLINGNESS) <= _announce(job, ahead)):
             self._leave_queue(job, now)
             self.world.leave(job, "blocked" if blocked else "balked", now)

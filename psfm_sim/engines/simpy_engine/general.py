@@ -43,7 +43,7 @@ class GeneralEngine(Engine):
         self.companions: dict[Job, list[Job]] = {}
         self.always_entangled = self.entangled = True
 
-    def _dispatch(self, now: float) -> None:
+    def _start_waiting(self, now: float) -> None:
         self.candidates.clear()
         while activity := best_start(filter(self._has_enough, self.world.activities), now):
             recipe, leader = self.recipes[activity], self._take_first(activity.buffer, now)

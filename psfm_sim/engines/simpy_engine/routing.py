@@ -2,7 +2,11 @@
 
 from collections.abc import Callable, Iterable, Sequence
 
+import numpy as np
+
+from psfm_sim.engines.matching import match_each
 from psfm_sim.engines.simpy_engine.state import Activity, Buffer
+from psfm_sim.engines.simpy_engine.world import World
 
 Rank = tuple[bool, float, int]
 
@@ -10,7 +14,7 @@ Rank = tuple[bool, float, int]
 def rank(activity: Activity, busy: int, idle: int, queue_of: Callable[[Buffer], int], wait: float) -> Rank | None:
     """How an activity with a waiting job and an idle server ranks, highest first; None if it is not eligible."""
     rule, queue = activity.rule, queue_of(activity.buffer)
-    score = rule.priority + rule.queue_weight * queue + rule.shortfall_weight * (rule.dedicated - busy)
+    score = rule.priority + activity.bonus + rule.queue_weight * queue + rule.shortfall_weight * (rule.dedicated - busy)
     if rule.downstream_weight:
         for buffer, probability in activity.routes:
             score -= rule.downstream_weight * probability * queue_of(buffer)
@@ -37,6 +41,14 @@ def best_start(candidates: Iterable[Activity], now: float) -> Activity | None:
             if place and (best_rank is None or place > best_rank):
                 best, best_rank = activity, place
     return best
+
+
+def best_matching(world: World) -> dict[Activity, int]:
+    """With preemption and values: the allocation with the highest total score."""
+    scores = np.array([[activity.rule.priority + activity.bonus for activity in world.activities]])
+    servers, allocation = np.array([pool.scheduled for pool in world.pools]), np.empty(scores.shape, np.int64)
+    match_each(world.matching, scores, world.jobs_present()[None], servers, allocation)
+    return dict(zip(world.activities, allocation[0].tolist(), strict=True))
 
 
 def fresh_allocation(activities: Sequence[Activity], now: float) -> dict[Activity, int]:

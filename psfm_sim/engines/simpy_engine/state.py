@@ -62,6 +62,8 @@ class Buffer:
     serving: dict[Job, None] = field(default_factory=dict)
     activities: list["Activity"] = field(default_factory=list)
     queue_limit: float = math.inf
+    block_above: float = math.inf
+    value: float = 0.0
     unscreened: int = 0  # waiting jobs that entered at this instant, and may yet be blocked
     arrivals: int = 0
     cohort: dict[str, float] = field(default_factory=dict)
@@ -102,6 +104,7 @@ class Activity:
     routes: list[tuple[Buffer, float]]
     rule: Rule = field(init=False)
     unconditional: bool = False  # eligible whenever it has a job and a server
+    bonus: float = 0.0  # from the directive's values
     busy: int = 0
     busy_time: float = 0.0
     completions: int = 0

@@ -4,12 +4,15 @@ import math
 
 import numpy as np
 
-from psfm_sim.control.directive import tie_order
+from psfm_sim.control.rules import Rules, Valuation, tie_order
 from psfm_sim.engines.draws import sampler
+from psfm_sim.engines.matching import new_matching
 from psfm_sim.engines.replication import Replication
-from psfm_sim.engines.simpy_engine.state import Activity, Buffer, Job, Pool
+from psfm_sim.engines.simpy_engine.state import Activity, Buffer, Job, Pool, Rule
 from psfm_sim.engines.tally import COHORT_FIELDS, OUTCOMES, VISIT, Tally
+from psfm_sim.engines.valuation import revalue
 from psfm_sim.model import limits
+from psfm_sim.model.arrays import Ints
 
 
 class World:
@@ -34,13 +37,40 @@ class World:
             for members in (self.activities, buffer.activities, pool.activities):
                 members.append(activity)
         self.activities.sort(key=lambda activity: activity.index)
-        self.present = 0
+        self.present, self.matching = 0, new_matching(network)
+        self.valuation: Valuation | None = None
         self._visits: list[tuple[float, ...]] | None = [] if replication.experiment.trace else None
         self._cohorts: list[list[dict[str, float]]] = []
         self._open_period()
 
     def queues(self) -> list[int]:
         return [len(buffer.waiting) for buffer in self.buffers]
+
+    def jobs_present(self) -> Ints:
+        return np.array([len(buffer.waiting) + len(buffer.serving) for buffer in self.buffers])
+
+    def follow(self, rules: Rules) -> None:
+        self.valuation = rules.valuation
+        for activity, rule, free in zip(self.activities, rules.activities.tolist(), rules.unconditional, strict=True):
+            activity.rule, activity.unconditional, activity.bonus = Rule(*rule), bool(free), 0.0
+        for buffer, *limits_of_class in zip(
+            self.buffers, rules.queue_limit.tolist(), rules.block_above.tolist(), strict=True
+        ):
+            buffer.queue_limit, buffer.block_above = limits_of_class
+
+    def revalue(self, valuation: Valuation) -> None:
+        values, bonus = np.empty(len(self.buffers)), np.empty(len(self.activities))
+        revalue(valuation, self.jobs_present(), values, bonus)
+        for buffer, value in zip(self.buffers, values.tolist(), strict=True):
+            buffer.value = value
+        for activity, gain in zip(self.activities, bonus.tolist(), strict=True):
+            activity.bonus = gain
+
+    def too_dear(self, buffer: Buffer) -> bool:
+        if self.valuation is None or buffer.block_above == math.inf:
+            return False
+        self.revalue(self.valuation)
+        return buffer.value > buffer.block_above
 
     def leave(self, job: Job, outcome: str, now: float) -> None:
         """End a visit."""

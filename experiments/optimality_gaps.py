@@ -1,0 +1,44 @@
+"""How far each policy is from the exact optimum, on small preemptive networks."""
+
+import pandas as pd
+
+from psfm_sim import exact_cost, tune
+
+from _common import Run
+from _networks import small_networks
+
+POLICIES = [
+    "psfm",
+    "priority",
+    "cmu",
+    "cmu-theta",
+    "longest-queue",
+    "max-weight",
+    "queue-ratio",
+    "threshold",
+    "psfm-plus",
+]
+SETS = {"development": 1, "fresh": 2026}  # psfm-plus was developed on seeds 1 to 3
+
+run, rows = Run(__file__), []
+for group, seed in SETS.items():
+    for name, scenario in list(small_networks(seed).items())[: run.size(None, 1)]:
+        best = exact_cost(scenario).cost_rate
+        policies = {policy: policy for policy in POLICIES}
+        policies["psfm-plus, tuned"] = tune(scenario, budget=run.size(20, 0.5)).policy
+        gaps = {label: 100 * (exact_cost(scenario, policy).cost_rate / best - 1) for label, policy in policies.items()}
+        rows.append({"set": group, "network": name, "optimal_cost_rate": best, **gaps})
+
+table = pd.DataFrame(rows)
+order = table.iloc[:, 3:].mean().sort_values(ascending=False).index
+with run.chart(table, size=(8, 4.5)) as (axes,):
+    for shift, (group, part) in zip((-0.15, 0.15), table.groupby("set"), strict=True):
+        places = [place + shift for place in range(len(order)) for _ in range(len(part))]
+        axes.plot(
+            part[order].T.to_numpy().ravel().clip(0), places, "o", markersize=4, alpha=0.6, label=f"{group} networks"
+        )
+    axes.plot(table[order].mean(), range(len(order)), "k|", markersize=18, label="mean")
+    axes.set_xscale("symlog", linthresh=1)
+    axes.set_xticks(ticks := [0, 1, 3, 10, 30, 100, 300], map(str, ticks))
+    axes.set(yticks=range(len(order)), yticklabels=order, xlabel="Operating cost above the optimum (%), solved exactly")
+    axes.legend(loc="upper right")

@@ -1,0 +1,126 @@
+"""The value functions of psfm-plus: two birth–death views of each class, set up from the fluid solution."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from psfm_sim import FluidSolution, Network
+
+from ._birth_death import Grid, marginal_values
+from ._tracking import Floats
+
+_ROUNDS = 4  # of policy iteration, on who waits and who is blocked
+_WAITING_ROOM = 2  # the cheapest class holds a queue of up to this many times its load before the next one waits
+
+
+class Curves(NamedTuple):
+    """The fields of JobValues, with a row for each curve."""
+
+    weights: Floats
+    offsets: Floats
+    tables: Floats
+    shares: Floats
+
+
+class Congestion:
+    """Each class is taken as exponential, with `leave_rate` and `waiting_cost` standing for all the ways it is lost."""
+
+    def __init__(self, network: Network, rates: Floats, servers: Floats, fluid: FluidSolution) -> None:
+        self.network, self.rates, self.servers, self.busy = network, rates, servers, fluid.allocation
+        # An announcement drives jobs away as if they had about twice their willingness as patience.
+        balk_rate = np.array([0.5 / law.expectation if law else 0 for law in network.willingness])
+        holding = (
+            network.holding_cost * network.holding_power * np.maximum(fluid.queue, 1) ** (network.holding_power - 1)
+        )
+        self.leave_rate = network.abandon_rate + balk_rate
+        self.waiting_cost = holding + network.abandon_rate * network.abandon_cost + balk_rate * network.balk_cost
+        self.speed = network.service_rate + network.service_abandon_rate
+
+        usable = servers[network.activity_pool] > 0
+        mix = network.incidence * (self.busy + 1e-3 * usable + 1e-9)
+        throughput = (mix * self.speed).sum(axis=1)
+        self.rate = np.where(throughput > 0, throughput / np.maximum(mix.sum(axis=1), 1e-300), self.speed.mean())
+        created = (network.routing + network.outputs) * network.service_rate
+        self.onward = mix / network.incidence.sum(axis=0) @ created.T / np.maximum(throughput, 1e-300)[:, None]
+        self.inflow = np.maximum(rates + created @ self.busy, 1e-9)
+        self.load = self.inflow / self.rate
+        self.work = np.maximum(np.linalg.lstsq(np.eye(len(rates)) - self.onward, 1 / self.rate)[0], 1 / self.rate)
+        self.patience = 1 / np.maximum(self.leave_rate, 1e-3 * self.rate)
+        self.most = self.waiting_cost * self.patience  # a job can always be left to wait
+
+    def alone(self) -> Curves:
+        """Each class as if it had all the servers that can serve it, fastest first."""
+        network, classes = self.network, len(self.rates)
+        order = np.lexsort([-self.speed, network.activity_class])
+        own = network.activity_class[order]
+        seats = self.servers[:, None] / np.maximum(network.capacity_use, 1e-300) + 1e300 * (network.capacity_use == 0)
+        seats = (seats.min(axis=0) * network.incidence.max(axis=0))[order]
+        before = np.cumsum(seats) - seats
+        before -= before[own.searchsorted(own)]
+        sum_of_class = 1.0 * (own == np.arange(classes)[:, None])
+        total, capacity = (sum_of_class @ values for values in (seats, seats * self.speed[order]))
+        grid = Grid.around(self.load, total, self._backlog(np.maximum(self.inflow - capacity, 0), total, self.patience))
+        filled = np.clip(grid.jobs[own] - before[:, None], 0, seats[:, None]) * self.speed[order, None]
+        queue = np.maximum(grid.jobs - total[:, None], 0)
+        deaths = sum_of_class @ filled + queue * self.leave_rate[:, None]
+        blocked, inflow, block_cost = np.zeros(queue.shape, bool), self.inflow[:, None], network.block_cost[:, None]
+        for _ in range(_ROUNDS if np.isfinite(block_cost).any() else 1):
+            costs = queue * self.waiting_cost[:, None] + inflow * np.where(blocked, block_cost, 0)
+            values = marginal_values(inflow * np.where(blocked, 1e-3, 1), deaths, costs, grid.step)
+            blocked = _next_point(values) > block_cost
+        return Curves(np.eye(classes) / grid.step, -grid.jobs[:, 0] / grid.step[:, 0], values, np.eye(classes))
+
+    def together(self, classes: Floats, pools: Floats) -> Curves:
+        """Connected classes as one queue for all their pools, in which the classes that are cheapest to delay wait."""
+        network, chosen = self.network, np.flatnonzero(classes)
+        rates, load, inflow = self.rates[chosen] + 1e-9, self.load[chosen], self.inflow[chosen]
+        typical = rates @ self.work[chosen] / rates.sum()
+        size = self.work[chosen] / typical
+        # A long job holds one server now, like any other, but holds it longer; the square root splits the difference.
+        weight = np.sqrt(size) * load.sum() / (np.sqrt(size) @ load)
+
+        used = network.capacity_use @ self.busy * pools
+        idle, busy, servers = self.servers * pools - used, float(used.sum()), float(self.servers @ pools)
+        helping = network.capacity_use * self.load[network.activity_class]
+        pace = helping @ (self.speed / self.rate[network.activity_class]) / np.maximum(helping.sum(axis=1), 1e-300)
+        backlog = self._backlog(max(rates.sum() - busy / typical, 0), servers, self.patience[chosen].max())
+        grid = Grid.around(np.array([busy]), np.array([servers]), np.array([backlog]))
+        jobs = grid.jobs[0]
+        serving = np.interp(jobs, [0, busy, servers], [0, busy, busy + idle @ pace]) / typical
+        queue = np.maximum(jobs - servers, 0)
+
+        rate, leave_rate, cost = self.rate[chosen], self.leave_rate[chosen], self.waiting_cost[chosen]
+        block_cost, onward = network.block_cost[chosen], self.onward[np.ix_(chosen, chosen)]
+        scores = np.tile(np.minimum(self.most[chosen], block_cost) * rate, (len(jobs), 1))
+        blocked = np.zeros(scores.shape, bool)
+        for _ in range(_ROUNDS):
+            waiting = _cheapest_wait(scores, queue, _WAITING_ROOM * load)
+            births = np.maximum(rates.sum() - blocked @ (inflow * size), 0.02 * rates.sum())
+            costs = waiting @ cost + np.where(blocked, block_cost, 0) @ inflow
+            table = marginal_values(
+                births[None], (serving + waiting @ (leave_rate * size))[None], costs[None], grid.step
+            )
+            blocked = np.minimum(_next_point(table).T * size, self.most[chosen]) > block_cost
+            values = np.minimum(table.T * size, self.most[chosen])
+            scores = cost + (rate - leave_rate) * values - rate * (np.minimum(values, block_cost) @ onward.T)
+        weights, shares = np.zeros((2, 1, len(self.rates)))
+        weights[0, chosen], shares[0, chosen] = weight / grid.step[0, 0], size
+        return Curves(weights, -jobs[:1] / grid.step[0], table, shares)
+
+    @staticmethod
+    def _backlog(excess: Floats | float, servers: Floats | float, patience: Floats | float) -> Floats:
+        return np.minimum(np.multiply(excess, patience), np.multiply(servers, 3) + 10)
+
+
+def _cheapest_wait(scores: Floats, queue: Floats, room: Floats) -> Floats:
+    """Share each queue among the classes, lowest score first."""
+    order = scores.argsort(axis=1)
+    ends = np.minimum(room[order].cumsum(axis=1), queue[:, None])
+    ends[:, -1] = queue
+    waiting = np.empty(scores.shape)
+    np.put_along_axis(waiting, order, np.diff(ends, axis=1, prepend=0), axis=1)
+    return waiting
+
+
+def _next_point(values: Floats) -> Floats:
+    return np.concatenate([values[:, 1:], values[:, -1:]], axis=1)

@@ -1,0 +1,33 @@
+"""Figures and option handling that several policies share."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from psfm_sim import InputError, Network
+
+from ._tracking import Floats
+
+ByName = Mapping[str, float] | Sequence[float] | str | float | None
+
+
+def waiting_cost(network: Network) -> Floats:
+    """c: what a waiting job costs per time unit, abandonment included."""
+    return network.holding_cost + network.abandon_rate * network.abandon_cost
+
+
+def by_name(option: str, given: ByName, names: tuple[str, ...], default: Floats | float) -> Floats:
+    """An option given as one number, as a table by name, or in file order as a list or as text such as 2/1/1."""
+    values = np.full(len(names), default, dtype=float)
+    if isinstance(given, Mapping):
+        if unknown := sorted(given.keys() - set(names)):
+            raise InputError(f"{option} names {unknown[0]!r}, which this scenario does not have")
+        values = np.array([given.get(name, value) for name, value in zip(names, values, strict=True)], dtype=float)
+    elif given is not None:
+        listed = np.array(given.split("/") if isinstance(given, str) else given, dtype=float)
+        if listed.shape not in ((), values.shape):
+            raise InputError(f"{option} needs one number or {len(names)}, not {listed.size}")
+        values[:] = listed
+    if not np.isfinite(values).all():
+        raise InputError(f"{option} must be finite")
+    return values

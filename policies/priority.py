@@ -1,0 +1,19 @@
+"""Static priorities."""
+
+from collections.abc import Sequence
+
+from psfm_sim import Directive, InputError, Observation, Policy
+
+
+class Priority(Policy):
+    """Serve classes in a given order, such as `order=sales>support`. The rest follow in file order."""
+
+    def __init__(self, *, order: str | Sequence[str] = ()) -> None:
+        self.order = [name.strip() for name in str(order).split(">")] if isinstance(order, str | int) else list(order)
+
+    def review(self, observation: Observation) -> Directive:
+        classes = self.network.classes
+        if unknown := [name for name in self.order if name not in classes]:
+            raise InputError(f"order names {unknown[0]!r}, but the classes are {', '.join(classes)}")
+        order = [*self.order, *classes]
+        return Directive(priority=[-order.index(classes[index]) for index in self.network.activity_class])

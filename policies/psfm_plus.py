@@ -1,0 +1,166 @@
+"""The fluid plan, made to react to the state."""
+
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from psfm_sim import Directive, FluidModel, JobValues, Network, Setting, Tunable
+
+from ._congestion import Congestion, Curves
+from ._costs import ByName, by_name
+from ._tracking import Floats, FluidPolicy, Ints
+
+_RATE_STEP = 0.02  # rates are rounded to this share, so that most reviews find their directive ready
+_PRICE_POINTS = 16
+_SERVE_ALL = Directive()
+_DEDICATED = 0.7  # the share of X* that goes first, which keeps each class on the activities that the LP chose
+_BALKING_MARGIN = 1.15  # a job that is let in may still balk, which is cheaper than joining
+_STANDARD_DEVIATIONS = 1
+_FACTORS = {"value": 0.2, "weight": 0.15, "alone": 0.4, "urgency": 0.3, "admit": 0.2}  # with their tuning steps
+
+
+class _Factors(NamedTuple):
+    value: tuple[float, ...]
+    weight: tuple[float, ...]
+    alone: tuple[float, ...]
+    urgency: tuple[float, ...]
+    admit: tuple[float, ...]
+    price: tuple[float, ...]
+
+
+class PsfmPlus(FluidPolicy):
+    """Rank work by the cost that it removes, and block a job that would cost more than blocking it.
+
+    What one more job costs comes from birth–death chains that are set up from the fluid solution at each review.
+    Without preemption, a server is also charged at its shadow price. No tuning is needed; `psfm tune` adjusts these
+    factors, which are 1 by default:
+
+    Args:
+        value: On the cost of a job of each class, where it shares its servers.
+        weight: On how much a job of each class crowds the others.
+        alone: On the cost of a job of each class, in its own queue.
+        urgency: On each class's cost of waiting.
+        admit: On the cost up to which each class is admitted.
+        price: On each pool's shadow price.
+        options: `review`, `rates` and `window`, as for psfm.
+    """
+
+    def __init__(
+        self,
+        *,
+        value: ByName = None,
+        weight: ByName = None,
+        alone: ByName = None,
+        urgency: ByName = None,
+        admit: ByName = None,
+        price: ByName = None,
+        **options: Any,
+    ) -> None:
+        super().__init__(**options)
+        self._given = dict(zip(_Factors._fields, (value, weight, alone, urgency, admit, price), strict=True))
+
+    def start(self, setting: Setting) -> None:
+        super().start(setting)
+        self._factors = self._read_factors(setting.network)
+        # With one thing to do and nobody to block, there is nothing to decide.
+        self._trivial = len(self.network.activities) == 1 and np.isinf(self.network.block_cost).all()
+        self._trivial &= self.network.activity_cost[0] <= 0
+        self.review_every = None if self._trivial else self.review_every
+
+    def direct(self, rates: Floats, servers: Ints) -> Directive:
+        if self._trivial:
+            return _SERVE_ALL
+        rounded = np.exp(_RATE_STEP * np.round(np.log(rates + 1e-300) / _RATE_STEP)) * (rates > 0)
+        return _directive(
+            self.network, tuple(rounded.tolist()), tuple(servers.tolist()), self.preemptive, self._factors
+        )
+
+    def tunables(self, network: Network) -> list[Tunable]:
+        factors = self._read_factors(network)._asdict()
+        by_class = [
+            Tunable(option, factors[option][index], step, key=name, multiply=True)
+            for option, step in _FACTORS.items()
+            for index, name in enumerate(network.classes)
+            if option != "admit" or np.isfinite(network.block_cost[index])
+        ]
+        pools = zip(network.pools, factors["price"], strict=True)
+        return by_class + [Tunable("price", start, 0.4, key=name, multiply=True) for name, start in pools]
+
+    def _read_factors(self, network: Network) -> _Factors:
+        names = dict.fromkeys(_FACTORS, network.classes) | {"price": network.pools}
+        return _Factors(*(tuple(by_name(key, given, names[key], 1).tolist()) for key, given in self._given.items()))
+
+
+@lru_cache(maxsize=2048)
+def _directive(
+    network: Network, rates: tuple[float, ...], servers: tuple[int, ...], preemptive: bool, factors: _Factors
+) -> Directive:
+    congestion, alone, together, prices = _views(network, rates, servers)
+    waiting = congestion.waiting_cost * factors.urgency
+    if network.outputs.any() or network.incidence.sum() + network.capacity_use.sum() != 2 * len(network.activities):
+        return _for_general_activities(network, congestion, waiting, factors)
+    weights = together.weights * factors.weight
+    announcing = np.array([law is not None for law in network.willingness])
+    values = JobValues(
+        weights=np.vstack([alone.weights, weights]),
+        offsets=np.append(alone.offsets, together.offsets + (together.weights - weights) @ congestion.load),
+        tables=np.vstack([alone.tables, together.tables]),
+        shares=np.vstack([alone.shares * factors.alone, together.shares * factors.value]),
+        most=congestion.most * factors.urgency,
+        block_above=network.block_cost * factors.admit * np.where(announcing, _BALKING_MARGIN, 1),
+    )
+    # The small constant has work done that gains nothing, as when no costs are given.
+    priority = waiting @ network.incidence - network.activity_cost + 1e-7 * (waiting.max() or 1)
+    if preemptive:
+        return Directive(priority=priority, values=values)
+
+    # A server that starts is committed, so an activity is charged for what it costs beyond its class's cheapest.
+    per_job = prices * factors.price @ network.capacity_use / congestion.speed
+    staffed = (network.incidence > 0) & (np.array(servers)[network.activity_pool] > 0)
+    cheapest = np.where(staffed, per_job, per_job.max()).min(axis=1)[network.activity_class]
+    has_choice = network.incidence.sum(axis=1)[network.activity_class] > 1
+    unplanned = (congestion.busy == 0) & (network.incidence @ congestion.busy > 0)[network.activity_class]
+    return Directive(
+        values=values,
+        priority=priority - (per_job - cheapest) * congestion.speed,
+        dedicated=np.floor(_DEDICATED * congestion.busy) * has_choice,
+        min_score=np.where(unplanned, 0, -np.inf),
+    )
+
+
+def _for_general_activities(network: Network, congestion: Congestion, waiting: Floats, factors: _Factors) -> Directive:
+    """A job that waits for a partner is no birth–death chain, so rank by cμ, and leave room for chance in queues."""
+    room = np.ceil(_STANDARD_DEVIATIONS * np.sqrt(congestion.inflow * congestion.patience) * factors.admit)
+    priority = waiting @ network.incidence * congestion.speed
+    return Directive(priority=priority, queue_limit=np.where(network.prefers_blocking, room, np.inf))
+
+
+@lru_cache(maxsize=512)
+def _views(
+    network: Network, rates: tuple[float, ...], servers: tuple[int, ...]
+) -> tuple[Congestion, Curves, Curves, Floats]:
+    model, arriving, staffed = FluidModel(network), np.array(rates), np.array(servers, dtype=float)
+    congestion = Congestion(network, arriving, staffed, model.solve(arriving, staffed))
+    together = zip(*(congestion.together(*group) for group in _groups(network)), strict=True)
+    # The LP's prices jump from nothing to everything at full load, so they are averaged over the load's own noise.
+    noise = np.random.default_rng(0).standard_normal((_PRICE_POINTS // 2, len(rates))) / np.sqrt(congestion.load + 1)
+    prices = model.solve(arriving * np.maximum(1 + np.vstack([noise, -noise]), 0), staffed).server_price
+    ceiling = (network.capacity_use * (congestion.most @ network.incidence * congestion.speed)).max(axis=1)
+    return (
+        congestion,
+        congestion.alone(),
+        Curves(*map(np.concatenate, together)),
+        np.clip(prices, 0, ceiling).mean(axis=0),
+    )
+
+
+@lru_cache(maxsize=8)
+def _groups(network: Network) -> list[tuple[Floats, Floats]]:
+    """The classes and pools of each connected part of the network."""
+    from scipy.sparse.csgraph import connected_components
+
+    touches = np.vstack([network.incidence + network.routing + network.outputs, network.capacity_use])
+    _, part = connected_components(touches @ touches.T > 0)
+    classes = len(network.classes)
+    return [(1.0 * (part[:classes] == label), 1.0 * (part[classes:] == label)) for label in np.unique(part[:classes])]

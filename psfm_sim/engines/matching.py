@@ -1,0 +1,92 @@
+"""The allocation with the highest total score: a transportation problem, by successive best augmenting paths."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from psfm_sim._jit import compiled, inlined, separate
+from psfm_sim.model.arrays import Floats, Ints, Records
+from psfm_sim.model.network import Network
+
+_LINK = np.dtype([("score", np.float64), ("job_class", np.int64), ("pool", np.int64), ("servers", np.int64)])
+_NODE = np.dtype([("gain", np.float64), ("spare", np.int64), ("via", np.int64)])
+
+
+class Matching(NamedTuple):
+    """Set each link's `score` and each node's `spare` jobs or servers; `match` sets each link's `servers`."""
+
+    links: Records  # one for each activity
+    classes: Records
+    pools: Records
+
+
+def new_matching(network: Network) -> Matching:
+    links = np.zeros(len(network.activities), _LINK)
+    links["job_class"], links["pool"] = network.activity_class, network.activity_pool
+    return Matching(links, np.zeros(len(network.classes), _NODE), np.zeros(len(network.pools), _NODE))
+
+
+@separate
+def match(matching: Matching) -> None:
+    links, classes, pools = matching
+    tie = 0.0
+    for link in links:
+        link.servers, tie = 0, max(tie, 1e-10 * link.score)
+    while True:
+        _find_paths(matching, tie)
+        end, gain = -1, tie
+        for index, pool in enumerate(pools):
+            if pool.spare > 0 and pool.gain > gain:
+                end, gain = index, pool.gain + tie
+        if end < 0:
+            return
+        # The path alternates: a pool takes more of a class, which gives up some of another pool, and so on.
+        amount, node = pools[end].spare, classes[links[pools[end].via].job_class]
+        while node.via >= 0:
+            amount = min(amount, links[node.via].servers)
+            node = classes[links[pools[links[node.via].pool].via].job_class]
+        amount = min(amount, node.spare)
+        node.spare -= amount
+        pools[end].spare -= amount
+        while end >= 0:
+            link = links[pools[end].via]
+            link.servers += amount
+            given_up, end = classes[link.job_class].via, -1
+            if given_up >= 0:
+                links[given_up].servers -= amount
+                end = links[given_up].pool
+
+
+@inlined
+def _find_paths(matching: Matching, tie: float) -> None:
+    """Bellman and Ford, from every class that has a job to spare."""
+    links, classes, pools = matching
+    for node in classes:
+        node.gain, node.via = 0.0 if node.spare > 0 else -math.inf, -1
+    for node in pools:
+        node.gain = -math.inf
+    changed = True
+    while changed:
+        changed = False
+        for index, link in enumerate(links):
+            job_class, pool = classes[np.uint64(link.job_class)], pools[np.uint64(link.pool)]
+            if link.score > 0 and job_class.gain + link.score > pool.gain + tie:
+                pool.gain, pool.via, changed = job_class.gain + link.score, index, True
+            elif link.servers > 0 and job_class.spare == 0 and pool.gain - link.score > job_class.gain + tie:
+                job_class.gain, job_class.via, changed = pool.gain - link.score, index, True
+
+
+@compiled
+def match_each(matching: Any, scores: Floats, jobs: Ints, servers: Ints, allocations: Ints) -> None:
+    """Fill a row of allocations for each row of scores and jobs."""
+    for row in range(len(jobs)):
+        for index, link in enumerate(matching.links):
+            link.score = scores[row, index]
+        for index, node in enumerate(matching.classes):
+            node.spare = jobs[row, index]
+        for index, node in enumerate(matching.pools):
+            node.spare = servers[index]
+        match(matching)
+        for index, link in enumerate(matching.links):
+            allocations[row, index] = link.servers

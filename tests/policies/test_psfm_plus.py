@@ -1,0 +1,43 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from psfm_sim import exact_cost, simulate
+
+from _networks import small_networks
+from support.build import one_pool
+from support.strategies import random_network, seeds
+
+
+def test_it_is_near_the_optimum_on_networks_that_it_was_not_developed_on():
+    def gap(scenario):
+        ours, best = (exact_cost(scenario, policy, tolerance=3e-3).cost_rate for policy in ("psfm-plus", None))
+        return ours / best - 1
+
+    gaps = [gap(scenario) for scenario in small_networks(77).values()]
+    assert min(gaps) > -0.006
+    assert np.mean(gaps) < 0.1
+
+
+def test_in_one_queue_it_finds_the_best_queue_limit():
+    scenario = one_pool(9, 8, patience=4, abandon_cost=2, holding_cost=1, block_cost=3).replace(preemptive=True)
+    assert exact_cost(scenario, "psfm-plus").cost_rate == pytest.approx(exact_cost(scenario).cost_rate, rel=1e-3)
+
+
+@pytest.mark.parametrize("name", ["us-bank", "discretionary-routing", "delay-announcement"])
+def test_it_beats_the_papers_policy(name):
+    assert simulate(name, ["psfm", "psfm-plus"], replications=10).difference("psfm-plus", "psfm").cost.high < 0
+
+
+def test_with_no_costs_it_still_serves():
+    result = simulate(one_pool(5, 8), ["psfm-plus", "fcfs"], replications=2)
+    assert result[0].overall.mean_wait == result[1].overall.mean_wait
+
+
+@settings(max_examples=80)
+@given(seed=seeds, extended=st.booleans())
+def test_it_is_admissible_on_any_network(seed, extended):
+    scenario = random_network(seed, extended=extended)
+    scenario = scenario.replace(classes={name: {"holding_power": 1} for name in scenario.network.classes})
+    assert np.isfinite(simulate(scenario, "psfm-plus", replications=1)[0].cost.mean)
