@@ -6,7 +6,9 @@ from typing import Annotated, Any
 from typer import Argument, Option, Typer
 
 import psfm_sim
-from psfm_sim.cli.options import Cluster, Engine, Json, Policies, Replications, ScenarioName, Seed, Workers
+from psfm_sim.cli import data_commands
+from psfm_sim.cli.options import print_json
+from psfm_sim.cli.options import Budget, Cluster, Engine, Json, Policies, Replications, ScenarioName, Seed, Workers
 
 app = Typer(
     help="Plan staffing and routing with a fluid model, and test the plan by exact simulation.",
@@ -45,7 +47,7 @@ def run(
         progress=True,
     )
     if json:
-        return _print_json(report.to_dict())
+        return print_json(report.to_dict())
     if report.plan:
         terminal.show_plan(report.plan)
     terminal.show_simulation(report.simulation)
@@ -62,7 +64,7 @@ def plan(
     from psfm_sim.report import terminal
 
     result = psfm_sim.plan(scenario, gap=gap)
-    _print_json(result.to_dict()) if json else terminal.show_plan(result)
+    print_json(result.to_dict()) if json else terminal.show_plan(result)
 
 
 @app.command()
@@ -76,7 +78,7 @@ def allocate(
 
     loaded = psfm_sim.load_scenario(scenario)
     result = psfm_sim.allocate(loaded, at=at)
-    _print_json(result.to_dict()) if json else terminal.show(*tables.allocation(result, loaded))
+    print_json(result.to_dict()) if json else terminal.show(*tables.allocation(result, loaded))
 
 
 @app.command()
@@ -111,7 +113,44 @@ def simulate(
     )
     if trace:
         write_atomically(trace, exports.csv_text(result.trace_table()))
-    _print_json(result.to_dict()) if json else terminal.show_simulation(result)
+    print_json(result.to_dict()) if json else terminal.show_simulation(result)
+
+
+@app.command()
+def tune(
+    scenario: ScenarioName,
+    out: Annotated[Path, Option("--out", "-o", metavar="FILE.toml", help="Where to save the tuned policy.")],
+    policy: Annotated[str, Option("--policy", "-p", metavar="P", help="The policy to start from.")] = "psfm-plus",
+    budget: Budget = 60,
+    seed: Seed = 0,
+    workers: Workers = None,
+    cluster: Cluster = None,
+    json: Json = False,
+) -> None:
+    """Improve a policy's parameters by simulation."""
+    from psfm_sim.report import tables, terminal
+    from psfm_sim.study.tuning import check_tuned_output
+
+    check_tuned_output(out, scenario, policy)
+    tuned = psfm_sim.tune(scenario, policy, budget=budget, seed=seed, workers=workers, cluster=cluster, progress=True)
+    tuned.save(out)
+    print_json(tuned.to_dict()) if json else terminal.show(tables.tuning(tuned), f"Run it with: --policy {out}")
+
+
+@app.command()
+def check_policy(
+    policy: Annotated[str, Argument(metavar="P", help="As for --policy.")],
+    scenario: Annotated[str | None, Option(help="Check on this staffed scenario instead of the built-in ones.")] = None,
+    json: Json = False,
+) -> None:
+    """Test a policy against the contract."""
+    from psfm_sim.report import terminal
+
+    result = psfm_sim.check_policy(policy, scenario)
+    if json:
+        return print_json(result.to_dict())
+    lines = [*(f"passed: {check}" for check in result.passed), *(f"skipped: {why}" for why in result.skipped)]
+    return terminal.show(*lines, f"{policy} keeps the contract, and runs on the {result.engine} engine.")
 
 
 @app.command()
@@ -122,14 +161,11 @@ def examples(
     """List the bundled scenarios, or print one."""
     if name:
         text = psfm_sim.example_text(name)
-        _print_json({"name": name, "text": text}) if json else print(text, end="")
+        print_json({"name": name, "text": text}) if json else print(text, end="")
     elif json:
-        _print_json({"examples": psfm_sim.examples()})
+        print_json({"examples": psfm_sim.examples()})
     else:
         print("\n".join(f"{example:24}{description}" for example, description in psfm_sim.examples().items()))
 
 
-def _print_json(value: dict[str, Any]) -> None:
-    from psfm_sim.report.exports import strict_json
-
-    print(strict_json(value), end="")
+app.command()(data_commands.fit)

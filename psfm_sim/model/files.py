@@ -31,7 +31,7 @@ def read_toml(path: str | PathLike[str]) -> dict[str, Any]:
     if len(data) > limits.SCENARIO_BYTES:
         raise InputError(f"{path}: over the size limit of {limits.SCENARIO_BYTES // 2**20} MiB")
     try:
-        return tomllib.loads(data.decode(_encoding(data)).replace("\r\n", "\n").replace("\r", "\n"))
+        return tomllib.loads(data.decode(marked_encoding(data)).replace("\r\n", "\n").replace("\r", "\n"))
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}: line {line} is not UTF-8 text; save the file as TOML in UTF-8") from None
@@ -39,11 +39,12 @@ def read_toml(path: str | PathLike[str]) -> dict[str, Any]:
         raise InputError(f"{path}: not valid TOML: {error}") from None
 
 
-def _encoding(data: bytes) -> str:
+def marked_encoding(data: bytes) -> str:
+    """The Unicode encoding that a file's first bytes show."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
-    if 0 in data[:2]:  # UTF-16 without a mark: TOML starts with an ASCII character
+    if 0 in data[:2]:  # UTF-16 without a mark: files start with an ASCII character
         return "utf-16-be" if data[0] == 0 else "utf-16-le"
     return "utf-8-sig"
 

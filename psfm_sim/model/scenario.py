@@ -1,6 +1,8 @@
 """A scenario: a network, its demand, and what to measure."""
 
+import pickle
 from collections.abc import Mapping
+from functools import lru_cache
 from os import PathLike
 from typing import Annotated, Any, Literal, Self
 
@@ -90,6 +92,7 @@ class Scenario:
         self.drain, self.preemptive = spec.drain, spec.preemptive
         self.servers: dict[str, int | Schedule | None] = {name: pool.servers for name, pool in spec.pools.items()}
         self._merged: Staffing | None = None
+        self._packed: list[bytes] = []
         seconds = _SECONDS[spec.time_unit]
         self._minute = 60 / seconds
         self.network = Network(spec.classes, spec.pools, spec.activities, _DEFAULT_THRESHOLD_SECONDS / seconds)
@@ -103,7 +106,10 @@ class Scenario:
         return "<Scenario {!r}: {} classes, {} pools, {} activities>".format(self.name, *sizes)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _rebuild, (self.to_dict(), self.source)
+        staffing = {pool: None if count is None else plain_servers(count) for pool, count in self.servers.items()}
+        if not self._packed:  # shared with its restaffed copies, which a worker then need not validate again
+            self._packed.append(pickle.dumps((self.to_dict(), self.source)))
+        return _rebuild, (self._packed[0], staffing)
 
     def to_dict(self) -> dict[str, Any]:
         """The scenario as nested dictionaries, which `Scenario` accepts."""
@@ -162,7 +168,13 @@ def _validate(table: Mapping[str, Any], source: str) -> _ScenarioSpec:
         raise InputError(f"{source}: {explain(error)}") from None
 
 
-def _rebuild(table: Mapping[str, Any], source: str) -> Scenario:
+def _rebuild(packed: bytes, staffing: Mapping[str, Any]) -> Scenario:
+    return _unpack(packed).with_servers(staffing)
+
+
+@lru_cache(maxsize=2)
+def _unpack(packed: bytes) -> Scenario:
+    table, source = pickle.loads(packed)
     return Scenario(table, source=source)
 
 

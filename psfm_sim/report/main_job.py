@@ -87,7 +87,7 @@ def run(
 
     Args:
         scenario: A path, a bundled example's name, or a Scenario.
-        policies: As for `simulate`. By default psfm and fcfs.
+        policies: As for `simulate`. By default psfm-plus, psfm and fcfs.
         out: A folder for the report and its tables. By default nothing is written.
         options: Those of `simulate`, such as `replications` and `seed`.
     """
@@ -96,7 +96,7 @@ def run(
         _check_folder(out, scenario.source)
     check_size(scenario)
     has_fluid_model = undefined_because(scenario.network) is None
-    labelled = label_policies(policies or (["psfm", "fcfs"] if has_fluid_model else ["fcfs"]))
+    labelled = label_policies(policies or (["psfm-plus", "psfm", "fcfs"] if has_fluid_model else ["fcfs"]))
     staffing = plan(scenario) if has_fluid_model or None in scenario.servers.values() else None
     report = Report(
         staffing, simulate(staffing.scenario if staffing else scenario, labelled, **{"periods": _PERIODS, **options})

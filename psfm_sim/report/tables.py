@@ -13,6 +13,7 @@ from psfm_sim.model.scenario import Scenario
 from psfm_sim.model.staffing import Schedule
 from psfm_sim.study.estimates import Estimate
 from psfm_sim.study.results import Measures, PolicyResult, Simulation
+from psfm_sim.study.tuning import Tuned
 
 
 @dataclass(frozen=True)
@@ -187,6 +188,14 @@ def utilisation(simulation: Simulation) -> Table:
         for pool, servers in simulation.servers.items()
     ]
     return Table("Utilisation", ["Pool", "Servers", *(result.policy for result in results)], rows)
+
+
+def tuning(tuned: Tuned) -> Table:
+    rows = [["As it was", f"{tuned.cost_before}"], ["Tuned", f"{tuned.cost_after}"], ["Gain", f"{tuned.gain}"]]
+    verdict = "significant" if tuned.gain.significant else "not significant"
+    verdict = f"The gain is {verdict}." if tuned.improved else "Nothing better was found, so the options are unchanged."
+    note = f"{tuned.replications:,} replications on fresh seeds, after {tuned.generations} generations. {verdict}"
+    return Table(f"Tuning {tuned.name}", ["", "Operating cost"], rows, note)
 
 
 def method(simulation: Simulation) -> str:

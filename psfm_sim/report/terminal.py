@@ -1,5 +1,7 @@
 """Printing to the terminal. Users' names are never read as markup or as control codes."""
 
+import sys
+
 from rich import box
 from rich.console import Console
 from rich.table import Table as RichTable
@@ -32,6 +34,11 @@ def show(*parts: Table | str) -> None:
         if part.note:
             console.print(_text(part.note), style="dim", soft_wrap=not console.is_terminal)
         console.print()
+
+
+def warn(*lines: str) -> None:
+    for line in lines:
+        print(_text(line).plain, file=sys.stderr)
 
 
 def show_plan(plan: Plan) -> None:

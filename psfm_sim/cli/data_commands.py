@@ -1,0 +1,81 @@
+"""The commands that read users' own files."""
+
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import psfm_sim
+from psfm_sim.cli.options import Json, print_json
+from psfm_sim.model.errors import InputError
+
+Files = Annotated[list[Path], Argument(metavar="FILE...", help="Logs or interval counts: CSV, TSV, xlsx or gzip.")]
+
+_FIT_OPTIONS: dict[str, tuple[Any, str, str]] = {
+    "column": (list[str], "ROLE=NAME", "Take this column for a role, such as class=Skill. ROLE= leaves a role out."),
+    "layout": (str, "KIND", "calls, counts, wide or events."),
+    "encoding": (str, "NAME", "Such as cp1250."),
+    "sheet": (str, "NAME", "The sheet of a workbook."),
+    "date_order": (str, "ORDER", "dmy, mdy or ymd."),
+    "decimal": (str, "MARK", "The decimal mark: . or ,"),
+    "duration_unit": (str, "UNIT", "Of durations that are plain numbers: ms, s, min or h."),
+    "timezone": (str, "ZONE", "Read times on this zone's clocks, such as Europe/Paris."),
+    "served": (list[str], "WORD", "An outcome that means served."),
+    "abandoned": (list[str], "WORD", "An outcome that means abandoned."),
+    "missing": (str, "HOW", "A missing interval is: estimate (the default) or zero."),
+    "weekdays": (str, "DAYS", "Keep these, such as mon-fri or sat,sun."),
+    "since": (str, "DATE", "The first day to keep."),
+    "until": (str, "DATE", "The last day to keep."),
+    "hours": (str, "FROM-TO", "Keep these hours, such as 07:00-22:00."),
+    "interval": (float, "MINUTES", "The step of the fitted rates. By default the file's own, or 30."),
+    "pools": (str, "HOW", "auto (from who served what) or one."),
+    "handling_time": (float, "SECONDS", "Use this instead of the file's."),
+    "patience": (float, "SECONDS", "Use this instead of the file's."),
+    "wage": (float, "COST", "Of an agent for an hour."),
+    "abandon_cost": (float, "COST", "Of one abandonment."),
+    "holding_cost": (float, "COST", "Of one job waiting for an hour."),
+}
+
+
+def _with_fit_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Show the options above in place of the command's **options."""
+    signature, keyword = inspect.signature(command), inspect.Parameter.KEYWORD_ONLY
+    own = [parameter for parameter in signature.parameters.values() if parameter.name != "options"]
+    shared = [
+        inspect.Parameter(name, keyword, default=None, annotation=Annotated[kind | None, Option(f"--{name.replace('_', '-')}", metavar=meta, help=text)])
+        for name, (kind, meta, text) in _FIT_OPTIONS.items()
+    ]
+    command.__signature__ = signature.replace(parameters=[*own, *shared])  # type: ignore[attr-defined]
+    return command
+
+
+def _keywords(options: dict[str, Any]) -> dict[str, Any]:
+    pairs = [text.partition("=") for text in options.pop("column") or []]
+    for role, equals, _ in pairs:
+        if not equals:
+            raise InputError(f"--column: write ROLE=NAME, such as class=Queue, not {role!r}")
+    return options | {"columns": {role.strip(): name for role, _, name in pairs}}
+
+
+@_with_fit_options
+def fit(
+    files: Files,
+    out: Annotated[Path | None, Option("--out", "-o", metavar="SCENARIO", help="Where to write the scenario.")] = None,
+    json: Json = False,
+    **options: Any,
+) -> None:
+    """Turn logs or interval counts into a scenario."""
+    from psfm_sim.model.files import check_output
+    from psfm_sim.report import data_tables, terminal
+
+    if out:
+        check_output(out, files)
+    result = psfm_sim.fit(files, **_keywords(options))
+    if out:
+        result.save(out)
+    if json:
+        terminal.warn(*(f"assumed: {line}" for line in result.assumed), *result.notes)
+        return print_json(result.to_dict())
+    return terminal.show(*data_tables.fit(result), f"Next: psfm run {out}" if out else "Nothing was written; give -o.")

@@ -1,0 +1,1 @@
+"""What users have: tables and logs in, a fitted scenario out."""
