@@ -95,7 +95,7 @@ class Congestion:
         blocked = np.zeros(scores.shape, bool)
         for _ in range(_ROUNDS):
             waiting = _cheapest_wait(scores, queue, _WAITING_ROOM * load)
-            births = np.maximum(rates.sum() - blocked @ (inflow * size), 0.02 * rates.sum())
+            births = np.maximum(rates.sum() - blocked @ (inflow * size), 1e-3 * rates.sum())
             costs = waiting @ cost + np.where(blocked, block_cost, 0) @ inflow
             table = marginal_values(
                 births[None], (serving + waiting @ (leave_rate * size))[None], costs[None], grid.step

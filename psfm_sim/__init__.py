@@ -13,7 +13,6 @@ if TYPE_CHECKING:
     from psfm_sim.control.values import JobValues
     from psfm_sim.data.fitting import fit
     from psfm_sim.fluid.allocation import allocate
-    from psfm_sim.fluid.planning import plan
     from psfm_sim.fluid.pointwise import FluidModel, FluidSolution
     from psfm_sim.fluid.transient import transient
     from psfm_sim.model.errors import InputError, PolicyError, PsfmError, SimulationError
@@ -22,10 +21,12 @@ if TYPE_CHECKING:
     from psfm_sim.model.scenario import Scenario
     from psfm_sim.report.main_job import run
     from psfm_sim.report.style import chart_style
+    from psfm_sim.study.backtesting import backtest
     from psfm_sim.study.checking import check_policy
     from psfm_sim.study.estimates import Estimate
     from psfm_sim.study.exact import exact_cost
     from psfm_sim.study.simulation import simulate
+    from psfm_sim.study.staffing import plan
     from psfm_sim.study.tuning import tune
 
 # Each name is imported on first use, so that `psfm --help` loads no numerical library.
@@ -36,7 +37,6 @@ _HOMES = {
     "control.values": ["JobValues"],
     "data.fitting": ["fit"],
     "fluid.allocation": ["allocate"],
-    "fluid.planning": ["plan"],
     "fluid.pointwise": ["FluidModel", "FluidSolution"],
     "fluid.transient": ["transient"],
     "model.errors": ["InputError", "PolicyError", "PsfmError", "SimulationError"],
@@ -45,10 +45,12 @@ _HOMES = {
     "model.scenario": ["Scenario"],
     "report.main_job": ["run"],
     "report.style": ["chart_style"],
+    "study.backtesting": ["backtest"],
     "study.checking": ["check_policy"],
     "study.estimates": ["Estimate"],
     "study.exact": ["exact_cost"],
     "study.simulation": ["simulate"],
+    "study.staffing": ["plan"],
     "study.tuning": ["tune"],
 }
 
@@ -70,6 +72,7 @@ __all__ = [
     "Situation",
     "Tunable",
     "allocate",
+    "backtest",
     "chart_style",
     "check_policy",
     "exact_cost",

@@ -1,14 +1,25 @@
 """The commands. Each imports what it needs when it runs, so that --help is instant."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option, Typer
 
 import psfm_sim
 from psfm_sim.cli import data_commands
-from psfm_sim.cli.options import print_json
-from psfm_sim.cli.options import Budget, Cluster, Engine, Json, Policies, Replications, ScenarioName, Seed, Workers
+from psfm_sim.cli import options as flags
+from psfm_sim.cli.options import (
+    Budget,
+    Cluster,
+    Engine,
+    Json,
+    Policies,
+    Replications,
+    ScenarioName,
+    Seed,
+    Workers,
+    print_json,
+)
 
 app = Typer(
     help="Plan staffing and routing with a fluid model, and test the plan by exact simulation.",
@@ -26,6 +37,15 @@ def run(
     out: Annotated[Path, Option("--out", "-o", metavar="DIR", help="The folder for the report.")] = Path("psfm-out"),
     policy: Policies = None,
     replications: Replications = 100,
+    interval: flags.Interval = None,
+    lag: flags.Lag = False,
+    smoothing: flags.Smoothing = 0,
+    refine: flags.Refine = False,
+    budget: Budget = 60,
+    service_target: flags.ServiceTarget = None,
+    max_abandonment: flags.MaxAbandonment = None,
+    each_interval: flags.EachInterval = False,
+    confidence: flags.Confidence = 0.95,
     seed: Seed = 0,
     engine: Engine = "auto",
     workers: Workers = None,
@@ -36,12 +56,18 @@ def run(
     from psfm_sim.report import terminal
 
     report = psfm_sim.run(
-        scenario,
+        flags.with_targets(scenario, service_target, max_abandonment, each_interval),
         policy,
         out=out,
         replications=replications,
-        seed=seed,
         engine=engine,
+        interval=interval,
+        lag=lag,
+        smoothing=smoothing,
+        refine=refine,
+        budget=budget,
+        confidence=confidence,
+        seed=seed,
         workers=workers,
         cluster=cluster,
         progress=True,
@@ -49,7 +75,7 @@ def run(
     if json:
         return print_json(report.to_dict())
     if report.plan:
-        terminal.show_plan(report.plan)
+        terminal.show_plan(report.plan, report.simulation)
     terminal.show_simulation(report.simulation)
     return terminal.show(f"Report: {out / 'report.html'}")
 
@@ -57,13 +83,51 @@ def run(
 @app.command()
 def plan(
     scenario: ScenarioName,
+    out: Annotated[
+        list[Path] | None, Option("--out", "-o", metavar="FILE", help="Save as .toml, .csv or .xlsx.")
+    ] = None,
     gap: Annotated[float | None, Option(help="Stop within this share of the best fluid cost.")] = None,
+    interval: flags.Interval = None,
+    lag: flags.Lag = False,
+    smoothing: flags.Smoothing = 0,
+    refine: flags.Refine = False,
+    budget: Budget = 60,
+    service_target: flags.ServiceTarget = None,
+    max_abandonment: flags.MaxAbandonment = None,
+    each_interval: flags.EachInterval = False,
+    confidence: flags.Confidence = 0.95,
+    policy: Annotated[str | None, Option("--policy", "-p", metavar="P", help="The policy to refine under.")] = None,
+    seed: Seed = 0,
+    workers: Workers = None,
+    cluster: Cluster = None,
     json: Json = False,
 ) -> None:
     """Staff the pools that have no `servers`."""
+    from psfm_sim.control.lookup import files_of
+    from psfm_sim.fluid.planning import check_plan_output
+    from psfm_sim.model.files import check_output
     from psfm_sim.report import terminal
 
-    result = psfm_sim.plan(scenario, gap=gap)
+    for path in out or []:
+        check_plan_output(path, scenario)
+        check_output(path, files_of([policy] if policy else []))
+    result = psfm_sim.plan(
+        flags.with_targets(scenario, service_target, max_abandonment, each_interval),
+        gap=gap,
+        policy=policy,
+        interval=interval,
+        lag=lag,
+        smoothing=smoothing,
+        refine=refine,
+        budget=budget,
+        confidence=confidence,
+        seed=seed,
+        workers=workers,
+        cluster=cluster,
+        progress=True,
+    )
+    for path in out or []:
+        result.save(path)
     print_json(result.to_dict()) if json else terminal.show_plan(result)
 
 
@@ -95,8 +159,9 @@ def simulate(
 ) -> None:
     """Simulate policies on the same customers."""
     from psfm_sim.control.lookup import files_of
+    from psfm_sim.model import exports
     from psfm_sim.model.files import check_output, write_atomically
-    from psfm_sim.report import exports, terminal
+    from psfm_sim.report import terminal
 
     if trace:
         check_output(trace, [scenario, *files_of(policy or [])])
@@ -169,3 +234,4 @@ def examples(
 
 
 app.command()(data_commands.fit)
+app.command()(data_commands.backtest)

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import psfm_sim
-from psfm_sim.cli.options import Json, print_json
+from psfm_sim.cli.options import Budget, Json, Refine, Seed, print_json
 from psfm_sim.model.errors import InputError
 
 Files = Annotated[list[Path], Argument(metavar="FILE...", help="Logs or interval counts: CSV, TSV, xlsx or gzip.")]
@@ -44,7 +44,12 @@ def _with_fit_options(command: Callable[..., None]) -> Callable[..., None]:
     signature, keyword = inspect.signature(command), inspect.Parameter.KEYWORD_ONLY
     own = [parameter for parameter in signature.parameters.values() if parameter.name != "options"]
     shared = [
-        inspect.Parameter(name, keyword, default=None, annotation=Annotated[kind | None, Option(f"--{name.replace('_', '-')}", metavar=meta, help=text)])
+        inspect.Parameter(
+            name,
+            keyword,
+            default=None,
+            annotation=Annotated[kind | None, Option(f"--{name.replace('_', '-')}", metavar=meta, help=text)],
+        )
         for name, (kind, meta, text) in _FIT_OPTIONS.items()
     ]
     command.__signature__ = signature.replace(parameters=[*own, *shared])  # type: ignore[attr-defined]
@@ -79,3 +84,36 @@ def fit(
         terminal.warn(*(f"assumed: {line}" for line in result.assumed), *result.notes)
         return print_json(result.to_dict())
     return terminal.show(*data_tables.fit(result), f"Next: psfm run {out}" if out else "Nothing was written; give -o.")
+
+
+@_with_fit_options
+def backtest(
+    files: Files,
+    train: Annotated[int | None, Option(metavar="DAYS", help="How many days to fit on. By default two thirds.")] = None,
+    test_from: Annotated[str | None, Option(metavar="DATE", help="The first day to replay.")] = None,
+    staffing_interval: Annotated[float, Option(metavar="MINUTES", help="Between changes of staffing.")] = 30,
+    service_target: Annotated[float, Option(help="The share within 20 seconds that Erlang C staffs for.")] = 0.8,
+    refine: Refine = False,
+    budget: Budget = 60,
+    replications: Annotated[int, Option("--replications", "-n", help="Of each day's services and patience.")] = 4,
+    seed: Seed = 0,
+    json: Json = False,
+    **options: Any,
+) -> None:
+    """Plan on earlier days, and replay later ones."""
+    from psfm_sim.report import data_tables, terminal
+
+    result = psfm_sim.backtest(
+        files,
+        train=train,
+        test_from=test_from,
+        staffing_interval=staffing_interval,
+        service_target=service_target,
+        refine=refine,
+        budget=budget,
+        replications=replications,
+        seed=seed,
+        progress=True,
+        **_keywords(options),
+    )
+    print_json(result.to_dict()) if json else terminal.show(*data_tables.backtest(result))

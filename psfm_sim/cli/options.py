@@ -4,6 +4,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+import psfm_sim
+
 ScenarioName = Annotated[str, Argument(metavar="SCENARIO", help="A scenario file, or the name of a bundled example.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object instead of tables.")]
 Policies = Annotated[
@@ -21,9 +23,29 @@ Engine = Annotated[str, Option(metavar="auto|simpy|compiled", help="The simulati
 Workers = Annotated[int | None, Option(help="Processes to use. By default every core, where that pays.")]
 Cluster = Annotated[str | None, Option(metavar="ADDRESS", help="Run the replications on this Dask scheduler.")]
 Budget = Annotated[float, Option(metavar="SECONDS", help="About how long to search.")]
+Refine = Annotated[bool, Option("--refine", help="Improve the plan by simulation, and meet any service targets.")]
+Interval = Annotated[float | None, Option(metavar="T", help="Set the staffing afresh this often.")]
+Lag = Annotated[bool, Option("--lag", help="Plan for the load, which follows the arrivals by about a service time.")]
+Smoothing = Annotated[float, Option(metavar="COST", help="Of each head by which a pool changes between intervals.")]
+Confidence = Annotated[float, Option(help="With which each target must be confirmed.")]
+ServiceTarget = Annotated[float | None, Option(metavar="SHARE", help="To be answered in time, over all classes.")]
+MaxAbandonment = Annotated[float | None, Option(metavar="SHARE", help="That may abandon, over all classes.")]
+EachInterval = Annotated[bool, Option("--each-interval", help="Meet the targets in every interval.")]
+
+
+def with_targets(name: str, service_target: float | None, max_abandonment: float | None, each_interval: bool) -> Any:
+    """The scenario, with the targets of the command line."""
+    scenario = psfm_sim.load_scenario(name)
+    given = {
+        "service_target": service_target,
+        "max_abandonment": max_abandonment,
+        "each_interval": each_interval or None,
+    }
+    targets = {key: value for key, value in given.items() if value is not None}
+    return scenario.replace(targets=targets) if targets else scenario
 
 
 def print_json(value: dict[str, Any]) -> None:
-    from psfm_sim.report.exports import strict_json
+    from psfm_sim.model.exports import strict_json
 
     print(strict_json(value), end="")

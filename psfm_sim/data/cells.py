@@ -42,19 +42,32 @@ class Numbers(NamedTuple):
 def labels(cells: Cells) -> Labels:
     """Names that differ only in case or spacing are one, under their commonest spelling, and in alphabetical order."""
     codes, distinct = pd.factorize(cells)
-    tidied, spellings = [tidy(str(cell)) for cell in distinct], Counter[str]()
-    for name, count in zip(tidied, np.bincount(codes[codes >= 0]).tolist(), strict=True):
-        if not re.fullmatch(r"[-–—]*|#[A-Z/0]+[!?]?|n/a|null", name, re.IGNORECASE):
-            spellings[name] += count
-    best = {name.casefold(): name for name in sorted(spellings, key=lambda name: (spellings[name], name))}
+    spelt = [tidy(str(cell), "NFC") for cell in distinct]
+    whole = [name for name in spelt if "\ufffd" not in name]
+    spelt = [_mended(name, whole) if "\ufffd" in name else name for name in spelt]
+    keys, spellings = [tidy(name).casefold() for name in spelt], Counter[tuple[str, str]]()
+    for key, name, count in zip(keys, spelt, np.bincount(codes[codes >= 0]).tolist(), strict=True):
+        if not re.fullmatch(r"[-–—]*|#[a-z/0]+[!?]?|n/a|null", key):
+            spellings[key, name] += count
+    best = dict(sorted(spellings, key=lambda pair: (spellings[pair], pair)))
     place = {key: index for index, key in enumerate(sorted(best))}
-    return Labels(np.array([*(place.get(name.casefold(), -1) for name in tidied), -1])[codes], [best[key] for key in place])
+    return Labels(np.array([*(place.get(key, -1) for key in keys), -1])[codes], [best[key] for key in place])
+
+
+def _mended(name: str, whole: list[str]) -> str:
+    """The one name that this could be, but for bytes that could not be decoded."""
+    pattern = ".{0,1}".join(map(re.escape, name.split("\ufffd", 4)))
+    matches = {other for other in whole[:2000] if re.fullmatch(pattern, other)}
+    return matches.pop() if len(matches) == 1 else name
 
 
 def yes_or_no(cells: Cells) -> Floats | None:
     """1, 0 or NaN for each row; None unless the column is a flag."""
     found = labels(cells)
-    true, false = (found.where(lambda name, known=known: name.casefold() in known) for known in (_TRUE, _FALSE))
+    true, false = (
+        found.where(lambda name: name.casefold() in _TRUE),
+        found.where(lambda name: name.casefold() in _FALSE),
+    )
     other = ~true & ~false & found.where(lambda name: not NO_DATA.fullmatch(name))
     return None if other.mean() > 0.02 else np.where(true, 1.0, np.where(false, 0.0, np.nan))
 
@@ -94,7 +107,9 @@ def _decimal_mark(texts: list[str], delimiter: str, heading: str, whole: bool) -
         return ".,".replace(mark, "")
     if delimiter != ";" and not whole and (mark == "," or 2 * len(grouped) > len(texts)):
         return "."
-    raise InputError(f"column {heading!r}: {grouped[0]!r} could be thousands or a decimal; give --decimal . or --decimal ,")
+    raise InputError(
+        f"column {heading!r}: {grouped[0]!r} could be thousands or a decimal; give --decimal . or --decimal ,"
+    )
 
 
 def _number(text: str, mark: str) -> float:
@@ -115,7 +130,9 @@ def _written_duration(text: str, unit: str) -> float:
     """h:mm:ss, m:ss, or parts such as 3m 20s."""
     if clock := _CLOCK.fullmatch(text):
         days, first, second, third = (float((part or "0").replace(",", ".")) for part in clock.groups())
-        return days * 86400 + (first * 3600 + second * 60 + third if clock[4] or unit == "h:mm" else first * 60 + second)
+        return days * 86400 + (
+            first * 3600 + second * 60 + third if clock[4] or unit == "h:mm" else first * 60 + second
+        )
     parts = text.removeprefix("PT").replace("H", "H ").replace("M", "M ") if text.startswith("PT") else text
     if _PART.sub("", parts).strip():
         return math.nan

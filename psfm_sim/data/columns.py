@@ -3,28 +3,31 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from typing import Literal
 
 from psfm_sim.data.options import FitOptions
 from psfm_sim.model.errors import InputError, suggest
 
 # Headings for each role, best first, in lower case and without spaces, marks, units or words such as "average".
 _HEADINGS = {
-    "time": "arrivaltime arrival arrived arrivedat callstart callstarttime intervalstart intervalstarttime starttime "
-    "starttimestamp startdatetime start started startedat timestamp datetime dateandtime vruentry calltime calldatetime "
-    "qstart offeredat enqueuedat createdat created initiationtimestamp begin time timeofday interval "
-    "periodstart period slot hour ts when zeit uhrzeit heure hora",
+    "time": "arrivaltime arrival arrived arrivedat callstart callstarttime intervalstart intervalstarttime "
+    "starttime starttimestamp startdatetime start started startedat timestamp datetime dateandtime "
+    "vruentry calltime calldatetime qstart offeredat enqueuedat createdat created initiationtimestamp "
+    "begin time timeofday interval periodstart period slot hour ts when zeit uhrzeit heure hora",
     "date": "date calldate startdate arrivaldate day datum fecha jour",
-    "end": "end endtime endtimestamp enddatetime callend callendtime intervalend intervalendtime periodend ended endedat "
-    "complete completetime completetimestamp completedat completiontime finish finishtime finished serviceend",
+    "end": "end endtime endtimestamp enddatetime callend callendtime intervalend intervalendtime periodend "
+    "ended endedat complete completetime completetimestamp completedat completiontime finish finishtime "
+    "finished serviceend",
     "answered_at": "answeredat answertime answertimestamp servicestart connectedat connecttime",
-    "class": "queuename queue class callclass jobclass skill skillname calltype type activity activityname conceptname "
-    "task step stage category splitskill split campaign department queueid warteschlange",
-    "count": "offered offer callsoffered offeredcalls contactsoffered incomingcontactvolume noffered nco arrivals "
-    "incoming incomingcalls callsreceived received inbound inboundcalls volume callvolume contactvolume calls contacts "
-    "count ncalls numcalls numberofcalls callcount anrufe appels",
-    "answered": "answered answer handled callsanswered answeredcalls callshandled handledcalls contactshandled acdcalls "
-    "served isanswered wasanswered",
-    "abandoned": "abandoned abandon abandons callsabandoned abandonedcalls contactsabandoned abancalls isabandoned lost",
+    "class": "queuename queue class callclass jobclass skill skillname calltype type activity activityname "
+    "conceptname task step stage category splitskill split campaign department queueid warteschlange",
+    "count": "offered offer callsoffered offeredcalls contactsoffered incomingcontactvolume noffered nco "
+    "arrivals incoming incomingcalls callsreceived received inbound inboundcalls volume callvolume "
+    "contactvolume calls contacts count ncalls numcalls numberofcalls callcount anrufe appels",
+    "answered": "answered answer handled callsanswered answeredcalls callshandled handledcalls contactshandled "
+    "acdcalls served isanswered wasanswered",
+    "abandoned": "abandoned abandon abandons callsabandoned abandonedcalls contactsabandoned abancalls isabandoned "
+    "lost",
     "wait": "waittime wait waitingtime waited qtime queuetime timeinqueue queueduration waitduration queuewait "
     "queuewaittime speedofanswer asa delay wartezeit",
     "service": "handletime handlingtime handle handling aht servicetime sertime serviceduration service processingtime",
@@ -53,9 +56,9 @@ _UNITS = {
 }
 
 
-def tidy(text: str) -> str:
+def tidy(text: str, form: Literal["NFC", "NFKC"] = "NFKC") -> str:
     """Without surrounding or doubled spaces, invisible marks, or variant forms of letters."""
-    return " ".join(re.sub("[\u200b-\u200f\ufeff]", "", unicodedata.normalize("NFKC", text)).split())
+    return " ".join(re.sub("[\u200b\u200e\u200f\ufeff]|\x1b\\[[0-9;]*m", "", unicodedata.normalize(form, text)).split())
 
 
 def words(heading: str) -> list[str]:

@@ -39,7 +39,9 @@ def as_utf8(data: bytes, encoding: str | None, notes: list[str]) -> bytes:
         if encoding or marked_encoding(data[:4]) != "utf-8-sig":
             data = data.decode(encoding or marked_encoding(data[:4])).encode()
     except (UnicodeError, LookupError) as error:
-        raise InputError(f"cannot be decoded ({error}); name the right --encoding, or save it as CSV in UTF-8") from None
+        raise InputError(
+            f"cannot be decoded ({error}); name the right --encoding, or save it as CSV in UTF-8"
+        ) from None
     data = data.removeprefix(codecs.BOM_UTF8)
     if len(re.findall(rb"[\x00-\x08\x0e-\x19]", data[:4096])) > 8:
         raise InputError("is not text; save it as CSV or xlsx (the older xls and other formats are not read)")
@@ -53,7 +55,9 @@ def as_utf8(data: bytes, encoding: str | None, notes: list[str]) -> bytes:
 
 
 def _from_code_page(data: bytes, notes: list[str]) -> str:
-    lines = b"\n".join(list(dict.fromkeys(re.findall(rb"[^\n,;\t]{0,40}[\x80-\xff][^\n,;\t]{0,40}", data[:2**22])))[:500])
+    lines = b"\n".join(
+        list(dict.fromkeys(re.findall(rb"[^\n,;\t]{0,40}[\x80-\xff][^\n,;\t]{0,40}", data[: 2**22])))[:500]
+    )
     as_unicode = lines.decode(errors="replace")
     if 2 * as_unicode.count("\ufffd") <= sum(character > "\x7f" for character in as_unicode) > 1:
         notes.append("A few bytes are not UTF-8, and were replaced.")
@@ -63,7 +67,19 @@ def _from_code_page(data: bytes, notes: list[str]) -> str:
     if re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", lines):
         from charset_normalizer import from_bytes
 
-        usual = ["cp1250", "cp1251", "cp1252", "cp1253", "cp1254", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950"]
+        usual = [
+            "cp1250",
+            "cp1251",
+            "cp1252",
+            "cp1253",
+            "cp1254",
+            "cp1255",
+            "cp1256",
+            "cp932",
+            "gb18030",
+            "cp949",
+            "cp950",
+        ]
         encoding = match.encoding if (match := from_bytes(lines, cp_isolation=usual).best()) else encoding
     notes.append(f"The text is not UTF-8, and was read as {encoding}. If names look wrong, give --encoding.")
     return data.decode(encoding, errors="replace")

@@ -76,7 +76,7 @@ def _raw_profile(counts: Floats, seen: Floats, widths: Floats) -> Floats:
         profile = _ratio(counts.sum(axis=0), (seen * level).sum(axis=0), 0)
         level = _ratio(counts.sum(axis=1), (seen * profile).sum(axis=1), 1)[:, None]
     profile *= level.mean(axis=0)
-    known = seen.any(axis=0)
+    known = seen.sum(axis=0) > 0
     closed = ~known.any(axis=1) & (len(counts) > 2)
     for column, observed in zip(profile.T, known.T, strict=True):
         if observed.any():
@@ -108,7 +108,9 @@ def _signal(values: Floats, freedom: int, caution: float) -> Floats:
     variance, ratio = sizes**2 / freedom, (values.shape[1] - 1) / freedom
     # Noise spreads the eigenvalues up to the edge of Marchenko and Pastur's law.
     bar = (1 + np.sqrt(ratio)) ** 2 + caution * np.sqrt(2 / freedom) if caution or ratio > 0.5 else 1
-    return (left * sizes * np.sqrt(np.where(variance > bar, 1 - max(ratio, 1) / np.maximum(variance, max(ratio, 1)), 0))) @ right
+    return (
+        left * sizes * np.sqrt(np.where(variance > bar, 1 - max(ratio, 1) / np.maximum(variance, max(ratio, 1)), 0))
+    ) @ right
 
 
 def _bands(count: int) -> list[int]:

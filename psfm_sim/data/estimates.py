@@ -53,7 +53,9 @@ def estimate_class(rows: pd.DataFrame, options: FitOptions) -> ClassFit:
         assumed.append("patience")
     counts = rows["count"][rows["outside"]].sum(), rows["count"].sum(), rows["abandoned"].sum()
     arrivals, visits, abandoned = (round(float(count)) for count in counts)
-    return ClassFit(arrivals, visits, abandoned, round(law.mean * 60, 6), round(float(patience), 6), tuple(assumed), law)
+    return ClassFit(
+        arrivals, visits, abandoned, round(law.mean * 60, 6), round(float(patience), 6), tuple(assumed), law
+    )
 
 
 def activities(rows: pd.DataFrame, whole: ClassFit, pools: Pools, index: int) -> list[Way]:

@@ -75,9 +75,11 @@ def fit_history(history: History, grid: Grid) -> Fit:
     rows, options = history.rows, history.options
     pools = find_pools(rows, history.classes) if options.pools == "auto" else one_pool(rows, len(history.classes))
     parts = rows.assign(pool=pools.of_row).groupby("job_class", observed=False)
-    by_class = {name: part for name, part in parts}
+    by_class = dict(iter(parts))
     classes = {name: estimate_class(part, options) for name, part in by_class.items()}
-    ways = [way for index, name in enumerate(classes) for way in activities(by_class[name], classes[name], pools, index)]
+    ways = [
+        way for index, name in enumerate(classes) for way in activities(by_class[name], classes[name], pools, index)
+    ]
     text, assumed = writing.scenario_text(history, grid, denoise.rates(grid), classes, pools, ways)
     several = len(history.files) > 1
     pairs = list(zip(history.sources, history.files, strict=True))

@@ -2,6 +2,7 @@
 
 import calendar
 import datetime
+import math
 import os
 from collections import Counter
 from collections.abc import Sequence
@@ -77,11 +78,11 @@ class History:
         clock, job_class = rows["time"].to_numpy() - days[day] * DAY, rows["job_class"].cat.codes.to_numpy()
         edges = self._edges(clock) if edges is None else edges
         shape = len(days), len(edges) - 1, len(self.classes)
-        limits.refuse_above(limits.DEMAND_CELLS, np.prod(shape), "rates", "raise --interval, or fit fewer days")
+        limits.refuse_above(limits.DEMAND_CELLS, math.prod(shape), "rates", "raise --interval, or fit fewer days")
         cell = np.ravel_multi_index((day, edges[1:-1].searchsorted(clock, "right"), job_class), shape)
 
         def totals(values: Floats) -> Floats:
-            return np.bincount(cell, values, np.prod(shape)).reshape(shape).astype(float)
+            return np.bincount(cell, values, math.prod(shape)).reshape(shape).astype(float)
 
         counts = totals(rows["count"].to_numpy())
         if self.step is None:
@@ -172,7 +173,9 @@ def _in_sequence(rows: pd.DataFrame) -> pd.DataFrame:
     rows, first = rows.iloc[order], np.append(True, np.diff(case[order]) != 0)
     following = np.where(np.roll(first, -1), -1, np.roll(rows["job_class"].cat.codes.to_numpy(), -1))
     entered = rows["time"].to_numpy()[first][np.cumsum(first) - 1]
-    return rows.assign(outside=first, entered=entered, next=pd.Categorical.from_codes(following, rows["job_class"].cat.categories))
+    return rows.assign(
+        outside=first, entered=entered, next=pd.Categorical.from_codes(following, rows["job_class"].cat.categories)
+    )
 
 
 def _lines(rows: pd.DataFrame) -> int:
@@ -187,11 +190,15 @@ def _step(rows: pd.DataFrame) -> float:
     gaps = np.diff(times)[np.diff(times // DAY) == 0]
     stated = rows["length"].dropna().to_numpy() if "length" in rows else np.zeros(0)
     if not len(lengths := np.ceil(stated[stated > 0] / 60) * 60 if (stated > 0).any() else gaps):
-        raise InputError("there is one time a day, so the intervals have no known length; counts must be by time of day")
+        raise InputError(
+            "there is one time a day, so the intervals have no known length; counts must be by time of day"
+        )
     values, repeats = np.unique(lengths, return_counts=True)
     step = float(values[repeats >= repeats.max() / 2].min())
     if step > DAY or (len(gaps) and np.mean(gaps % step != 0) > 0.02):
-        message = f"the rows are counts, but are not all {step / 60:g} minutes apart; fit files of one interval at a time"
+        message = (
+            f"the rows are counts, but are not all {step / 60:g} minutes apart; fit files of one interval at a time"
+        )
         raise InputError(f"{message}, or give --layout calls if each row is one call")
     return step
 

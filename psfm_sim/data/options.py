@@ -50,7 +50,10 @@ class FitOptions:
         for name in given.keys() - set(known):
             raise InputError(f"unknown option {name!r}; {suggest(name, known)}")
         given = {name: value for name, value in given.items() if value is not None}
-        return cls(**given | {key: [given[key]] for key in ("served", "abandoned") if isinstance(given.get(key), str)})
+        for key in ("served", "abandoned"):
+            if isinstance(given.get(key), str):
+                given[key] = [given[key]]
+        return cls(**given)
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -59,7 +62,9 @@ class FitOptions:
         for name in ("interval", "handling_time", "patience", "wage", "abandon_cost", "holding_cost"):
             value, least = getattr(self, name), 0 if name.endswith("cost") else 1e-6
             if value is not None and not (isinstance(value, int | float) and least <= value < math.inf):
-                raise InputError(f"{flag(name)} must be a number {'above' if least else 'of at least'} 0, not {value!r}")
+                raise InputError(
+                    f"{flag(name)} must be a number {'above' if least else 'of at least'} 0, not {value!r}"
+                )
 
 
 def flag(name: str) -> str:

@@ -1,6 +1,7 @@
 """Whether each call was served or abandoned."""
 
 import re
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -21,7 +22,11 @@ _WORDS = {
 
 
 def outcomes(
-    sheet: Sheet, outcome: Labels | None, flags: dict[str, Floats | None], service: Floats | None, options: FitOptions
+    sheet: Sheet,
+    outcome: Labels | None,
+    flags: Mapping[str, Floats | None],
+    service: Floats | None,
+    options: FitOptions,
 ) -> tuple[Flags, Flags]:
     """Served and abandoned, by the outcome's words, or else by yes-or-no columns, or else by having a service time."""
     answered, abandoned = flags.get("answered"), flags.get("abandoned")
@@ -37,14 +42,19 @@ def outcomes(
     given = {tidy(word).casefold(): kind for kind in ("served", "abandoned") for word in getattr(options, kind)}
 
     def kind_of(name: str) -> str | None:
-        return given.get(name.casefold()) or next((k for k, words in _WORDS.items() if re.search(words, name, re.I)), None)
+        return given.get(name.casefold()) or next(
+            (k for k, words in _WORDS.items() if re.search(words, name, re.I)), None
+        )
 
-    marked = {kind: outcome.where(lambda name, kind=kind: kind_of(name) == kind) for kind in _WORDS}
+    kinds = {name: kind_of(name) for name in outcome.names}
+    marked = {kind: outcome.where({name for name in kinds if kinds[name] == kind}.__contains__) for kind in _WORDS}
     sheet.skip(marked["ignored"], "not a real call (phantom, test or outbound)")
     unknown = ~np.any(list(marked.values()), axis=0)
     if names := sorted({outcome.names[code] for code in np.unique(outcome.codes[unknown & sheet.kept]) if code >= 0}):
         listed = ", ".join(map(repr, names[:6]))
         if service is None and not flags:
             raise InputError(f"the outcomes {listed} are not known; say what they mean with --served or --abandoned")
-        sheet.notes.append(f"The outcomes {listed} are not known, so other columns decided. See --served and --abandoned.")
+        sheet.notes.append(
+            f"The outcomes {listed} are not known, so other columns decided. See --served and --abandoned."
+        )
     return np.where(unknown, served, marked["served"]), np.where(unknown, gone, marked["abandoned"])

@@ -17,10 +17,17 @@ from psfm_sim.data.stamps import DAY, Stamps, clock_time, in_zone, stamps
 from psfm_sim.model.arrays import Floats
 from psfm_sim.model.errors import InputError
 
-_TOTAL = re.compile(r"(grand |sub-? ?|daily |day )?(totals?|sum|summe|gesamt|summary|average|overall)\b.*|.* total", re.I)
+_TOTAL = re.compile(
+    r"(grand |sub-? ?|daily |day )?(totals?|sum|summe|gesamt|summary|average|overall)\b.*|.* total", re.I
+)
 _ONLY_TOTAL = re.compile(r"(grand |sub-? ?|daily |day )?(totals?|sum|summe|gesamt|overall|all( queues)?):?", re.I)
 _NOBODY = re.compile(r"no[ _]?(server|agent)|none|unknown|unassigned", re.I)
-_DESCRIPTIONS = {"calls": "one call to a row", "counts": "interval counts", "wide": "interval counts, wide", "events": "events"}
+_DESCRIPTIONS = {
+    "calls": "one call to a row",
+    "counts": "interval counts",
+    "wide": "interval counts, wide",
+    "events": "events",
+}
 
 
 @dataclass(eq=False)
@@ -64,7 +71,11 @@ class Reader:
         tallies = [role for role in ("answered", "abandoned") if role in roles]
         if "count" in roles or any(cells.yes_or_no(self._cells(role)) is None for role in tallies):
             alone = not roles.keys() & {"class", "answered", "abandoned", "service", "talk", "wait"}
-            return "wide" if alone and len(self._number_columns()) > 1 and "count" not in self.options.columns else "counts"
+            return (
+                "wide"
+                if alone and len(self._number_columns()) > 1 and "count" not in self.options.columns
+                else "counts"
+            )
         if self._time_headings():
             return "wide"
         of_calls = roles.keys() & {"class", "outcome", "wait", "talk", "answered", "abandoned", "agent", "end", "id"}
@@ -74,12 +85,20 @@ class Reader:
     def _calls(self) -> pd.DataFrame:
         sheet, start = self.sheet, self._start()
         job_class, menu = self._classes(), self._duration("menu")
-        wait, service, answered, ended = self._duration("wait"), self._service(), *map(self._later, ("answered_at", "end"))
+        wait, service, answered, ended = (
+            self._duration("wait"),
+            self._service(),
+            *map(self._later, ("answered_at", "end")),
+        )
         if wait is None and answered is not None:
             wait = np.where(np.isnan(answered), np.nan if ended is None else ended, answered)
         if service is None and ended is not None:
             service = ended - (0 if wait is None else np.nan_to_num(wait))
-        flags = {role: cells.yes_or_no(self._cells(role, use=True)) for role in ("answered", "abandoned") if role in self.roles}
+        flags: dict[str, Floats | None] = {
+            role: cells.yes_or_no(self._cells(role, use=True))
+            for role in ("answered", "abandoned")
+            if role in self.roles
+        }
         outcome = cells.labels(self._cells("outcome", use=True)) if "outcome" in self.roles else None
         served, abandoned = outcomes(sheet, outcome, flags, service if answered is None else answered + 1, self.options)
         if menu is not None and wait is not None:
@@ -103,11 +122,13 @@ class Reader:
         sheet, time, job_class = self.sheet, self._start().wall, self._classes()
         offered, answered, abandoned = (self._number(role) for role in ("count", "answered", "abandoned"))
         if offered is None:
-            self._require("answered" if abandoned is not None else "count" if answered is None else "answered")
+            self._require("answered" if answered is not None else "count")
             assert answered is not None
             offered = answered + (0 if abandoned is None else np.nan_to_num(abandoned))
             if abandoned is None:
-                sheet.notes.append("There is no column of offered calls, so handled calls stand in and understate demand.")
+                sheet.notes.append(
+                    "There is no column of offered calls, so handled calls stand in and understate demand."
+                )
         sheet.skip(np.isnan(offered), "no count")
         lost = np.zeros(len(time)) if abandoned is None else np.minimum(np.nan_to_num(abandoned), offered)
         served = offered - lost if answered is None else np.nan_to_num(answered)
@@ -132,7 +153,7 @@ class Reader:
         names = {place: _stem(sheet.headings[place]) if handling else sheet.headings[place] for place in columns}
         counts = {place: cells.numbers(sheet, place, self.options).values for place in columns}
         classes = self._classes() if clocks else None
-        sheet.skip(np.isnan(list(counts.values())).all(axis=0), "no count")
+        sheet.skip(np.isfinite(list(counts.values())).sum(axis=0) == 0, "no count")
         if gaps := int(np.isnan(list(counts.values()))[:, sheet.kept].sum()):
             sheet.notes.append(f"{gaps:,} cells have no count that can be read.")
         self.used["count"] = ", ".join(sheet.headings[place] for place in columns)
@@ -166,10 +187,13 @@ class Reader:
             found = Stamps(self._stamps("date").day, self._hours(found.clock), found.offset)
         for part, what, role in ((found.day, "date", "date"), (found.clock, "time of day", "time")):
             if np.isnan(part[self.sheet.kept]).all() and self.sheet.kept.any():
-                place, row = self.roles.get(role, self.roles.get("time", self.roles.get("date", 0))), self.sheet.kept.argmax()
+                place, row = (
+                    self.roles.get(role, self.roles.get("time", self.roles.get("date", 0))),
+                    self.sheet.kept.argmax(),
+                )
                 raise InputError(
-                    f"line {row + self.sheet.first_line}: no {what} can be read from {self.sheet.columns[place][row]!r} in "
-                    f"column {self.sheet.headings[place]!r}; name the right column with --column {role}=NAME"
+                    f"line {row + self.sheet.first_line}: no {what} can be read in {self.sheet.columns[place][row]!r} "
+                    f"of column {self.sheet.headings[place]!r}; name the right column with --column {role}=NAME"
                 )
         self.sheet.skip(np.isnan(found.wall), "no readable date and time")
         self._started = in_zone(found, self.options.timezone) if self.options.timezone else found
@@ -181,16 +205,22 @@ class Reader:
         if texts.str.fullmatch(r"\s*\d{1,4}\s*").mean() < 0.5:
             return clock
         number = cells.numbers(self.sheet, self.roles["time"], self.options).values
-        return number * 3600 if np.nanmax(number) <= 24 else np.where(number <= 2400, number // 100 * 3600 + number % 100 * 60, np.nan)
+        return (
+            number * 3600
+            if np.nanmax(number) <= 24
+            else np.where(number <= 2400, number // 100 * 3600 + number % 100 * 60, np.nan)
+        )
 
     def _guess_time_column(self) -> int:
         for place, column in enumerate(self.sheet.columns[:50]):
             written = column.dtype.kind == "M" or any(":" in cell for cell in column[:20])
-            if written and np.isfinite(stamps(column[:20], "", FitOptions(date_order="dmy")).clock).mean() > 0.5:
-                if not self.sheet.headings[place][:1].isdigit():
-                    return place
+            named = written and not self.sheet.headings[place][:1].isdigit()
+            if named and np.isfinite(stamps(column[:20], "", FitOptions(date_order="dmy")).clock).mean() > 0.5:
+                return place
         listed = ", ".join(map(repr, self.sheet.headings[:12]))
-        raise InputError(f"has no column of times among {listed}; it needs a header, and --column time=NAME names the column")
+        raise InputError(
+            f"has no column of times among {listed}; it needs a header, and --column time=NAME names the column"
+        )
 
     def _later(self, role: str) -> Floats | None:
         """Seconds from the start to the stamps of a role. One with no date is within a day of the start."""
@@ -200,7 +230,9 @@ class Reader:
         dated = in_zone(found, self.options.timezone) if self.options.timezone else found
         later = np.where(np.isnan(found.day), (found.clock - start.clock) % DAY, dated.absolute - start.absolute)
         if backwards := int((later[self.sheet.kept] < 0).sum()):
-            self.sheet.notes.append(f"{backwards:,} rows end before they start, so give no duration. If clocks changed, give --timezone.")
+            self.sheet.notes.append(
+                f"{backwards:,} rows end before they start, so give no duration. If clocks changed, give --timezone."
+            )
         return np.where(later >= 0, later, np.nan)
 
     def _stamps(self, role: str) -> Stamps:
@@ -222,10 +254,15 @@ class Reader:
 
     def _work(self, service: Floats | None, served: np.ndarray) -> dict[str, Labels | Floats | None]:
         """Who served each job, and for how long. A service of no length, or by nobody, was not observed."""
-        who = {role: cells.labels(self._cells(role, use=True)) for role in ("agent", "group") if role in self.roles}
+        who: dict[str, Labels] = {
+            role: cells.labels(self._cells(role, use=True)) for role in ("agent", "group") if role in self.roles
+        }
         nobody = who["agent"].where(_NOBODY.fullmatch) if "agent" in who else np.zeros(len(served), bool)
         who = {role: Labels(np.where(served & ~nobody, found.codes, -1), found.names) for role, found in who.items()}
-        return {**who, "service": None if service is None else np.where(served & ~nobody & (service > 0), service, np.nan)}
+        return {
+            **who,
+            "service": None if service is None else np.where(served & ~nobody & (service > 0), service, np.nan),
+        }
 
     def _duration(self, role: str) -> Floats | None:
         return self._number(role, duration=True)
@@ -238,7 +275,10 @@ class Reader:
         if (bad := unreadable & sheet.kept).any():
             first = f"{str(column[bad.argmax()])[:40]!r} on line {bad.argmax() + sheet.first_line}"
             if bad.sum() > sheet.kept.sum() / 2:
-                raise InputError(f"column {self.used[role]!r} holds cells such as {first}, which are not numbers of 0 or more; name another with --column {role}=NAME, or none with --column {role}=")
+                raise InputError(
+                    f"column {self.used[role]!r} holds cells such as {first}, which are not numbers of 0 or more; "
+                    f"name another with --column {role}=NAME, or none with --column {role}="
+                )
             sheet.notes.append(f"{bad.sum():,} cells of {self.used[role]!r} could not be read, such as {first}.")
         return values
 
@@ -254,7 +294,10 @@ class Reader:
     def _is_numeric(self, place: int) -> bool:
         some = [tidy(str(cell)) for cell in self.sheet.columns[place][self.sheet.kept][:2000]]
         some = [cell for cell in some if not cells.NO_DATA.fullmatch(cell)]
-        return sum(bool(re.fullmatch(r"\d[\d.,' ]*(e[-+]?\d+| ?[^\W\d_]{2,})?", cell, re.I)) for cell in some) > len(some) / 2
+        return (
+            sum(bool(re.fullmatch(r"\d[\d.,' ]*(e[-+]?\d+| ?[^\W\d_]{2,})?", cell, re.I)) for cell in some)
+            > len(some) / 2
+        )
 
     def _time_headings(self) -> dict[int, float]:
         clocks = {place: clock_time(heading)[0] for place, heading in enumerate(self.sheet.headings)}
@@ -264,7 +307,9 @@ class Reader:
         """A number that tells apart rows of one interval and class, such as voice and chat, by their other words."""
         others = [k for k in range(len(self.sheet.columns)) if self.sheet.headings[k] not in self.used.values()]
         others = [k for k in others if not self._is_numeric(k) or self.sheet.headings[k].casefold().endswith("id")]
-        named = [self.sheet.columns[k] for k in others if not any(":" in str(cell) for cell in self.sheet.columns[k][:9])]
+        named = [
+            self.sheet.columns[k] for k in others if not any(":" in str(cell) for cell in self.sheet.columns[k][:9])
+        ]
         return sum((pd.util.hash_array(column) // 64 for column in named), np.zeros(len(self.sheet.kept), np.uint64))
 
     def _cells(self, role: str, use: bool = False) -> np.ndarray:

@@ -11,7 +11,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from os import PathLike
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -24,7 +24,7 @@ from psfm_sim.model import limits
 from psfm_sim.model.arrays import Flags
 from psfm_sim.model.errors import InputError, suggest
 
-Source = pd.DataFrame | str | PathLike[str]
+Source: TypeAlias = pd.DataFrame | str | PathLike[str]
 Cells = NDArray[Any]
 
 _LINES_SEARCHED = 60
@@ -101,11 +101,15 @@ def _from_text(data: bytes, options: FitOptions) -> Sheet:
         body.readline()
     frame, too_long = _parse(body, delimiter, len(headings) + 1)
     *columns, extra = (frame[column].to_numpy(object, copy=False) for column in frame)
-    sheet = Sheet(headings, _mend_tabs(columns) if delimiter == "\t" and b"  " in data else columns, place + 2, delimiter)
+    sheet = Sheet(
+        headings, _mend_tabs(columns) if delimiter == "\t" and b"  " in data else columns, place + 2, delimiter
+    )
     if too_long:
         sheet.skipped["more fields than the header"] = too_long
     stray = np.flatnonzero(extra != "")
-    sheet.skip(np.isin(np.arange(len(extra)), [row for row in stray if extra[row].strip()]), "more fields than the header")
+    sheet.skip(
+        np.isin(np.arange(len(extra)), [row for row in stray if extra[row].strip()]), "more fields than the header"
+    )
     if b'"' in data and (spanning := data.count(b"\n") - place - 2 - len(frame) - too_long) > 0:
         _refuse_runaway_quote(sheet, spanning)
     if any(line.strip() for line in lines[:place]):
@@ -123,7 +127,9 @@ def _parse(body: io.BytesIO, delimiter: str, width: int) -> tuple[pd.DataFrame, 
         try:
             frame = pd.read_csv(padded, sep=delimiter, header=None, names=range(width), on_bad_lines="warn", **how)
         except pd.errors.ParserError as error:
-            raise InputError(f"is not a table that can be read ({str(error).strip()}); look for an unclosed quote") from None
+            raise InputError(
+                f"is not a table that can be read ({str(error).strip()}); look for an unclosed quote"
+            ) from None
     return frame.iloc[1:], sum(str(warning.message).count("Skipping line") for warning in caught)
 
 
@@ -132,7 +138,9 @@ def _refuse_runaway_quote(sheet: Sheet, spanning: int) -> None:
     for column in sheet.columns:
         for row, cell in enumerate(column.tolist()):
             if "\n" in cell and cell.count(sheet.delimiter) >= (len(sheet.columns) - 1) * cell.count("\n") > 0:
-                raise InputError(f"line {row + sheet.first_line}: a stray quote swallows up to {spanning} rows; remove it")
+                raise InputError(
+                    f"line {row + sheet.first_line}: a stray quote swallows up to {spanning} rows; remove it"
+                )
 
 
 def _mend_tabs(columns: list[Cells]) -> list[Cells]:

@@ -30,8 +30,8 @@ def find_pools(rows: pd.DataFrame, classes: list[str]) -> Pools:
         return one_pool(rows, len(classes))
     found = rows[role].cat.remove_unused_categories().cat
     who, job_class = found.codes.to_numpy().astype(np.int64), rows["job_class"].cat.codes.to_numpy()
-    served = np.bincount((who * len(classes) + job_class)[who >= 0], minlength=len(found.categories) * len(classes))
-    served = served.reshape(-1, len(classes)).astype(float)
+    pairs = np.bincount((who * len(classes) + job_class)[who >= 0], minlength=len(found.categories) * len(classes))
+    served = pairs.reshape(-1, len(classes)).astype(float)
     if role == "group" and len(served) <= 4 * _MOST_POOLS:
         pool, names, skills = np.arange(len(served)), list(found.categories), _skills(served)
     else:
@@ -53,7 +53,9 @@ def _clusters(served: Floats) -> tuple[Ints, Flags]:
     sets, which = np.unique(own, axis=0, return_inverse=True)
     work = np.bincount(which.ravel(), served.sum(axis=1))
     # A small team is still a team if it does most of some class.
-    sole = (np.eye(len(sets))[which.ravel()].T @ served > served.sum(axis=0) / 2).any(axis=1) if len(sets) < 500 else False
+    sole = (
+        (np.eye(len(sets))[which.ravel()].T @ served > served.sum(axis=0) / 2).any(axis=1) if len(sets) < 500 else False
+    )
     order = np.argsort(-work, kind="stable")
     sets = sets[order[((work >= min(_SMALLEST_SHARE * work.sum(), work.max())) | sole)[order]][:_MOST_POOLS]]
     # An agent goes where least of their work falls outside the pool's skills, and then to the narrowest such pool.

@@ -19,7 +19,12 @@ from psfm_sim.model.errors import InputError
 DAY = 86400
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 _SPREADSHEET_EPOCH = 25569  # 1970 as a spreadsheet's day number
-_MONTHS = {name: number for number, name in enumerate("jan feb mar apr may jun jul aug sep oct nov dec".split(), 1)}
+_MONTHS = {
+    name: number
+    for number, name in enumerate(
+        ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"], 1
+    )
+}
 _TIME = re.compile(
     r"(\d\d?)[:h](\d\d)(?::(\d\d(?:[.,]\d+)?))? ?(?:([ap])\.?m\.?)?"
     r" ?(z|utc|gmt|[a-z]{1,3}t)? ?(?:([-+])(\d\d):?(\d\d)?)?",
@@ -53,7 +58,9 @@ def stamps(cells: Cells, heading: str, options: FitOptions) -> Stamps:
         # Most large logs are in ISO 8601, which NumPy reads quickly. Any other cells take the long way.
         texts = np.strings.rstrip(cells.astype("U32"), "Z")
         plain = np.strings.str_len(texts) <= 29
-        plain &= (np.strings.str_len(texts) >= 16) & (np.strings.find(texts, "+") < 0) & (np.strings.rfind(texts, "-") == 7)
+        plain &= (
+            (np.strings.str_len(texts) >= 16) & (np.strings.find(texts, "+") < 0) & (np.strings.rfind(texts, "-") == 7)
+        )
         parsed = pd.to_datetime(pd.Series(np.where(plain, cells, "")), format="ISO8601", errors="coerce", utc=True)
         found = _from_datetimes(parsed.dt.tz_localize(None).to_numpy(), np.full(len(cells), np.nan))
         rest = np.isnan(found.day)
@@ -70,7 +77,9 @@ def in_zone(found: Stamps, zone: str) -> Stamps:
     except (ValueError, KeyError, OSError):
         raise InputError(f"--timezone: {zone!r} is not a zone such as Europe/Paris") from None
     codes, quarters = pd.factorize(np.nan_to_num(found.absolute) // 900 * 900)
-    instants = [datetime.datetime.fromtimestamp(0, datetime.UTC) + datetime.timedelta(seconds=q) for q in quarters.tolist()]
+    instants = [
+        datetime.datetime.fromtimestamp(0, datetime.UTC) + datetime.timedelta(seconds=q) for q in quarters.tolist()
+    ]
     at_instant, on_wall = (
         np.array([(moment.utcoffset() or datetime.timedelta()).total_seconds() for moment in moments])[codes]
         for moments in ([i.astimezone(clocks) for i in instants], [i.replace(tzinfo=clocks) for i in instants])
@@ -108,7 +117,9 @@ def _from_text(cells: Cells, heading: str, options: FitOptions) -> Stamps:
     date_codes, dates = pd.factorize(np.array([half[0] for half in halves], dtype=object))
     time_codes, times = pd.factorize(np.array([half[1] for half in halves], dtype=object))
     day, fraction, zone = _days([tidy(date) for date in dates], heading, options)[date_codes].T
-    clock, offset = np.array([clock_time(time if time.isascii() else tidy(time)) for time in times]).reshape(-1, 2)[time_codes].T
+    clock, offset = (
+        np.array([clock_time(time if time.isascii() else tidy(time)) for time in times]).reshape(-1, 2)[time_codes].T
+    )
     given = (times != "")[time_codes]
     return Stamps(day[codes], np.where(given, clock, fraction)[codes], np.where(given, offset, zone)[codes])
 
@@ -127,7 +138,7 @@ def _halves(cell: str) -> tuple[str, str]:
 def _days(texts: list[str], heading: str, options: FitOptions) -> Floats:
     """For each text, its day, and the time of day and offset if it is a number that holds them."""
     days = np.array([_from_number(text, options) for text in texts]).reshape(-1, 3)
-    written = {k: parts for k, text in enumerate(texts) if (parts := _parts(text)) and np.isnan(days[k]).all()}
+    written = {k: found for k, text in enumerate(texts) if (found := _parts(text)) and np.isnan(days[k]).all()}
     open_to_doubt = {k: parts for k, (parts, order) in written.items() if order is None}
     order = options.date_order or _order(open_to_doubt, texts, heading)
     for index, (parts, own_order) in written.items():
@@ -145,7 +156,11 @@ def _from_number(text: str, options: FitOptions) -> tuple[float, float, float]:
     if digits in (6, 8):
         order = options.date_order or "ymd"
         cuts = (digits - 4, digits - 2) if order == "ymd" else (2, 4)
-        return _day([int(text[: cuts[0]]), int(text[cuts[0] : cuts[1]]), int(text[cuts[1] :])], order), math.nan, math.nan
+        return (
+            _day([int(text[: cuts[0]]), int(text[cuts[0] : cuts[1]]), int(text[cuts[1] :])], order),
+            math.nan,
+            math.nan,
+        )
     if number < 1:
         return math.nan, round(number * DAY), math.nan
     if 20_000 < number < 80_000:

@@ -41,7 +41,11 @@ def scenario_text(
     ]
     work = _work_to_finish(classes, ways)
     for index, (name, found) in enumerate(classes.items()):
-        unknown = [other for other, fit in classes.items() if "patience" in fit.assumed][:8] if "patience" in found.assumed else []
+        unknown = (
+            [other for other, fit in classes.items() if "patience" in fit.assumed][:8]
+            if "patience" in found.assumed
+            else []
+        )
         patience = f"Patience is {found.mean_patience_seconds:.0f} s, with no timed abandonment in {', '.join(unknown)}"
         abandoning = f"An abandonment costs {_ABANDON_MULTIPLE} times the wages for the job's work"
         lines += [
@@ -49,19 +53,26 @@ def scenario_text(
             line("patience", found.mean_patience_seconds / 60, "patience", patience if unknown else ""),
             line("abandon_cost", options.abandon_cost)
             if options.abandon_cost is not None
-            else line("abandon_cost", float(f"{_ABANDON_MULTIPLE * wage * work[index]:.2g}"), "abandon_cost", abandoning),
+            else line(
+                "abandon_cost", float(f"{_ABANDON_MULTIPLE * wage * work[index]:.2g}"), "abandon_cost", abandoning
+            ),
             line("holding_cost", options.holding_cost / 60)
             if options.holding_cost is not None
             else line("holding_cost", _holding(wage, found, work[index]), "holding_cost", _HOLDING),
         ]
     for name, skills, members in zip(pools.names, pools.skills, pools.members, strict=True):
         premium = 0 if options.wage else _SKILL_PREMIUM * (skills.sum() - pools.skills.sum(axis=1).min())
-        wages = f"Wages are {_WAGE:g} an hour" + (f", and {_SKILL_PREMIUM:.0%} more for each extra skill" * (len(pools.names) > 1))
+        wages = f"Wages are {_WAGE:g} an hour" + (
+            f", and {_SKILL_PREMIUM:.0%} more for each extra skill" * (len(pools.names) > 1)
+        )
         lines += [
-            f"\n[pools.{_key(name)}]  # with no `servers`, so planned" + (f"; the log has {members} agents here" if members else ""),
+            f"\n[pools.{_key(name)}]  # with no `servers`, so planned"
+            + (f"; the log has {members} agents here" if members else ""),
             line("cost", wage * (1 + premium), "wage", "" if options.wage else wages),
         ]
-    names = [f"{history.classes[way.job_class]}" + f" by {pools.names[way.pool]}" * (len(pools.names) > 1) for way in ways]
+    names = [
+        f"{history.classes[way.job_class]}" + f" by {pools.names[way.pool]}" * (len(pools.names) > 1) for way in ways
+    ]
     for place, (name, way) in enumerate(zip(names, ways, strict=True)):
         job_class = history.classes[way.job_class]
         lines += [f"\n[activities.{_key(name if names.count(name) == 1 else f'{name} {place}')}]"]
@@ -70,9 +81,13 @@ def scenario_text(
             distances = ", ".join(f"{law} {distance:.3f}" for law, distance in way.law.misfit.items())
             lines.append(f"# Kolmogorov-Smirnov distances: {distances}")
         handling = f"Handling takes {way.law.mean * 60:.0f} s where the file does not say"
-        lines.append(line("service", way.law.table, "handling_time", handling * ("handling_time" in classes[job_class].assumed)))
+        lines.append(
+            line("service", way.law.table, "handling_time", handling * ("handling_time" in classes[job_class].assumed))
+        )
         if way.routes:  # rounded down, so that they never sum to more than 1
-            lines.append(line("next", {name: math.floor(share * 1e6 + 1e-6) / 1e6 for name, share in way.routes.items()}))
+            lines.append(
+                line("next", {name: math.floor(share * 1e6 + 1e-6) / 1e6 for name, share in way.routes.items()})
+            )
     return "\n".join([*lines, *_demand(grid, rates, history.classes)]) + "\n", list(assumed.values())
 
 

@@ -35,6 +35,7 @@ class Experiment:
     seed: int
     edges: Floats
     trace: bool = False
+    stratified: bool = False
 
 
 class Replication:
@@ -43,7 +44,7 @@ class Replication:
         scenario, demand = self.scenario, self.scenario._demand
         self.network, self.staffing = scenario.network, scenario._staffing()
         for_demand, for_jobs, for_policy = np.random.SeedSequence(experiment.seed, spawn_key=(number,)).spawn(3)
-        self._path = demand.sample(np.random.default_rng(for_demand))
+        self._path = demand.sample(np.random.default_rng(for_demand), number if experiment.stratified else None)
         keys = for_jobs.generate_state(len(self.network.classes), np.uint64).view(np.int64)
         self.arrival_batches = arrival_batches(demand, self._path, keys)
         self.tally = Tally.empty(self.network, np.append(experiment.edges, [np.inf] if scenario.drain else []))

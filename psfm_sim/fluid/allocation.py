@@ -7,7 +7,8 @@ import numpy as np
 
 from psfm_sim.fluid.advice import warn_of_free_balking
 from psfm_sim.fluid.must_serve import require_served
-from psfm_sim.fluid.planning import fluid_model_of, plan
+from psfm_sim.fluid.planning import staffed
+from psfm_sim.fluid.pointwise import fluid_model_of
 from psfm_sim.model.errors import InputError
 from psfm_sim.model.loading import ScenarioLike, load_scenario
 
@@ -39,8 +40,7 @@ def allocate(scenario: ScenarioLike, *, at: float = 0.0) -> Allocation:
     if not 0 <= at <= scenario.horizon:
         raise InputError(f"{scenario.source}: --at must be from 0 to the horizon ({scenario.horizon:g}), not {at:g}")
     warn_of_free_balking(scenario)
-    if None in scenario.servers.values():
-        scenario = plan(scenario).scenario
+    scenario = staffed(scenario)
     network = scenario.network
     rates, servers = scenario._demand.mean_at(at), scenario._staffing().at(at)
     solution = fluid_model_of(scenario).solve(rates, servers)

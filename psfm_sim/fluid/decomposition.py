@@ -13,6 +13,7 @@ _MOST_ROUNDS = 400
 _MOST_WHOLE_ROUNDS = 8
 _MOST_NODES = 300
 _MOST_NEIGHBOURS = 400
+_POLISHING = 15  # neighbours to try once the gap is met
 _LARGEST_BRANCHED = 20  # with more head counts than this, branching costs minutes and proves little
 _PULL = 0.5  # how far each trial goes from the best point towards the master's, which zigzags
 
@@ -59,7 +60,9 @@ class Decomposition:
         """The cheapest whole numbers that a local search from the real optimum, and then branching, can find."""
         starts = np.round(relaxed.heads), np.ceil(relaxed.heads - 5e-7), _round_keeping_total(relaxed.heads)
         best, bound = min(map(self._evaluate, starts), key=_total), relaxed.bound
-        best = self._descend(best if best.total < np.inf else self._evaluate(np.ceil(relaxed.heads)))
+        best = self._descend(
+            best if best.total < np.inf else self._evaluate(np.ceil(relaxed.heads)), bound + gap * abs(bound)
+        )
         for _ in range(_MOST_WHOLE_ROUNDS if len(best.heads) <= _LARGEST_BRANCHED else 0):
             if Optimum(best.heads, best.total, bound).gap <= gap:
                 break
@@ -73,15 +76,30 @@ class Decomposition:
                 break
         return Optimum(best.heads, best.total, bound)
 
-    def _descend(self, best: Evaluation) -> Evaluation:
+    def solve_linked(self, relaxed: Optimum, gap: float) -> Optimum:
+        """Whole numbers under side constraints, which no rounding would keep: the master is solved in them."""
+        best, bound = None, relaxed.bound
+        for attempt in range(_MOST_ROUNDS):
+            if (found := self._master.solve_whole(gap / 2, _MOST_NODES * (1 if best else 100))) is None:
+                break
+            bound, known = max(bound, found[1]), _key(found[0]) in self._seen
+            if (trial := self._evaluate(found[0])).total < (best.total if best else np.inf):
+                best = trial
+            if known or (best and (attempt >= _MOST_WHOLE_ROUNDS or Optimum(best.heads, best.total, bound).gap <= gap)):
+                break
+        if best is None:
+            raise NoStaffing
+        return Optimum(best.heads, best.total, bound)
+
+    def _descend(self, best: Evaluation, enough: float = -np.inf) -> Evaluation:
         """Add, drop or move one head while that pays, skipping what the cuts already rule out."""
-        moves = single_moves(len(best.heads))
+        moves, decisions = single_moves(len(best.heads)), self._recourse.decisions
         candidates = best.heads + moves
-        for _ in range(_MOST_NEIGHBOURS):
-            candidates = candidates[candidates.min(axis=1) >= 0]
+        for tried in range(_MOST_NEIGHBOURS):
+            candidates = candidates[((candidates >= decisions.lower) & (candidates <= decisions.upper)).all(axis=1)]
             bounds = self._master.bounds_at(candidates)
             hopeful = bounds < best.total - 1e-10 * abs(best.total)
-            if not hopeful.any():
+            if not hopeful.any() or (best.total <= enough and tried >= _POLISHING):
                 break
             trial = self._evaluate(candidates[bounds.argmin()])
             hopeful[bounds.argmin()] = False

@@ -40,14 +40,6 @@ class Programme:
         self._solver.addRows(count, _filled(lower, count), _filled(upper, count), rows.nnz, starts, places, rows.data)
         return np.arange(first, first + count)
 
-    def bound_columns(self, columns: Ints, lower: ArrayLike, upper: ArrayLike) -> None:
-        count = len(columns)
-        self._solver.changeColsBounds(count, columns.astype(np.int32), _filled(lower, count), _filled(upper, count))
-
-    def bound_rows(self, rows: Ints, lower: ArrayLike, upper: ArrayLike) -> None:
-        for row, low, high in zip(rows.tolist(), _filled(lower, len(rows)), _filled(upper, len(rows)), strict=True):
-            self._solver.changeRowBounds(row, low, high)
-
     def require_whole(self, columns: Ints) -> None:
         self._solver.changeColsIntegrality(len(columns), columns.astype(np.int32), np.ones(len(columns), np.uint8))
 
@@ -60,9 +52,10 @@ class Programme:
         status = self._solver.getModelStatus()
         if status == _STATUS.kInfeasible:
             return None
-        if status == _STATUS.kSolutionLimit and not self._solver.getSolution().value_valid:
+        stopped = status in (_STATUS.kSolutionLimit, _STATUS.kTimeLimit)
+        if stopped and not self._solver.getSolution().value_valid:
             return None
-        if status not in (_STATUS.kOptimal, _STATUS.kSolutionLimit):
+        if status != _STATUS.kOptimal and not stopped:
             found = self._solver.modelStatusToString(status).lower()
             mend = "look for a routing loop with a negative cost, or for rates or costs of wildly different sizes"
             raise InputError(f"the fluid problem has no solution that HiGHS can find ({found}); {mend}")
@@ -76,10 +69,6 @@ class Programme:
     def whole_bound(self) -> float:
         """A proven lower bound on the value of a programme with whole-number variables."""
         return float(self._solver.getInfo().mip_dual_bound)
-
-    @property
-    def row_prices(self) -> Floats:
-        return np.array(self._solver.getSolution().row_dual)
 
     @property
     def basic(self) -> Flags:

@@ -24,10 +24,10 @@ class Master:
         servers = np.pad(network.capacity_use, ((0, 0), (0, len(network.classes))))
         groups, period = recourse.groups, recourse.group_period
         # Costs per time unit, in units of a typical wage, keep HiGHS's absolute tolerances meaningful.
-        self._unit = float(np.abs(decisions.cost).mean()) or 1.0
+        self._unit = float(decisions.cost.sum() / max(np.count_nonzero(decisions.cost), 1)) or 1.0
         span = recourse.group_duration.sum()
         self._weight = recourse.group_duration / span * self._unit
-        self._heads = programme.add_columns(decisions.cost / self._unit)
+        self._heads = decisions.add_to(programme, decisions.cost / self._unit)
         self._operating = programme.add_columns(self._weight / self._unit, -np.inf)
         levels = programme.add_columns(np.zeros(groups * len(cost)))
 
@@ -60,12 +60,13 @@ class Master:
 
     def solve_whole(self, gap: float, nodes: int) -> tuple[Floats, float] | None:
         """The same for whole numbers. A cap on nodes, not on time, keeps the answer the same on every machine."""
-        self._programme.require_whole(self._heads)
+        self._programme.require_whole(self._heads[whole := self._recourse.decisions.whole])
         self._programme.set_options(mip_rel_gap=gap, mip_abs_gap=0.0, mip_max_nodes=nodes)
         solution = self._programme.solve()
         if solution is None:
             return None
-        return np.round(solution[self._heads]) + 0.0, self._programme.whole_bound * self._unit
+        heads = np.maximum(solution[self._heads], 0)
+        return np.where(whole, np.round(heads), np.round(heads, 6)) + 0.0, self._programme.whole_bound * self._unit
 
     def bounds_at(self, candidates: Floats) -> Floats:
         """What the cuts alone prove about the cost of each row of head counts."""

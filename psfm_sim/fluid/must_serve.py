@@ -4,17 +4,17 @@ import numpy as np
 
 from psfm_sim.fluid.linear import ShortageProblem
 from psfm_sim.model.arrays import Floats
-from psfm_sim.model.demand import DemandPoints
+from psfm_sim.model.demand import Demand, DemandPoints
 from psfm_sim.model.scenario import Scenario
 
 _MEND = "give the class a `patience` or a `block_cost`"
 
 
-def peaks_to_serve(scenario: Scenario, edges: Floats) -> DemandPoints | None:
+def peaks_to_serve(scenario: Scenario, demand: Demand, edges: Floats) -> DemandPoints | None:
     """The demand that staffing must meet in each period; None if every arrival may be lost."""
-    network, demand = scenario.network, scenario._demand
+    network = scenario.network
     must_serve = np.isinf(network.loss_penalty)
-    arriving = must_serve & demand.mean_path.volume(scenario.horizon).astype(bool)
+    arriving = must_serve & scenario._demand.mean_path.volume(scenario.horizon).astype(bool)
     if not arriving.any():
         return None
     if reason := demand.unbounded_because:

@@ -12,6 +12,7 @@ from psfm_sim.fluid.problem import Problem
 from psfm_sim.model.arrays import Floats
 from psfm_sim.model.errors import InputError
 from psfm_sim.model.network import Network
+from psfm_sim.model.scenario import Scenario
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +67,13 @@ class FluidModel:
         unserved = problem.lost(rates, allocation) * problem.must_serve if problem.must_serve.any() else 0 * queue
         value -= unserved @ problem.penalty
         return FluidSolution(allocation, queue, blocked, abandoned, balked, unserved, value, server_price, job_price)
+
+
+def fluid_model_of(scenario: Scenario) -> FluidModel:
+    try:
+        return FluidModel(scenario.network)
+    except InputError as error:
+        raise InputError(f"{scenario.source}: {error}") from None
 
 
 def unsupported_because(network: Network) -> str | None:

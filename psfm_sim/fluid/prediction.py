@@ -43,7 +43,7 @@ def expected_costs(scenario: Scenario) -> dict[str, float]:
     """The expectation of (27) over the measured window, term by term."""
     network, path = scenario.network, _integrate(scenario, *demand_points(scenario))
     return {
-        "staffing": float(path.scheduled.sum(axis=0) @ network.server_cost),
+        "staffing": scenario._wages(),
         "holding": float(path.held.sum(axis=0) @ network.holding_cost),
         "abandonment": float(path.abandoned.sum(axis=0) @ network.abandon_cost),
         "blocking": float(path.blocked.sum(axis=0) @ np.nan_to_num(network.block_cost, posinf=0)),

@@ -1,29 +1,53 @@
 """The staffing programme (22) as data: first-stage decisions, and the expected cost of operating under them."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from psfm_sim.fluid.highs import Programme
 from psfm_sim.fluid.linear import ShortageProblem
 from psfm_sim.fluid.problem import Problem
-from psfm_sim.model.arrays import Floats, Ints, sum_by
+from psfm_sim.model.arrays import Flags, Floats, Ints, sum_by
 from psfm_sim.model.demand import DemandPoints
+
+
+class Links(NamedTuple):
+    """lower ≤ matrix @ y ≤ upper, where only some of y need be `whole`."""
+
+    matrix: Any
+    lower: Floats
+    upper: Floats
+    whole: Flags
 
 
 @dataclass(frozen=True, eq=False)
 class Decisions:
-    """Head counts y ≥ 0 that cost `cost`·y and put `fixed[t] + cover[t] @ y` servers in the pools in period t."""
+    """Head counts y that cost `cost`·y and put `fixed[t] + cover[t] @ y` servers in the pools in period t."""
 
     cost: Floats
     fixed: Floats
     cover: Floats
+    lower: Floats
+    upper: Floats
+    links: Links | None = None
+
+    @property
+    def whole(self) -> Flags:
+        return self.links.whole if self.links else np.ones(len(self.cost), bool)
+
+    def add_to(self, programme: Programme, cost: Floats) -> Ints:
+        """As variables and constraints. Returns the columns."""
+        columns = programme.add_columns(cost, self.lower, self.upper)
+        if self.links:
+            programme.add_rows(self.links.matrix, columns, self.links.lower, self.links.upper)
+        return columns
 
     def servers(self, heads: Floats) -> Floats:
         return self.fixed + self.cover @ heads
 
     def allows(self, heads: Floats) -> bool:
-        return bool(heads.min() >= 0)
+        return bool(((heads >= self.lower) & (heads <= self.upper)).all())
 
 
 class Evaluation(NamedTuple):
@@ -47,6 +71,8 @@ class Recourse:
         self, problem: Problem, points: DemandPoints, decisions: Decisions, groups: int, peaks: DemandPoints | None
     ) -> None:
         self.problem, self.decisions, self.points = problem, decisions, len(points.rates)
+        parts = [*vars(points).values(), *vars(peaks or points).values(), decisions.cost, decisions.fixed]
+        self.key = b"".join(part.tobytes() for part in parts)  # the same for intervals that pose the same problem
         self._peaks = peaks and (peaks, ShortageProblem(problem.network))
         # Neighbours in total demand tend to share a basis, so this order also shortens the solver's path.
         order = np.lexsort([points.rates.sum(axis=1), points.period])

@@ -53,8 +53,11 @@ class Search:
         """Returns a lower bound on the cost of any whole numbers."""
         best, serial, limit = self._total(self._best()), count(), len(self._totals) + self._trials
         least_operating = self._operating(np.full(len(self._wages), 1e7))
-        highest = np.floor((best - least_operating) / np.maximum(self._wages, 1e-9))
-        boxes = [(least_operating, next(serial), 0 * highest, highest)]
+        decisions = self._recourse.decisions
+        highest = np.clip(
+            np.floor((best - least_operating) / np.maximum(self._wages, 1e-9)), decisions.lower, decisions.upper
+        )
+        boxes = [(least_operating, next(serial), decisions.lower, highest)]
         while boxes and boxes[0][0] < best - gap * abs(best) and len(self._totals) < limit:
             _, _, low, high = heapq.heappop(boxes)
             side = ((high - low) * self._wages).argmax()
@@ -64,8 +67,8 @@ class Search:
             middle[side] = (low[side] + high[side]) // 2
             top[side] = middle[side] + 1
             for corner, far in ((low, middle), (top, high)):
-                bound = self._wages @ corner + self._operating(far)
-                best = min(best, self._total(far)) if self._recourse.decisions.allows(far) else best
+                bound = float(self._wages @ corner) + self._operating(far)
+                best = min(best, self._total(far))
                 heapq.heappush(boxes, (bound, next(serial), corner, far))
         return boxes[0][0] if boxes else best
 

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from psfm_sim.fluid.planning import fluid_model_of, plan
-from psfm_sim.fluid.pointwise import FluidModel, undefined_because
+from psfm_sim.fluid.planning import staffed
+from psfm_sim.fluid.pointwise import FluidModel, fluid_model_of, undefined_because
 from psfm_sim.model import limits
 from psfm_sim.model.arrays import Floats, sum_by
 from psfm_sim.model.durations import Exponential
@@ -98,8 +98,7 @@ def transient(
     if not (review > 0 and 1 <= periods <= _STRETCHES):
         raise InputError(f"review must be above 0 and periods from 1 to {_STRETCHES:,}, not {review} and {periods}")
     limits.refuse_above(_STRETCHES, scenario.horizon / review, "reviews in the transient model", "raise `review`")
-    if None in scenario.servers.values():
-        scenario = plan(scenario).scenario
+    scenario = staffed(scenario)
     edges, staffing = np.linspace(scenario.warm_up, scenario.horizon, periods + 1), scenario._staffing()
     paths, weights, sampled = scenario._demand.paths(_PATHS)
     reviews = np.union1d(np.arange(0, scenario.horizon, review), staffing.times)
@@ -127,9 +126,8 @@ def transient(
     by_period = sum_by(edges.searchsorted(middles[measured]) - 1, np.array(totals)[measured], periods)
     averages = np.einsum("p,tpv->tv", weights, by_period) / np.diff(edges)[:, None]
     costs, lags = by_period[..., -2].sum(axis=0), (by_period[..., -2] - by_period[..., -1]).sum(axis=0)
-    wages = staffing.scheduled_time(edges[[0, -1]])[0] @ scenario.network.server_cost
     spread = stdtrit(len(lags) - 1, 0.975) * lags.std(ddof=1) / math.sqrt(len(lags)) if sampled else 0
-    figures = wages + weights @ costs, weights @ lags, spread
+    figures = scenario._wages() + weights @ costs, weights @ lags, spread
     return Transient(scenario, edges, averages[:, :classes], averages[:, classes:-2], *map(float, figures))
 
 

@@ -1,5 +1,6 @@
 """The law of the arrival rates Λ: paths to simulate, and weighted points for the fluid model's expectations."""
 
+import copy
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ from psfm_sim.model.rate_path import RatePath
 
 _FEWEST_STRATA = 32
 _MOST_STRATA = 1024
+_GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,11 +50,26 @@ class Demand:
         self.level = level
         self.horizon = float(profiles[0].edges[-1])
 
-    def sample(self, generator: np.random.Generator) -> RatePath:
-        """One path of Λ."""
-        chance = np.array([generator.random()])
-        path = self._sample_shape(generator)
+    def sample(self, generator: np.random.Generator, stratum: int | None = None) -> RatePath:
+        """One path of Λ. Any run of consecutive strata spreads evenly over the levels, and over the days by volume."""
+        chance = np.array([generator.random() if stratum is None else (0.5 + stratum * _GOLDEN) % 1])
+        if stratum is None or type(self) is not Demand:
+            path = self._sample_shape(generator)
+        else:
+            place = (0.5 + stratum * (math.sqrt(2) if self.level else _GOLDEN)) % 1
+            path = self.profiles[self._by_volume[draw_index(self.weights[self._by_volume], place)]]
         return path.times(float(self.level.quantile(chance)[0])) if self.level else path
+
+    def lagged(self, lags: Floats, times: Floats) -> "Demand":
+        """With each profile smoothed exponentially, by a lag for each class."""
+        smoothed = copy.copy(self)
+        vars(smoothed).pop("mean_path", None)
+        smoothed.profiles = tuple(profile.lagged(lags, times) for profile in self.profiles)
+        return smoothed
+
+    @cached_property
+    def _by_volume(self) -> Ints:
+        return np.argsort([profile.volume(self.horizon).sum() for profile in self.profiles], kind="stable")
 
     def mean_at(self, time: float) -> Floats:
         """E[Λ(time)]."""

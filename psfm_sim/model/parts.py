@@ -5,7 +5,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from psfm_sim.model.durations import Duration
-from psfm_sim.model.spec import KeyProblem, NonNegative, Number, Positive, Probability, Spec, Text
+from psfm_sim.model.spec import Count, Flag, KeyProblem, NonNegative, Number, Positive, Probability, Spec, Text
 from psfm_sim.model.staffing import Servers
 
 ROUNDING = 1e-9  # probabilities that sum to within this of 1 sum to 1
@@ -23,6 +23,15 @@ class JobClass(Spec):
     balk_cost: NonNegative = 0.0
     answer_within: NonNegative | None = None
     service_target: Probability | None = None
+    max_abandonment: Probability | None = None
+
+
+class Targets(Spec):
+    """Targets for all classes together. `each_interval` applies to the classes' own targets too."""
+
+    service_target: Probability | None = None
+    max_abandonment: Probability | None = None
+    each_interval: Flag = False
 
 
 class Pool(Spec):
@@ -30,6 +39,15 @@ class Pool(Spec):
 
     cost: NonNegative = 0.0
     servers: Servers | None = None
+    min_servers: Count = 0
+    max_servers: Count | None = None
+    shrinkage: Annotated[float, Field(strict=True, ge=0, le=0.99)] = 0.0
+
+    @model_validator(mode="after")
+    def _limits_in_order(self) -> Self:
+        if self.max_servers is not None and self.max_servers < self.min_servers:
+            raise KeyProblem(("max_servers",), f"must be at least min_servers ({self.min_servers})")
+        return self
 
 
 class Activity(Spec):

@@ -41,6 +41,17 @@ class RatePath:
         edges = np.union1d(self.edges, times[times < self.edges[-1]])
         return RatePath(edges, self.at(edges[:-1]), self.slope[self.edges[1:-1].searchsorted(edges[:-1], "right")])
 
+    def lagged(self, lags: Floats, times: Floats) -> "RatePath":
+        """Steps between these times and its own, at the rates smoothed exponentially from an empty start."""
+        edges = self.split_at(times).edges
+        widths = np.diff(edges)[:, None]
+        rates, fade = np.diff(self.volume(edges), axis=0) / widths, -np.expm1(-widths / lags)
+        level, smoothed = np.zeros(len(lags)), np.empty_like(rates)
+        for piece, rate in enumerate(rates):
+            smoothed[piece] = rate + (level - rate) * fade[piece] * lags / widths[piece]
+            level = level + (rate - level) * fade[piece]
+        return RatePath.steps(edges, np.maximum(smoothed, 0))
+
     def times(self, factor: float | Floats) -> "RatePath":
         """The rates multiplied by a number, or by one for each piece and class."""
         return RatePath(self.edges, self.start * factor, self.slope * factor)

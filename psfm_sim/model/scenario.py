@@ -15,7 +15,8 @@ from psfm_sim.model.demand_spec import AnyDemand
 from psfm_sim.model.errors import InputError, suggest
 from psfm_sim.model.files import write_atomically
 from psfm_sim.model.network import Network, check_references
-from psfm_sim.model.parts import Activity, JobClass, Pool
+from psfm_sim.model.parts import Activity, JobClass, Pool, Targets
+from psfm_sim.model.shifts import Shift, servers_of, wages
 from psfm_sim.model.spec import (
     Count,
     Flag,
@@ -48,6 +49,8 @@ class _ScenarioSpec(Spec):
     pools: Annotated[dict[Text, Pool], Field(min_length=1)]
     activities: Annotated[dict[Text, Activity], Field(min_length=1)]
     demand: AnyDemand
+    shifts: dict[Text, Shift] = Field(default_factory=dict)
+    targets: Targets = Field(default_factory=Targets)
 
     @field_validator("classes", "pools", "activities", mode="before")
     @classmethod
@@ -62,6 +65,12 @@ class _ScenarioSpec(Spec):
         if self.warm_up >= self.horizon:
             raise KeyProblem(("warm_up",), f"must be below the horizon ({self.horizon:g}), not {self.warm_up:g}")
         check_references(self.classes, self.pools, self.activities)
+        for name, shift in self.shifts.items():
+            require_known(("shifts", name, "pool"), shift.pool, "pool", self.pools)
+            if self.pools[shift.pool].servers is not None:
+                raise KeyProblem(("shifts", name, "pool"), f"pool {shift.pool!r} has `servers`; give those or shifts")
+            if shift.start >= self.horizon:
+                raise KeyProblem(("shifts", name, "start"), f"must be before the horizon ({self.horizon:g})")
         for name, kind in self.classes.items():
             if kind.balk_cost and not kind.willingness:
                 raise KeyProblem(("classes", name, "balk_cost"), "has no meaning without `willingness`; give both")
@@ -70,8 +79,9 @@ class _ScenarioSpec(Spec):
         return self
 
 
-class _Pools(Spec):
+class _StaffingSpec(Spec):
     pools: dict[Text, Pool]
+    shifts: dict[Text, Shift]
 
 
 class Scenario:
@@ -90,7 +100,7 @@ class Scenario:
         self.time_unit: str = spec.time_unit
         self.horizon, self.warm_up = spec.horizon, spec.warm_up
         self.drain, self.preemptive = spec.drain, spec.preemptive
-        self.servers: dict[str, int | Schedule | None] = {name: pool.servers for name, pool in spec.pools.items()}
+        self.servers = _servers(spec)
         self._merged: Staffing | None = None
         self._packed: list[bytes] = []
         seconds = _SECONDS[spec.time_unit]
@@ -106,10 +116,9 @@ class Scenario:
         return "<Scenario {!r}: {} classes, {} pools, {} activities>".format(self.name, *sizes)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        staffing = {pool: None if count is None else plain_servers(count) for pool, count in self.servers.items()}
         if not self._packed:  # shared with its restaffed copies, which a worker then need not validate again
             self._packed.append(pickle.dumps((self.to_dict(), self.source)))
-        return _rebuild, (self._packed[0], staffing)
+        return _rebuild, (self._packed[0], self._staffing_tables())
 
     def to_dict(self) -> dict[str, Any]:
         """The scenario as nested dictionaries, which `Scenario` accepts."""
@@ -128,32 +137,52 @@ class Scenario:
         return Scenario(_merge(self.to_dict(), changes), source=self.source)
 
     def with_servers(self, servers: Mapping[str, Any]) -> "Scenario":
-        """A copy with the staffing of some pools set: a number, a table of times and counts, or None to plan it."""
+        """A copy with the staffing of some pools set: a number, a table of times and counts, or None to plan it.
+
+        Servers that are given take the place of a pool's shifts.
+        """
         for name in servers:
             if name not in self.servers:
                 raise InputError(f"{self.source}: unknown pool {name!r}; {suggest(name, self.servers)}")
-        changes = {name: {"servers": count} for name, count in servers.items()}
-        tables = _merge(self._spec.model_dump(include={"pools"}, exclude_defaults=True), {"pools": changes})
+        own = {name: shift.pool for name, shift in self._spec.shifts.items() if shift.pool in servers}
+        shifts = {name: {"heads": None} if servers[pool] is None else None for name, pool in own.items()}
+        return self._restaffed(
+            {"pools": {name: {"servers": count} for name, count in servers.items()}, "shifts": shifts}
+        )
+
+    def _restaffed(self, changes: Mapping[str, Any], merge: bool = True) -> "Scenario":
+        """A search tries thousands of staffings, so these copies share the network and the demand."""
         try:
-            pools = _Pools.model_validate(_plain(tables)).pools
+            tables = _StaffingSpec.model_validate(
+                _plain(_merge(self._staffing_tables(), changes) if merge else changes)
+            )
         except ValidationError as error:
             raise InputError(f"{self.source}: {explain(error)}") from None
-        # A search tries thousands of staffings, so they share the network and the demand.
-        staffed = object.__new__(Scenario)
-        vars(staffed).update(vars(self), _spec=self._spec.model_copy(update={"pools": pools}), _merged=None)
-        staffed.servers = {name: pool.servers for name, pool in pools.items()}
+        staffed, spec = object.__new__(Scenario), self._spec.model_copy(update=dict(tables))
+        vars(staffed).update(vars(self), _spec=spec, _merged=None, servers=_servers(spec))
         return staffed
+
+    def _staffing_tables(self) -> dict[str, Any]:
+        return {"shifts": {}} | self._spec.model_dump(include={"pools", "shifts"}, exclude_defaults=True)
 
     def _staffing(self) -> Staffing:
         """The given staffing, with no servers in the pools that are still to be planned."""
         self._merged = self._merged or Staffing.merge([servers or 0 for servers in self.servers.values()], self.horizon)
         return self._merged
 
+    def _wages(self) -> float:
+        """Over the measured window, without any drain."""
+        return wages(self._spec.pools, self._spec.shifts, self._staffing(), self.warm_up, self.horizon)
+
     def _expected_jobs(self) -> float:
         return float(self._demand.mean_path.volume(self.horizon).sum())
 
     def _error(self, key: tuple[str, ...], message: str) -> InputError:
         return InputError(f"{self.source}: {dotted(key)}: {message}")
+
+
+def _servers(spec: _ScenarioSpec) -> dict[str, int | Schedule | None]:
+    return {name: servers_of(name, pool, spec.shifts, spec.horizon) for name, pool in spec.pools.items()}
 
 
 def _validate(table: Mapping[str, Any], source: str) -> _ScenarioSpec:
@@ -169,7 +198,7 @@ def _validate(table: Mapping[str, Any], source: str) -> _ScenarioSpec:
 
 
 def _rebuild(packed: bytes, staffing: Mapping[str, Any]) -> Scenario:
-    return _unpack(packed).with_servers(staffing)
+    return _unpack(packed)._restaffed(staffing, merge=False)
 
 
 @lru_cache(maxsize=2)

@@ -13,6 +13,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from psfm_sim.model.scenario import Scenario
 from psfm_sim.report.style import INK, MUTED, colour
+from psfm_sim.study.sensitivity import Variation
 
 MOST_PANELS = 18
 _DEMAND_PATHS = 200
@@ -55,12 +56,56 @@ def path_panels(paths: pd.DataFrame, measure: str, label: str, scenario: Scenari
     return panels
 
 
+def staffing_panel(scenario: Scenario) -> Panel:
+    """All the servers on duty, against the load if each class were shared equally among its activities."""
+    network, staffing = scenario.network, scenario._staffing()
+    share = (network.incidence / np.maximum(network.incidence.sum(axis=1, keepdims=True), 1e-300)).T
+    share = share / network._removal.max(axis=0)[:, None] / np.count_nonzero(network.incidence, axis=0)[:, None]
+    work = (
+        network.capacity_use.sum(axis=0)
+        @ share
+        @ np.linalg.pinv(np.eye(len(network.classes)) - network._creation @ share)
+    )
+    time, paths = _sampled_rates(scenario)
+    figure, axes = _panel(scenario, "Servers")
+    axes.fill_between(time, *np.quantile(paths @ work, [0.1, 0.9], axis=0), color=MUTED, alpha=0.3, linewidth=0)
+    axes.plot(time, scenario._demand.mean_path.at(time) @ work, color=INK, label="load")
+    edges = staffing.edges(scenario.warm_up, scenario.horizon)
+    axes.stairs(
+        staffing.at(edges[:-1]).sum(axis=1), edges, baseline=None, color=colour(0), linewidth=1.5, label="on duty"
+    )
+    axes.set_ylim(0, axes.get_ylim()[1] * 1.25)
+    axes.legend(ncols=2, loc="upper center", borderaxespad=0)
+    return Panel("Staffing against demand", data_url(figure))
+
+
+def sensitivity_panels(variations: list[Variation]) -> list[Panel]:
+    panels = []
+    for name, label, scale in (
+        (("cost", "Change in cost", 1), ("service_level", "Change in points", 100)) if variations else ()
+    ):
+        points = sorted(
+            [(0, 0.0, 0.0), *((v.servers, getattr(v, name).mean, getattr(v, name).half_width) for v in variations)]
+        )
+        servers, mean, width = np.array(points).T
+        figure = Figure(figsize=(3.5, 2.1))
+        axes = figure.add_axes((0.22, 0.21, 0.73, 0.75))
+        axes.errorbar(servers, scale * mean, scale * width, marker="o", markersize=3, color=colour(0))
+        axes.set(xlabel="Servers added", ylabel=label, xticks=servers)
+        panels.append(Panel(f"{name.replace('_', ' ').capitalize()} with more or fewer", data_url(figure)))
+    return panels
+
+
+def _sampled_rates(scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
+    time, generator = np.linspace(scenario.warm_up, scenario.horizon, 241), np.random.default_rng(0)
+    return time, np.array([scenario._demand.sample(generator, number).at(time) for number in range(_DEMAND_PATHS)])
+
+
 def demand_panels(scenario: Scenario) -> list[Panel]:
     """The mean rate of each class that has arrivals from outside, and the band that holds 80% of runs."""
     demand, names = scenario._demand, scenario.network.classes
-    time = np.linspace(scenario.warm_up, scenario.horizon, 241)
-    generator = np.random.default_rng(0)
-    low, high = np.quantile([demand.sample(generator).at(time) for _ in range(_DEMAND_PATHS)], [0.1, 0.9], axis=0)
+    time, paths = _sampled_rates(scenario)
+    low, high = np.quantile(paths, [0.1, 0.9], axis=0)
     mean = demand.mean_path.at(time)
     panels = []
     for name in _largest(names, mean.mean(axis=0)):

@@ -3,20 +3,36 @@
 from psfm_sim.data.estimates import ClassFit
 from psfm_sim.data.fitting import Fit
 from psfm_sim.report.tables import Table, number
+from psfm_sim.study.backtesting import Backtest
+from psfm_sim.study.estimates import Estimate
 
 
 def fit(result: Fit) -> list[Table | str]:
     columns = [
-        Table(f"Columns of {name}", ["Taken for", "Column"], [list(pair) for pair in used.items()], "--column ROLE=NAME changes one.", 2)
+        Table(
+            f"Columns of {name}",
+            ["Taken for", "Column"],
+            [list(pair) for pair in used.items()],
+            "--column ROLE=NAME changes one.",
+            2,
+        )
         for name, used in result.columns.items()
     ]
     rows = [["Read", f"{result.rows['read']:,}"], ["Used", f"{result.rows['used']:,}"]]
     rows += [[f"Skipped: {reason}", f"{count:,}"] for reason, count in result.rows["skipped"].items()]
     header = ["Class", "Arrivals", "Service (s)", "Law", "Distance", "Patience (s)"]
-    note = "Distance is the Kolmogorov–Smirnov distance of the best formula from the data. Patience allows for censoring."
+    note = (
+        "Distance is the Kolmogorov–Smirnov distance of the best formula from the data. Patience allows for censoring."
+    )
     classes = Table(f"Classes, over {result.days} days", header, [_row(*item) for item in result.classes.items()], note)
     lines = [*(f"Assumed: {line}" for line in result.assumed), *(f"Note: {line}" for line in result.notes)]
-    return [*columns, Table("Rows", ["", "Rows"], rows), classes, f"Pools: {', '.join(result.scenario.servers)}", *lines]
+    return [
+        *columns,
+        Table("Rows", ["", "Rows"], rows),
+        classes,
+        f"Pools: {', '.join(result.scenario.servers)}",
+        *lines,
+    ]
 
 
 def _row(name: str, found: ClassFit) -> list[str]:
@@ -24,4 +40,27 @@ def _row(name: str, found: ClassFit) -> list[str]:
     service = number(found.mean_service_seconds) + " (assumed)" * ("handling_time" in found.assumed)
     patience = number(found.mean_patience_seconds) + " (assumed)" * ("patience" in found.assumed)
     distance = f"{law.misfit.get(law.name, min(law.misfit.values())):.3f}" if law.misfit else ""
-    return [name, f"{found.arrivals:,}", service, law.name + (f", cv {law.cv:.2f}" if law.cv else ""), distance, patience]
+    return [
+        name,
+        f"{found.arrivals:,}",
+        service,
+        law.name + (f", cv {law.cv:.2f}" if law.cv else ""),
+        distance,
+        patience,
+    ]
+
+
+def backtest(result: Backtest) -> list[Table | str]:
+    def row(figures: dict[str, Estimate], sign: str = "") -> list[str]:
+        return [
+            format(value, sign + "%" * (name in ("abandonment", "service_level"))) for name, value in figures.items()
+        ]
+
+    header = ["Method", "Cost a day", "Wages a day", "Abandonment", "Service level"]
+    note = f"Fitted on {result.fit.days} days and tested on {result.test_days}. ± is a 95% interval over the test days."
+    note += f" {result.skipped_days} more had missing intervals." * bool(result.skipped_days)
+    tables = [Table("Backtest", header, [[method, *row(figures)] for method, figures in result.results.items()], note)]
+    for rival, ours in result.differences.items():
+        rows = [[method, *row(figures, "+")] for method, figures in ours.items()]
+        tables.append(Table(f"Less {rival}, paired by day", header, rows))
+    return [*tables, *(f"Assumed: {line}" for line in result.fit.assumed)]

@@ -6,24 +6,35 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from psfm_sim.fluid.planning import Plan, plan, staffing_table
+import tomli_w
+
+from psfm_sim.fluid.planning import Plan, staffing_table
 from psfm_sim.fluid.pointwise import undefined_because
 from psfm_sim.fluid.transient import Transient, transient
 from psfm_sim.model.errors import PsfmError
+from psfm_sim.model.exports import csv_text, strict_json
 from psfm_sim.model.files import check_output, write_together
 from psfm_sim.model.loading import ScenarioLike, load_scenario
-from psfm_sim.report.exports import csv_text, strict_json
+from psfm_sim.study.frames import with_intervals
 from psfm_sim.study.results import Simulation
+from psfm_sim.study.runner import Runner
+from psfm_sim.study.sensitivity import Variation, sensitivity
 from psfm_sim.study.simulation import Policies, check_size, label_policies, simulate
+from psfm_sim.study.staffing import plan
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _PERIODS = 48
+_PLAN_OPTIONS = ("interval", "lag", "smoothing", "gap", "refine", "budget", "confidence")
 _FILES = (
     "report.html",
     "summary.json",
-    *(f"{name}.csv" for name in ("staffing", "costs", "classes", "pools", "replications", "paths")),
+    "plan.toml",
+    *(
+        f"{name}.csv"
+        for name in ("staffing", "costs", "classes", "pools", "replications", "paths", "sensitivity", "shifts")
+    ),
 )
 
 
@@ -33,6 +44,7 @@ class Report:
 
     plan: Plan | None
     simulation: Simulation
+    sensitivity: list[Variation]
 
     def to_dict(self) -> dict[str, Any]:
         """The contents of summary.json: the keys of `simulate`, `plan` and `lag`."""
@@ -43,10 +55,10 @@ class Report:
     def html(self) -> str:
         from psfm_sim.report.page import render
 
-        return render(self.plan, self.simulation, self._paths, self._transient)
+        return render(self.plan, self.simulation, self._paths, self._transient, self.sensitivity)
 
     def save(self, folder: str | PathLike[str]) -> Path:
-        """Write report.html, summary.json and the CSV tables, all or none. Returns the path of the page."""
+        """Write the page, summary.json, plan.toml and the CSV tables, all or none. Returns the path of the page."""
         simulation = self.simulation
         _check_folder(folder, simulation.scenario.source)
         frames = {
@@ -56,9 +68,13 @@ class Report:
             "pools": simulation.pool_table(),
             "replications": simulation.replication_table(),
             "paths": self._paths,
+            "sensitivity": with_intervals(variation._asdict() for variation in self.sensitivity),
         }
+        if self.plan and self.plan.shifts:
+            frames["shifts"] = self.plan.shift_table()
         contents = {"report.html": self.html(), "summary.json": strict_json(self.to_dict())}
         contents |= {f"{name}.csv": csv_text(frame) for name, frame in frames.items()}
+        contents["plan.toml"] = tomli_w.dumps(simulation.scenario.to_dict())
         write_together({Path(folder, name): content for name, content in contents.items()})
         return Path(folder, "report.html")
 
@@ -87,9 +103,9 @@ def run(
 
     Args:
         scenario: A path, a bundled example's name, or a Scenario.
-        policies: As for `simulate`. By default psfm-plus, psfm and fcfs.
+        policies: As for `simulate`. By default psfm-plus, psfm and fcfs. A plan is refined under the first.
         out: A folder for the report and its tables. By default nothing is written.
-        options: Those of `simulate`, such as `replications` and `seed`.
+        options: Those of `plan`, such as `interval` and `refine`, and those of `simulate`, such as `replications`.
     """
     scenario = load_scenario(scenario)
     if out is not None:
@@ -97,10 +113,16 @@ def run(
     check_size(scenario)
     has_fluid_model = undefined_because(scenario.network) is None
     labelled = label_policies(policies or (["psfm-plus", "psfm", "fcfs"] if has_fluid_model else ["fcfs"]))
-    staffing = plan(scenario) if has_fluid_model or None in scenario.servers.values() else None
-    report = Report(
-        staffing, simulate(staffing.scenario if staffing else scenario, labelled, **{"periods": _PERIODS, **options})
-    )
+    planning = {name: options.pop(name) for name in _PLAN_OPTIONS if name in options}
+    shared = {name: options[name] for name in ("seed", "workers", "cluster", "progress") if name in options}
+    staffing = None
+    if has_fluid_model or None in scenario.servers.values() or planning.get("refine"):
+        first = next(iter(labelled.values())) if policies else None
+        staffing = plan(scenario, policy=first, **planning, **shared)
+    simulation = simulate(staffing.scenario if staffing else scenario, labelled, **{"periods": _PERIODS, **options})
+    with Runner(options.get("workers"), options.get("cluster")) as runner:
+        best = simulation.ranking[0]
+        report = Report(staffing, simulation, sensitivity(best, labelled[best.policy], simulation.seed, runner))
     if out is not None:
         report.save(out)
     return report

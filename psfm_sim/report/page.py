@@ -8,10 +8,11 @@ import pandas as pd
 
 from psfm_sim.fluid.planning import Plan
 from psfm_sim.fluid.transient import Transient
-from psfm_sim.report import charts, tables
+from psfm_sim.report import charts, plan_tables, tables
 from psfm_sim.report.network_chart import network_figure
 from psfm_sim.report.style import chart_style, colour
 from psfm_sim.study.results import Simulation
+from psfm_sim.study.sensitivity import Variation
 
 
 @dataclass(frozen=True)
@@ -22,16 +23,20 @@ class _Section:
     of: int
 
 
-def render(plan: Plan | None, simulation: Simulation, paths: pd.DataFrame, middle: Transient | str) -> str:
+def render(
+    plan: Plan | None, simulation: Simulation, paths: pd.DataFrame, middle: Transient | str, variations: list[Variation]
+) -> str:
     scenario, best = simulation.scenario, simulation.ranking[0]
     network, sample = scenario.network, best._sample
     servers = [tables.servers_text(count) for count in simulation.servers.values()]
     with chart_style():
         diagram = charts.data_url(network_figure(network, sample.total("busy_time").mean(axis=0), servers))
+        staffing = [charts.staffing_panel(scenario), *charts.sensitivity_panels(variations)]
         demand = charts.demand_panels(scenario)
         sections = [
             _Section(title, text, charts.path_panels(paths, measure, label, scenario), len(names))
             for title, text, measure, label, names in (
+                ("Service level", "By the time of arrival.", "service_level", "Answered in time", network.classes),
                 ("Queues", "The fluid queue leaves out random fluctuation.", "queue", "Jobs waiting", network.classes),
                 ("Allocation", "Servers at work on each activity.", "allocation", "Busy servers", network.activities),
                 ("Utilisation", "Busy time over time on duty.", "utilisation", "Utilisation", network.pools),
@@ -50,19 +55,21 @@ def render(plan: Plan | None, simulation: Simulation, paths: pd.DataFrame, middl
         gap=tables.fluid_gap(simulation, best),
         ranking=tables.ranking(simulation) if len(simulation.results) > 1 else None,
         answers=[
-            tables.staffing(plan) if plan else tables.given_staffing(simulation),
+            *(plan_tables.overview(plan) if plan else [tables.given_staffing(simulation)]),
             tables.service_levels(simulation),
             tables.costs(simulation),
             tables.utilisation(simulation),
             *([] if isinstance(middle, str) else [tables.gap_split(simulation, middle)]),
+            *([plan_tables.sensitivity(variations, best.policy)] if variations else []),
             *tables.announcements(simulation),
         ],
         no_split=middle if isinstance(middle, str) else None,
-        advice=[advice.message for advice in plan.advice] if plan else [],
+        advice=plan_tables.notes(plan, simulation) if plan else [],
         details=[tables.classes(simulation, result) for result in simulation.results],
         method=tables.method(simulation),
         diagram=diagram,
         demand=demand,
+        staffing=staffing,
         sections=sections,
         legend=[(result.policy, colour(position)) for position, result in enumerate(simulation.results)],
     )

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from psfm_sim.fluid.allocation import Allocation
-from psfm_sim.fluid.planning import Plan
 from psfm_sim.fluid.transient import Transient
 from psfm_sim.model.scenario import Scenario
 from psfm_sim.model.staffing import Schedule
@@ -50,18 +49,6 @@ def fluid_gap(simulation: Simulation, result: PolicyResult) -> Estimate | None:
     if not (fluid := simulation.fluid_cost):
         return None
     return Estimate((result.cost.mean - fluid) / abs(fluid), result.cost.half_width / abs(fluid))
-
-
-def staffing(plan: Plan) -> Table:
-    rows = [
-        [pool, "planned" if pool in plan.planned else "given", servers_text(servers), number(plan.fluid_servers[pool])]
-        for pool, servers in plan.servers.items()
-    ]
-    wages = plan.fluid_costs["staffing"]
-    note = f"Fluid cost {number(plan.fluid_cost)}, of which staffing is {number(wages)}."
-    if plan.planned:
-        note += f" No whole-number staffing has a fluid cost more than {max(plan.gap, 1e-6) * 100:.2g}% lower."
-    return Table("Staffing", ["Pool", "Source", "Servers", "Before rounding"], rows, note, labels=2)
 
 
 def given_staffing(simulation: Simulation) -> Table:

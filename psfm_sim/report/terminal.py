@@ -8,7 +8,7 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from psfm_sim.fluid.planning import Plan
-from psfm_sim.report import tables
+from psfm_sim.report import plan_tables, tables
 from psfm_sim.report.tables import Table
 from psfm_sim.study.results import Simulation
 
@@ -41,8 +41,9 @@ def warn(*lines: str) -> None:
         print(_text(line).plain, file=sys.stderr)
 
 
-def show_plan(plan: Plan) -> None:
-    show(tables.staffing(plan), *(f"Note: {advice.message}\n" for advice in plan.advice))
+def show_plan(plan: Plan, simulation: Simulation | None = None) -> None:
+    notes = (f"Note: {note}\n" for note in plan_tables.notes(plan, simulation))
+    show(*plan_tables.by_time(plan), *plan_tables.overview(plan), *notes)
 
 
 def show_simulation(simulation: Simulation) -> None:

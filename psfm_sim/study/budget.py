@@ -9,6 +9,7 @@ from psfm_sim.engines.replication import Experiment
 from psfm_sim.model.errors import InputError
 
 _FIRST_REPLICATION = 10**6  # beyond those of `simulate`, so that it can test what a search finds
+FRESH = 10**8  # replications from here on are kept for reporting on what a search has found
 _MOST_AT_ONCE = 20_000
 
 

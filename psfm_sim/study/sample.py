@@ -9,6 +9,7 @@ import numpy as np
 from psfm_sim.engines.tally import Tally
 from psfm_sim.model.arrays import Floats
 from psfm_sim.model.scenario import Scenario
+from psfm_sim.model.shifts import wage_rates
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,21 +43,29 @@ class Sample:
 
     def costs(self) -> dict[str, Floats]:
         """Each term of (18), by replication."""
-        network, total = self.scenario.network, self.total
+        scenario = self.scenario
+        last_wages = wage_rates(scenario._spec.pools, scenario._staffing().counts[-1]).sum()
+        staffing = scenario._wages() + scenario.drain * last_wages * self.by_period["length"][:, -1, 0]
+        return {"staffing": staffing} | {term: cost.sum(axis=1) for term, cost in self._operating_costs().items()}
+
+    def operating_cost_by_period(self) -> Floats:
+        return np.sum(list(self._operating_costs().values()), axis=0)
+
+    def _operating_costs(self) -> dict[str, Floats]:
+        network, period = self.scenario.network, self.by_period
         return {
-            "staffing": total("scheduled") @ network.server_cost,
-            "holding": total("held") @ network.holding_cost,
-            "abandonment": total("abandonments") @ network.abandon_cost,
-            "blocking": total("blocked") @ np.nan_to_num(network.block_cost, posinf=0),
-            "balking": total("balked") @ network.balk_cost,
-            "activity": total("busy_time") @ network.busy_cost + total("completions") @ network.completion_cost,
+            "holding": period["held"] @ network.holding_cost,
+            "abandonment": period["abandonments"] @ network.abandon_cost,
+            "blocking": period["blocked"] @ np.nan_to_num(network.block_cost, posinf=0),
+            "balking": period["balked"] @ network.balk_cost,
+            "activity": period["busy_time"] @ network.busy_cost + period["completions"] @ network.completion_cost,
         }
 
     def cost(self) -> Floats:
         return np.sum(list(self.costs().values()), axis=0)
 
     def operating_cost(self) -> Floats:
-        return np.sum([cost for term, cost in self.costs().items() if term != "staffing"], axis=0)
+        return self.operating_cost_by_period().sum(axis=1)
 
     def ratios(self) -> dict[str, tuple[Floats, Floats]]:
         """The numerator and denominator of each ratio that is measured, by replication, period and class or pool."""

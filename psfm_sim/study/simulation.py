@@ -10,7 +10,7 @@ from psfm_sim.control.policy import Policy
 from psfm_sim.engines.choice import choose_engine
 from psfm_sim.engines.replication import Experiment
 from psfm_sim.fluid.advice import warn_of_free_balking
-from psfm_sim.fluid.planning import plan
+from psfm_sim.fluid.planning import staffed
 from psfm_sim.fluid.pointwise import undefined_because
 from psfm_sim.fluid.prediction import expected_costs
 from psfm_sim.model import limits
@@ -63,8 +63,7 @@ def simulate(
     require_whole("periods", periods, 1, _MOST_PERIODS)
     engines = {label: choose_engine(engine, scenario, policy, label) for label, policy in labelled.items()}
     check_size(scenario, traced_runs=replications * len(labelled) if trace else 0)
-    if None in scenario.servers.values():
-        scenario = plan(scenario).scenario
+    scenario = staffed(scenario)
 
     fluid_costs, reason = _prediction(scenario)
 

@@ -16,13 +16,13 @@ from psfm_sim.control.plugins import TUNED_FORMAT
 from psfm_sim.control.policy import Policy, Tunable
 from psfm_sim.engines.choice import choose_engine
 from psfm_sim.engines.replication import Experiment
-from psfm_sim.fluid.planning import plan
+from psfm_sim.fluid.planning import staffed
 from psfm_sim.model.arrays import Floats
 from psfm_sim.model.errors import InputError
 from psfm_sim.model.files import check_output, write_atomically
 from psfm_sim.model.loading import ScenarioLike, load_scenario
 from psfm_sim.model.scenario import Scenario
-from psfm_sim.study.budget import Budget
+from psfm_sim.study.budget import FRESH, Budget
 from psfm_sim.study.estimates import Estimate, mean_of
 from psfm_sim.study.progress import progress_bar
 from psfm_sim.study.runner import Runner
@@ -32,7 +32,6 @@ from psfm_sim.study.simulation import check_size, period_edges, require_whole
 _GENERATIONS = 30
 _POPULATION = 12
 _SEARCH, _CHOICE = 0.74, 0.88  # the shares of the budget by which these stages end; the rest measures the gain
-_FRESH = 10**7  # replications from here on are kept for that, and are not those of `simulate`
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,8 +103,7 @@ def tune(
     check_size(scenario)
     if not (knobs := first.tunables(scenario.network)):
         raise InputError(f"policy {policy!r} has nothing to tune; try psfm-plus, threshold or queue-ratio")
-    if None in scenario.servers.values():
-        scenario = plan(scenario).scenario
+    scenario = staffed(scenario)
     name, engine = f"{file}:{name}" if file else name, choose_engine("auto", scenario, first, policy)
     base = Experiment(scenario, first, policy, engine, int(seed), period_edges(scenario))
     kind, start = type(first), np.zeros(max(len(knobs), 2))
@@ -130,7 +128,7 @@ def tune(
         finalists = [start, means[-1], np.mean(means[len(means) * 2 // 3 :], axis=0)]
         best = finalists[costs(base, finalists, clock.fresh(clock.affords(_CHOICE, 3))).mean(axis=1).argmin()]
         count = max(math.ceil(clock.affords(1, 2)), 4)
-        before, after = costs(base, [start, best], range(_FRESH, _FRESH + count))
+        before, after = costs(base, [start, best], range(FRESH, FRESH + count))
     options = given | (_options(knobs, best) if best.any() else {})
     figures = mean_of(before), mean_of(after), mean_of(before - after)
     return Tuned(name, options, bool(best.any()), *figures, len(means) - 1, count, scenario)

@@ -1,0 +1,262 @@
+"""Refining a plan by simulation: least cost, subject to any service targets."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from psfm_sim.engines.replication import Experiment
+from psfm_sim.fluid.roster import Roster
+from psfm_sim.model.arrays import Floats
+from psfm_sim.model.errors import InputError
+from psfm_sim.model.scenario import Scenario
+from psfm_sim.model.staffing import Schedule, plain_servers
+from psfm_sim.study.budget import FRESH, Budget
+from psfm_sim.study.estimates import Estimate, mean_of
+from psfm_sim.study.runner import Runner
+from psfm_sim.study.sample import Sample
+from psfm_sim.study.surface import Surface, probes
+from psfm_sim.study.targets import Constraints, TargetResult
+
+_STEPS = 9
+_GROWTH = 1.3  # of the sample from one step to the next
+_SEARCH, _CHOICE = 0.62, 0.82  # the shares of the budget by which these stages end; the rest is for fresh seeds
+_ENOUGH_JOBS = 4e6  # in one estimate; more would change no whole number
+_FINALISTS = 8
+_TRIES = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Refinement:
+    """A refined plan against the plan that it started from, on replications that the search never saw.
+
+    Attributes:
+        gain: The start's cost less the refined plan's. It is negative where targets cost money.
+        targets: Each target, in each interval if they are set for each.
+        confidence: With which a target that is `met` is truly met.
+    """
+
+    policy: str
+    start: dict[str, int | Schedule]
+    start_cost: Estimate
+    cost: Estimate
+    gain: Estimate
+    targets: tuple[TargetResult, ...]
+    confidence: float
+    replications: int
+
+    @property
+    def confirmed(self) -> bool:
+        return all(result.met for result in self.targets)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            **vars(self),
+            **{name: getattr(self, name).to_dict() for name in ("start_cost", "cost", "gain")},
+            "start": {pool: plain_servers(servers) for pool, servers in self.start.items()},
+            "targets": [result.to_dict() for result in self.targets],
+            "confirmed": self.confirmed,
+        }
+
+
+class Refiner:
+    """Newton steps on a measured Surface, a direct comparison of the finalists, and a test on fresh seeds."""
+
+    def __init__(
+        self,
+        roster: Roster,
+        base: Experiment,
+        runner: Runner,
+        budget: float,
+        confidence: float,
+        advance: Callable[[float], None],
+    ) -> None:
+        scenario, self._roster, self._runner, self._confidence = roster.scenario, roster, runner, confidence
+        self._pools, self._decisions = np.array(roster.pools), roster.decisions()
+        # The search's periods are the roster's, from the warm-up on. Where nothing varies, they are one.
+        starts = roster.edges[:-1] if roster.varies else roster.edges[:1]
+        first = starts.searchsorted(scenario.warm_up, "right") - 1
+        self._periods = np.arange(first, len(starts))
+        self._edges = np.concatenate([[scenario.warm_up], starts[first + 1 :], [scenario.horizon]])
+        self._base = replace(base, edges=np.union1d([0.0], self._edges))
+        staffed = (roster.covered | (roster.fixed > 0)).any(axis=1)[self._periods]
+        intervals = np.arange(0, scenario.horizon, roster.interval) - 1e-9 if roster.interval else self._edges
+        self._limits = Constraints(scenario, self._edges, intervals, staffed)
+        self._clock = Budget(budget, self._base, advance)
+        self._enough = min(max(_ENOUGH_JOBS / max(scenario._expected_jobs(), 1), 64), 4000)
+        self._margins = np.zeros((len(self._limits.spans), len(self._limits.targets)))
+
+    def refine(self, start: Floats, baseline: Floats) -> tuple[Floats, Refinement]:
+        """From the numbers `start` for each post. The gain is measured against `baseline`."""
+        start = np.pad(start, (0, len(self._decisions.cost) - len(start)))
+        self._freeze_warm_up(start)
+        self._require_reachable(start)
+        self._final = max(round(min(self._clock.affords(1 - _CHOICE, 3), self._enough)), 10)
+        visited, surface = self._search(start)
+        heads = self._choose(visited, surface)
+        for attempt in range(_TRIES):
+            numbers = range(FRESH + attempt * self._final, FRESH + (attempt + 1) * self._final)
+            (sample,) = self._run([self._roster.staffed(heads)], numbers, stratified=False)
+            results = self._limits.judge(sample, self._confidence)
+            if all(result.met for result in results) or attempt == _TRIES - 1:
+                break
+            missed = ~np.array([result.met for result in results]).reshape(self._margins.shape)
+            self._margins += missed * self._limits.shares(sample)[1] / self._final**0.5 * (attempt + 1) / 2
+            heads = self._step(surface.levelled(self._servers(heads), sample, self._limits), heads, 3)
+        first = self._roster.staffed(baseline)
+        before, after = self._run([first], numbers, stratified=False)[0].cost(), sample.cost()
+        started = {pool: servers or 0 for pool, servers in first.servers.items()}
+        figures = mean_of(before), mean_of(after), mean_of(before - after)
+        return heads, Refinement(self._base.label, started, *figures, tuple(results), self._confidence, len(numbers))
+
+    def _search(self, heads: Floats) -> tuple[list[Floats], Surface]:
+        visited, surfaces = [heads], list[Surface]()
+        floor = int(np.isinf(self._roster.scenario.network.loss_penalty).any())  # such jobs would wait for ever
+        for step in range(_STEPS):
+            centre = self._servers(heads)
+            up = np.maximum(np.round((0.3 if step < _STEPS - 3 else 0.2) * np.sqrt(centre)), 1)
+            down = np.clip(centre - floor, 0, up)
+            plans = probes(centre, up, down)
+            ways = len(plans) * sum(_GROWTH**later for later in range(_STEPS - step))
+            count = min(self._clock.affords(_SEARCH, ways), self._enough * _GROWTH ** (step + 1 - _STEPS))
+            samples = self._run([self._with(servers, heads) for servers in plans], self._clock.fresh(max(count, 2)))
+            surfaces.append(self._with_sure_responses(Surface.measure(centre, up, down, samples, self._limits)))
+            self._set_margins(samples[0])
+            visited.append(
+                heads := self._step(surface := Surface.pooled(surfaces), heads, 3 if step < _STEPS - 3 else 1.5)
+            )
+            if self._clock.left(_CHOICE) < 0 and step >= 2:
+                break
+        return visited, surface
+
+    def _choose(self, visited: list[Floats], surface: Surface) -> Floats:
+        """Compare the last plans, and their likeliest neighbours, on the same replications."""
+        heads = visited[-1]
+        for rounds_left in (3, 2, 1):
+            rivals = [heads, *self._neighbours(heads, surface), *visited[-2:-4:-1], visited[0]]
+            rivals = list({plan[: len(self._roster.posts)].tobytes(): plan for plan in rivals}.values())
+            count = min(self._clock.affords(_CHOICE, len(rivals) * rounds_left), self._enough)
+            samples = self._run([self._roster.staffed(plan) for plan in rivals], self._clock.fresh(max(count, 4)))
+            costs = np.array(
+                [s.cost() + self._roster.smoothing_cost(plan) for s, plan in zip(samples, rivals, strict=True)]
+            )
+            # The model's choice rests on many more runs, so a rival must beat it by more than chance.
+            extra = np.array(
+                [mean_of(cost - costs[0]).mean + mean_of(cost - costs[0]).half_width / 2 for cost in costs]
+            )
+            self._set_margins(samples[0])
+            excess = np.array([np.max(self._limits.shares(s)[0] - self._caps(), initial=0) for s in samples])
+            best = int(np.lexsort([extra, excess])[0])
+            heads = rivals[best]
+            if excess[best] > 0:
+                heads = self._step(surface.levelled(self._servers(heads), samples[best], self._limits), heads, 2)
+            elif best == 0:
+                break
+        return heads
+
+    def _neighbours(self, heads: Floats, surface: Surface) -> list[Floats]:
+        """Plans with one head more or fewer that the model rates best, if it can tell what is allowed."""
+        here, decisions, posts = surface.moved_to(self._servers(heads)), self._decisions, len(self._roster.posts)
+        rated = []
+        for move in np.vstack([np.eye(posts, len(heads)), -np.eye(posts, len(heads))]):
+            if self._roster.allows(plan := heads + move, decisions):
+                change = self._servers(plan) - here.centre
+                cost = decisions.cost @ move + (change * (here.slope + here.curvature * change / 2)).sum()
+                cost += here.shared @ change.sum(axis=1) ** 2 / 2
+                rated.append(
+                    (
+                        cost
+                        + np.abs(decisions.cost @ move)
+                        * (surface.moved_to(here.centre + change).level - here.level).sum(),
+                        plan,
+                    )
+                )
+        return [plan for _, plan in sorted(rated, key=lambda pair: pair[0])[: _FINALISTS - 4]]
+
+    def _step(self, surface: Surface, heads: Floats, reach: float) -> Floats:
+        decisions = replace(self._decisions, cover=self._decisions.cover[self._periods])
+        radius = np.ceil(reach * np.maximum(0.3 * np.sqrt(surface.centre), 1))
+        found = surface.best(decisions, self._pools, radius, self._limits, self._caps())
+        return heads if found is None else found
+
+    def _caps(self) -> Floats:
+        return np.maximum(self._limits.caps - self._margins, self._limits.caps / 3)
+
+    def _set_margins(self, sample: Sample) -> None:
+        """Aim far enough inside each cap that the test on fresh seeds is likely to confirm them all."""
+        share, spread = self._limits.shares(sample)
+        errors = special.stdtrit(self._final - 1, self._confidence) + special.ndtri(
+            1 - 0.25 / max(share.size, 1) ** 0.5
+        )
+        near = np.minimum(self._limits.caps / np.maximum(share, 1e-9), 2) ** 0.5  # the spread there will be at the cap
+        self._margins = errors * spread * near / self._final**0.5
+
+    def _with_sure_responses(self, surface: Surface) -> Surface:
+        """Where nearly every job fares badly a few servers show no effect, but those with the skill must help."""
+        network = self._roster.scenario.network
+        skilled = self._limits.members.T @ network.incidence @ network.capacity_use[self._pools].T > 0
+        swamped = (surface.level > math.log(0.6))[:, :, None] & skilled
+        least = -0.15 / surface.scale[:, None] / np.maximum(skilled.sum(axis=1, keepdims=True), 1)
+        return replace(surface, response=np.where(swamped, np.minimum(surface.response, least), surface.response))
+
+    def _freeze_warm_up(self, heads: Floats) -> None:
+        """Posts that end in the warm-up are not measured, and those that span it are paid only for the rest."""
+        roster, decisions = self._roster, self._decisions
+        cost, lower, upper = decisions.cost.copy(), decisions.lower.copy(), decisions.upper.copy()
+        for index, post in enumerate(roster.posts):
+            if not roster.covers[self._periods, index].any():
+                lower[index] = upper[index] = heads[index]
+            elif roster.interval and not post.shift:
+                cost[index] *= (post.end - max(post.start, roster.scenario.warm_up)) / (post.end - post.start)
+        self._decisions = replace(decisions, cost=cost, lower=lower, upper=upper)
+
+    def _require_reachable(self, heads: Floats) -> None:
+        """Try the most servers that the limits allow, up to far more than could be needed."""
+        if not self._limits.targets:
+            return
+        centre, none = self._servers(heads), np.zeros((len(self._periods), len(self._limits.targets)))
+        greedy = Surface(
+            centre,
+            centre,
+            1,
+            np.full(centre.shape, -1e3 * self._decisions.cost.max()),
+            0 * centre,
+            0 * centre[:, 0],
+            none,
+            none[..., None] * centre[:, None],
+            none,
+        )
+        decisions = replace(self._decisions, cover=self._decisions.cover[self._periods])
+        ample = greedy.best(decisions, self._pools, 3 * centre.max() + 20 + 0 * centre, self._limits, 1 + self._margins)
+        count = max(min(self._clock.affords(0.02, 1), self._enough), 10)
+        (sample,) = self._run([self._roster.staffed(heads if ample is None else ample)], self._clock.fresh(count))
+        share, spread = self._limits.shares(sample)
+        hopeless = (share - 3 * spread / count**0.5 > self._limits.caps).ravel()
+        for result in (result for result, lost in zip(self._limits.judge(sample, 0.5), hopeless, strict=True) if lost):
+            raise InputError(
+                f"{self._roster.scenario.source}: {result} cannot be reached: with the most servers that are allowed "
+                f"it is {result.achieved:%}; ease the target, or raise the limits and given pools that hold it back"
+            )
+
+    def _servers(self, heads: Floats) -> Floats:
+        return self._roster.servers(heads)[np.ix_(self._periods, self._pools)]
+
+    def _with(self, servers: Floats, heads: Floats) -> Scenario:
+        """A probe, which need not be a plan that the posts could make."""
+        counts = self._roster.servers(heads)[: self._periods[-1] + 1, self._pools]
+        counts[self._periods] = servers
+        times, names = [0, *self._roster.edges[1 : len(counts)].tolist()], self._roster.scenario.network.pools
+        schedules = {
+            names[pool]: {"times": times, "counts": own} for pool, own in zip(self._pools, counts.T, strict=True)
+        }
+        return self._roster.scenario.with_servers(schedules)
+
+    def _run(self, scenarios: Sequence[Scenario], numbers: range, stratified: bool = True) -> list[Sample]:
+        experiments = [replace(self._base, scenario=scenario, stratified=stratified) for scenario in scenarios]
+        tallies = self._runner.replicate_each(experiments, numbers)
+        samples = [Sample.collect(scenario, part) for scenario, part in zip(scenarios, tallies, strict=True)]
+        self._clock.record(len(scenarios) * len(numbers))
+        return samples
