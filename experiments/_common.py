@@ -59,3 +59,8 @@ def one_pool(demand: Any, servers: Any, *, horizon: float, service: Any = 1, cos
         "demand": demand if isinstance(demand, dict) else {"rates": {"calls": demand}},
     }
     return Scenario(table).with_servers({"agents": servers})
+
+
+def interval_line(axes: Axes, x: Any, mean: Any, half_width: Any, label: str, **look: Any) -> None:
+    """Means with their 95% intervals."""
+    axes.errorbar(x, mean, half_width, marker="o", markersize=3, capsize=2, elinewidth=0.8, label=label, **look)

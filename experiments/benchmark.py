@@ -155,6 +155,41 @@ def staffing(size: float) -> Iterator[Row]:
     yield Row(f"Staffing 65 × 89 × 1,000, to a gap of {plans[0].gap:.2%}", np.nan, "finishes", seconds, np.nan, "s")
 
 
+def fitting(size: float) -> Iterator[Row]:
+    def log(folder: str, rows: int) -> Path:
+        random, path = np.random.default_rng(0), Path(folder, f"{rows}.csv")
+        served = random.random(rows) < 0.9
+        columns = {
+            "Call Start": pd.Timestamp("2025-01-06")
+            + pd.to_timedelta(np.sort(random.integers(60 * 86400, size=rows)), "s"),
+            "Queue": pd.Categorical.from_codes(random.integers(4, size=rows), ["Sales", "Support", "Billing", "Other"]),
+            "Wait Time (s)": random.exponential(30, rows).round().astype(int),
+            "Talk Time": (random.exponential(200, rows) * served).round().astype(int),
+            "Outcome": pd.Categorical.from_codes(1 * served, ["Abandoned", "Answered"]),
+        }
+        pd.DataFrame(columns).to_csv(path, index=False)
+        return path
+
+    def in_a_fresh_process(path: Path) -> list[float]:
+        script = (
+            "import resource, sys, time; from psfm_sim import fit;"
+            "peak = lambda: resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024;"
+            "before, began = peak(), time.perf_counter(); fit(sys.argv[1]);"
+            "print(time.perf_counter() - began, peak() - before + 1e-3)"
+        )
+        # By way of a shell, or the process would inherit this one's peak.
+        command = ["sh", "-c", '"$@"; true', "sh", sys.executable, "-c", script, str(path)]
+        return [float(word) for word in subprocess.run(command, capture_output=True, check=True).stdout.split()]
+
+    with tempfile.TemporaryDirectory() as folder:
+        small, large = log(folder, int(1e6 * size**2)), log(folder, int(1e7 * size**2))
+        ours, theirs = fastest(lambda: psfm_sim.fit(small)), fastest(lambda: pd.read_csv(small, parse_dates=[0]))
+        yield Row("Fitting a million rows, against read_csv", ours / theirs, "≤ 5", ours, theirs, "s")
+        pairs = zip(in_a_fresh_process(large), in_a_fresh_process(small), strict=True)
+        for (what, unit), (ours, theirs) in zip((("time", "s"), ("memory", "MB")), pairs, strict=True):
+            yield Row(f"Fitting ten times the rows: {what}", ours / theirs, "≈ 10", ours, theirs, unit)
+
+
 def workers(size: float) -> Iterator[Row]:
     bank, replications = psfm_sim.plan("us-bank").scenario, int(5000 * size**2)
     two, one = (psfm_sim.simulate(bank, replications=replications, workers=count)[0].seconds for count in (2, 1))
@@ -170,7 +205,18 @@ def compilation(size: float) -> Iterator[Row]:
         yield Row("Compilation: a first command against a later one", np.nan, "under 30 s", first, later, "s")
 
 
-PARTS = [against_ciw, against_cimba, between_engines, growth, memory, review_lp, staffing, workers, compilation]
+PARTS = [
+    against_ciw,
+    against_cimba,
+    between_engines,
+    growth,
+    memory,
+    review_lp,
+    staffing,
+    fitting,
+    workers,
+    compilation,
+]
 
 if __name__ == "__main__":
     run = Run(__file__)

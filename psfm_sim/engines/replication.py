@@ -38,13 +38,19 @@ class Experiment:
     stratified: bool = False
 
 
+def generators(seed: int, number: int) -> tuple[np.random.Generator, np.random.SeedSequence, np.random.SeedSequence]:
+    """A replication's generator for demand, and its seeds for the jobs and for the policy."""
+    for_demand, for_jobs, for_policy = (np.random.SeedSequence(seed, spawn_key=(number, part)) for part in range(3))
+    return np.random.default_rng(for_demand), for_jobs, for_policy
+
+
 class Replication:
     def __init__(self, experiment: Experiment, number: int) -> None:
         self.experiment, self.scenario = experiment, experiment.scenario
         scenario, demand = self.scenario, self.scenario._demand
         self.network, self.staffing = scenario.network, scenario._staffing()
-        for_demand, for_jobs, for_policy = np.random.SeedSequence(experiment.seed, spawn_key=(number,)).spawn(3)
-        self._path = demand.sample(np.random.default_rng(for_demand), number if experiment.stratified else None)
+        for_demand, for_jobs, for_policy = generators(experiment.seed, number)
+        self._path = demand.sample(for_demand, number if experiment.stratified else None)
         keys = for_jobs.generate_state(len(self.network.classes), np.uint64).view(np.int64)
         self.arrival_batches = arrival_batches(demand, self._path, keys)
         self.tally = Tally.empty(self.network, np.append(experiment.edges, [np.inf] if scenario.drain else []))

@@ -13,6 +13,7 @@ _MOST_ROUNDS = 400
 _MOST_WHOLE_ROUNDS = 8
 _MOST_NODES = 300
 _MOST_NEIGHBOURS = 400
+_MOST_TO_SWAP = 120
 _POLISHING = 15  # neighbours to try once the gap is met
 _LARGEST_BRANCHED = 20  # with more head counts than this, branching costs minutes and proves little
 _PULL = 0.5  # how far each trial goes from the best point towards the master's, which zigzags
@@ -119,7 +120,9 @@ class Decomposition:
 
 
 def single_moves(size: int) -> Floats:
-    """Every way to add one head, drop one, or move one."""
+    """Every way to add one head, drop one or, unless the head counts are very many, move one."""
+    if size > _MOST_TO_SWAP:
+        return np.vstack([np.eye(size), -np.eye(size)])
     places = np.vstack([np.zeros(size), np.eye(size)])
     to, away = np.nonzero(~np.eye(size + 1, dtype=bool))
     return places[to] - places[away]

@@ -1,16 +1,19 @@
 """What the PSFM expects a staffed scenario to cost, and the path that it expects."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from psfm_sim.fluid.pointwise import FluidModel
 from psfm_sim.model.arrays import Floats, sum_by
-from psfm_sim.model.demand import DemandPoints
+from psfm_sim.model.demand import Demand, DemandPoints
 from psfm_sim.model.network import Network
+from psfm_sim.model.rate_path import RatePath
 from psfm_sim.model.scenario import Scenario
 
 POINTS = 2048  # the size of the quadrature, where demand is not finite
+_MOST_EFFORT = 5e7  # a few seconds
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +55,20 @@ def expected_costs(scenario: Scenario) -> dict[str, float]:
             path.allocation.sum(axis=0) @ (network.busy_cost + network.completion_cost * network.service_rate)
         ),
     }
+
+
+def path_costs(scenario: Scenario, paths: Iterable[RatePath], count: int) -> Floats | None:
+    """(27) on each of `count` paths of demand; None if that is too much work."""
+    network, staffing, costs = scenario.network, scenario._staffing(), []
+    model, edges = FluidModel(network), staffing.edges(scenario.warm_up, scenario.horizon)
+    effort = len(network.activities) * len(network.classes) * (1 + 50 * int(network._curved.sum()))
+    for path in paths:
+        points = Demand([path], [1], None).points(edges, POINTS // 8)
+        if count * (len(points.rates) * effort + 10_000) > _MOST_EFFORT:
+            return None
+        servers = staffing.at(edges[points.period]).astype(float)
+        costs.append(points.duration @ model._solve_rows(points.rates, servers).cost_rate)
+    return scenario._wages() + np.array(costs)
 
 
 def expected_path(scenario: Scenario, edges: Floats, rough: bool = False) -> FluidPath:

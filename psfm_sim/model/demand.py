@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from psfm_sim.model import limits
 from psfm_sim.model.arrays import Floats, Ints, sum_by
 from psfm_sim.model.durations import Law
 from psfm_sim.model.rate_path import RatePath
@@ -94,8 +95,13 @@ class Demand:
             return shapes
         fewest = min(_FEWEST_STRATA, budget)
         levels, chances = self.level.strata(min(max(budget // len(shapes.rates), fewest), _MOST_STRATA))
+        _require_room(shapes.rates.size * len(levels))
         rates = (shapes.rates[:, None] * levels[:, None]).reshape(-1, shapes.rates.shape[1])
         return DemandPoints(rates, np.outer(shapes.duration, chances).ravel(), shapes.period.repeat(len(levels)))
+
+    @property
+    def is_certain(self) -> bool:
+        return type(self) in (Demand, TraceDemand) and len(self.profiles) == 1 and self.level is None
 
     @property
     def unbounded_because(self) -> str | None:
@@ -223,6 +229,7 @@ class DiffusionDemand(Demand):
 
         shapes = self._shape_points(edges, budget // _FEWEST_STRATA)
         each = 2 ** int(math.log2(max(budget // len(shapes.rates), min(_FEWEST_STRATA, budget))))
+        _require_room(shapes.rates.size * each)
         # Every period uses the same Sobol points, so that a steady demand has a steady fluid path.
         place = np.arange(len(shapes.period)) - shapes.period.searchsorted(shapes.period)
         chosen = (place[:, None] * each + np.arange(each)).ravel()
@@ -262,6 +269,10 @@ class TraceDemand(Demand):
         edges = np.append(np.arange(0, horizon * (1 - 1e-12), interval), horizon)
         counts = np.column_stack([np.diff(times.searchsorted(edges)) for times in self.arrivals])
         super().__init__([RatePath.steps(edges, counts / np.diff(edges)[:, None])], [1], None)
+
+
+def _require_room(rates: int) -> None:
+    limits.refuse_above(limits.DEMAND_CELLS, rates, "rates in the demand points", "use fewer `demand.days` or `times`")
 
 
 def draw_index(weights: Floats, chance: float) -> int:

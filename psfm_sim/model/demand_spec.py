@@ -53,6 +53,12 @@ _Correlation = Annotated[
 ]
 
 
+def _require_room(key: str, steps: float, classes: tuple[str, ...]) -> None:
+    if steps * len(classes) > limits.DEMAND_CELLS:
+        message = f"{steps * len(classes):.3g} rates (steps × classes) is over the limit of {limits.DEMAND_CELLS:,}"
+        raise KeyProblem((key,), message)
+
+
 def _level_is_a_table(value: Any) -> Any:
     if isinstance(value, int | float):
         raise ValueError('must be a table, such as { distribution = "gamma", mean = 1, cv = 0.2 }')
@@ -76,6 +82,7 @@ class _Profile(Spec):
         return self
 
     def _path(self, classes: tuple[str, ...], horizon: float, shape: str | None = None) -> RatePath:
+        _require_room("times", len(self.times), classes)
         times = np.array(self.times)
         rates = np.column_stack([np.broadcast_to(self.rates.get(name, 0.0), times.shape) for name in classes])
         slope = np.zeros_like(rates)
@@ -121,6 +128,7 @@ class _DaysSpec(DemandSpec):
         days = [day for day in self.days if day.weight > 0]
         if not days:
             raise KeyProblem(("days",), "every weight is 0; at least one must be above 0")
+        _require_room("days", sum(len(day.times) for day in days), classes)
         return Demand([day._path(classes, horizon, self.shape) for day in days], [d.weight for d in days], self.level)
 
     def class_keys(self) -> Iterator[Key]:
@@ -132,7 +140,7 @@ class _Regime(_Profile):
 
 
 class _MarkovSpec(DemandSpec):
-    regimes: Annotated[dict[Text, _Regime], Field(min_length=1)]
+    regimes: Annotated[dict[Text, _Regime], Field(min_length=1, max_length=limits.REGIMES)]
     initial: Text | None = None
     level: _Level = None
 
@@ -141,6 +149,7 @@ class _MarkovSpec(DemandSpec):
         if -switching.min() * horizon > limits.PATH_STEPS:
             message = f"over {limits.PATH_STEPS:,} switches in one run; lower the `switch` rates or the horizon"
             raise KeyProblem(("regimes",), message)
+        _require_room("regimes", -switching.min() * horizon * len(switching), classes)
         profiles = [regime._path(classes, horizon) for regime in self.regimes.values()]
         return RegimeDemand(profiles, switching, self._initial_chances(switching), self.level)
 
@@ -175,6 +184,7 @@ class _DiffusionSpec(_ProfileSpec):
         step = self.step or self.reversion_time / _STEPS_PER_REVERSION
         if horizon / step > limits.PATH_STEPS:
             raise KeyProblem(("step",), f"over {limits.PATH_STEPS:,} steps in one run; raise it or lower the horizon")
+        _require_room("step", horizon / step, classes)
         cv = np.array([self.cv.get(name, 0.0) if isinstance(self.cv, dict) else self.cv for name in classes])
         correlation = self._correlation_matrix(len(classes))
         return DiffusionDemand(self._path(classes, horizon), cv, correlation, self.reversion_time, step, self.level)
@@ -215,6 +225,7 @@ class _TraceSpec(DemandSpec):
         interval = self.interval or _TRACE_MINUTES * minute * math.ceil(enough / (_TRACE_MINUTES * minute))
         if horizon / interval > limits.PATH_STEPS:
             raise KeyProblem(("interval",), f"over {limits.PATH_STEPS:,} intervals in one run; raise it")
+        _require_room("interval", horizon / interval, classes)
         return TraceDemand(arrivals, horizon, interval)
 
     def class_keys(self) -> Iterator[Key]:

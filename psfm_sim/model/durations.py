@@ -61,13 +61,6 @@ class Law(Spec):
         partial = np.concatenate([[0], self.partial_mean(self.quantile(edges[1:-1])), [self.expectation]])
         return np.maximum(np.diff(partial), 0) / np.diff(edges), np.diff(edges)
 
-    def scaled(self, factor: float) -> Self:
-        """The law of factor × X."""
-        table = self.model_dump()
-        for key in table.keys() - {"distribution", "cv"}:
-            table[key] = np.multiply(table[key], factor).tolist()
-        return self.model_validate(table)
-
 
 class _WithMean(Law):
     mean: Positive

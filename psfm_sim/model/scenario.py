@@ -1,5 +1,6 @@
 """A scenario: a network, its demand, and what to measure."""
 
+import math
 import pickle
 from collections.abc import Mapping
 from functools import lru_cache
@@ -16,6 +17,7 @@ from psfm_sim.model.errors import InputError, suggest
 from psfm_sim.model.files import write_atomically
 from psfm_sim.model.network import Network, check_references
 from psfm_sim.model.parts import Activity, JobClass, Pool, Targets
+from psfm_sim.model.scaling import scale
 from psfm_sim.model.shifts import Shift, servers_of, wages
 from psfm_sim.model.spec import (
     Count,
@@ -52,10 +54,10 @@ class _ScenarioSpec(Spec):
     shifts: dict[Text, Shift] = Field(default_factory=dict)
     targets: Targets = Field(default_factory=Targets)
 
-    @field_validator("classes", "pools", "activities", mode="before")
+    @field_validator("classes", "pools", "activities", "shifts", mode="before")
     @classmethod
     def _within_limits(cls, table: Any, info: Any) -> Any:
-        limit = {"classes": limits.CLASSES, "pools": limits.POOLS, "activities": limits.ACTIVITIES}[info.field_name]
+        limit = getattr(limits, info.field_name.upper())
         if isinstance(table, Mapping) and len(table) > limit:
             raise ValueError(f"there are {len(table):,}; the limit is {limit:,}")
         return table
@@ -135,6 +137,14 @@ class Scenario:
         that gives a `distribution` or a `kind` replaces the old one whole.
         """
         return Scenario(_merge(self.to_dict(), changes), source=self.source)
+
+    def scaled(self, *, size: float = 1, speed: float = 1) -> "Scenario":
+        """A copy for Section 9's limit. `size` multiplies arrival rates and servers. `speed` multiplies arrival rates
+        and divides every duration and every cost per job, while demand keeps its own clock.
+        """
+        if self._spec.demand.kind == "trace" or not (0 < size < math.inf and 0 < speed < math.inf):
+            raise InputError(f"{self.source}: scaling needs factors above 0, and demand that is not a trace")
+        return Scenario(scale(self.to_dict(), size, speed), source=self.source)
 
     def with_servers(self, servers: Mapping[str, Any]) -> "Scenario":
         """A copy with the staffing of some pools set: a number, a table of times and counts, or None to plan it.

@@ -19,7 +19,7 @@ from psfm_sim.study.frames import with_intervals
 from psfm_sim.study.results import Simulation
 from psfm_sim.study.runner import Runner
 from psfm_sim.study.sensitivity import Variation, sensitivity
-from psfm_sim.study.simulation import Policies, check_size, label_policies, simulate
+from psfm_sim.study.simulation import REPLICATIONS, Policies, check_size, label_policies, simulate
 from psfm_sim.study.staffing import plan
 
 if TYPE_CHECKING:
@@ -110,7 +110,7 @@ def run(
     scenario = load_scenario(scenario)
     if out is not None:
         _check_folder(out, scenario.source)
-    check_size(scenario)
+    check_size(scenario, options.get("replications", REPLICATIONS))
     has_fluid_model = undefined_because(scenario.network) is None
     labelled = label_policies(policies or (["psfm-plus", "psfm", "fcfs"] if has_fluid_model else ["fcfs"]))
     planning = {name: options.pop(name) for name in _PLAN_OPTIONS if name in options}

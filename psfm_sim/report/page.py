@@ -52,7 +52,7 @@ def render(
         heads=f"{heads[0]:,}" if np.ptp(heads) == 0 else f"{heads.min():,} to {heads.max():,}",
         planned=bool(plan and plan.planned),
         fluid_cost=None if simulation.fluid_cost is None else tables.number(simulation.fluid_cost),
-        gap=tables.fluid_gap(simulation, best),
+        gap=simulation.fluid_gap(best.policy),
         ranking=tables.ranking(simulation) if len(simulation.results) > 1 else None,
         answers=[
             *(plan_tables.overview(plan) if plan else [tables.given_staffing(simulation)]),

@@ -48,8 +48,8 @@ def notes(plan: Plan, simulation: Simulation | None = None) -> list[str]:
     lines += [advice.message for advice in plan.advice]
     if plan.refinement or not plan.planned:
         return lines
-    fluid = simulation.fluid_cost if simulation else None
-    far = bool(simulation and fluid and simulation.ranking[0].cost.low > fluid + _DOUBTFUL_GAP * abs(fluid))
+    gap = simulation.fluid_gap(simulation.ranking[0].policy) if simulation else None
+    far = bool(gap and gap.low > _DOUBTFUL_GAP)
     if targets_of(plan.scenario):
         return [*lines, "The fluid plan does not look at service targets. Use --refine to meet them."]
     doubtful = far or any(advice.topic != "free_balking" for advice in plan.advice)

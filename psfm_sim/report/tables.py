@@ -44,13 +44,6 @@ def servers_text(servers: int | Schedule) -> str:
     return f"{min(servers.counts):,} to {max(servers.counts):,}"
 
 
-def fluid_gap(simulation: Simulation, result: PolicyResult) -> Estimate | None:
-    """How far the simulated cost lies above the fluid cost, as a share of the latter."""
-    if not (fluid := simulation.fluid_cost):
-        return None
-    return Estimate((result.cost.mean - fluid) / abs(fluid), result.cost.half_width / abs(fluid))
-
-
 def given_staffing(simulation: Simulation) -> Table:
     rows = [[pool, servers_text(servers)] for pool, servers in simulation.servers.items()]
     return Table("Staffing", ["Pool", "Servers"], rows)
@@ -103,8 +96,13 @@ def costs(simulation: Simulation) -> Table:
     total = np.nan if simulation.fluid_cost is None else simulation.fluid_cost
     rows.append(["Total", number(total), *(f"{result.cost}" for result in simulation.results)])
     if simulation.fluid_cost:
-        rows.append(["Gap to fluid", "", *(f"{fluid_gap(simulation, result):+%}" for result in simulation.results)])
-    note = f"No fluid cost: {simulation.fluid_cost_reason}." if simulation.fluid_cost_reason else ""
+        rows.append(
+            ["Gap to fluid", "", *(f"{simulation.fluid_gap(result.policy):+%}" for result in simulation.results)]
+        )
+    note = "The gap sets each run against the fluid cost of its own demand." * (
+        not simulation.scenario._demand.is_certain
+    )
+    note = f"No fluid cost: {simulation.fluid_cost_reason}." if simulation.fluid_cost_reason else note
     return Table("Cost", ["Term", "Fluid", *(result.policy for result in simulation.results)], rows, note)
 
 
@@ -140,14 +138,13 @@ def announcements(simulation: Simulation) -> list[Table]:
 
 def gap_split(simulation: Simulation, middle: Transient) -> Table:
     """How much of the psfm policy's gap to the fluid cost is lag, and how much random fluctuation."""
-    cost, fluid = simulation["psfm"].cost, simulation.fluid_cost or 0
-    lag = Estimate(middle.lag, middle.lag_half_width)
-    rest = Estimate(cost.mean - fluid - lag.mean, math.hypot(cost.half_width, lag.half_width))
+    gap, fluid = simulation.fluid_gap("psfm") or Estimate(math.nan, math.nan), abs(simulation.fluid_cost or 0)
+    whole, lag = Estimate(gap.mean * fluid, gap.half_width * fluid), Estimate(middle.lag, middle.lag_half_width)
+    rest = Estimate(whole.mean - lag.mean, math.hypot(whole.half_width, lag.half_width))
     rows = [
-        ["Fluid cost (PSFM)", number(fluid)],
-        ["+ lag", f"{lag}" if lag.half_width else number(lag.mean)],
-        ["+ random fluctuation" + (" and the drain" if simulation.scenario.drain else ""), f"{rest}"],
-        ["Simulated cost under psfm", f"{cost}"],
+        ["Lag", _figure(lag)],
+        ["Random fluctuation" + (" and the drain" if simulation.scenario.drain else ""), f"{rest}"],
+        ["Gap to fluid, under psfm", f"{whole}"],
     ]
     note = "Lag is what the transient fluid model adds: the empty start, the wait for a review, and backlogs."
     return Table("Where the gap comes from", ["", "Cost"], rows, note)

@@ -1,11 +1,14 @@
 """What `simulate` returns."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from psfm_sim.engines.replication import generators
 from psfm_sim.engines.tally import OUTCOMES
+from psfm_sim.fluid.prediction import path_costs
 from psfm_sim.model.arrays import Floats
 from psfm_sim.model.errors import InputError, suggest
 from psfm_sim.model.scenario import Scenario
@@ -148,6 +151,23 @@ class Simulation:
     def difference(self, policy: str | int, baseline: str | int) -> Difference:
         """How much more `policy` costs than `baseline`."""
         return _paired(self[policy], self[baseline])
+
+    def fluid_gap(self, policy: str | int) -> Estimate | None:
+        """How far a policy's cost lies above the fluid cost, as a share of the latter; None if there is none.
+
+        Each replication is set against the fluid cost of its own demand, so that variation between days drops out.
+        """
+        if not self.fluid_cost:
+            return None
+        return mean_of((self[policy]._sample.cost() - self._own_fluid_costs) / abs(self.fluid_cost))
+
+    @cached_property
+    def _own_fluid_costs(self) -> Floats | float:
+        """For each replication; or the expectation for all, if demand is certain or that would take too long."""
+        demand = self.scenario._demand
+        paths = (demand.sample(generators(self.seed, number)[0]) for number in range(self.replications))
+        costs = None if demand.is_certain else path_costs(self.scenario, paths, self.replications)
+        return self.fluid_cost or 0 if costs is None else costs
 
     def differences(self) -> list[Difference]:
         """Every policy less each one that was given before it."""

@@ -62,7 +62,7 @@ def simulate(
     require_whole("seed", seed, 0, 2**64 - 1)
     require_whole("periods", periods, 1, _MOST_PERIODS)
     engines = {label: choose_engine(engine, scenario, policy, label) for label, policy in labelled.items()}
-    check_size(scenario, traced_runs=replications * len(labelled) if trace else 0)
+    check_size(scenario, replications * len(labelled), periods, trace)
     scenario = staffed(scenario)
 
     fluid_costs, reason = _prediction(scenario)
@@ -124,11 +124,14 @@ def require_whole(name: str, value: object, least: int, most: int) -> None:
         raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}")
 
 
-def check_size(scenario: Scenario, traced_runs: int = 0) -> None:
+def check_size(scenario: Scenario, runs: int = 1, periods: int = 1, traced: bool = False) -> None:
     """Refuse at once what would take days or exhaust memory."""
-    jobs = scenario._expected_jobs()
+    jobs, fewer = scenario._expected_jobs(), "lower --replications or `horizon`"
+    figures = 15 * len(scenario.network.classes) + 2 * len(scenario.network.activities)
     try:
         limits.refuse_above(limits.JOBS_PER_REPLICATION, jobs, "jobs in each run", "lower `horizon` or `demand.rates`")
-        limits.refuse_above(limits.TRACE_ROWS, jobs * traced_runs, "trace rows", "lower --replications or `horizon`")
+        limits.refuse_above(limits.JOBS_IN_ALL, jobs * runs, "jobs in all", fewer)
+        limits.refuse_above(limits.TRACE_ROWS, jobs * runs * traced, "trace rows", fewer)
+        limits.refuse_above(limits.TALLY_CELLS, figures * periods * runs, "figures to keep", "lower --replications")
     except InputError as error:
         raise InputError(f"{scenario.source}: {error}") from None

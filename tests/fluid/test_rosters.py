@@ -45,7 +45,9 @@ def test_lag_plans_for_the_load_of_an_infinite_server_queue():
 def test_lag_pays_when_demand_moves_within_a_few_service_times():
     scenario = day([50, 100, 150, 100] * 3, shape="linear").replace(activities={"answer": {"service": 10}})
     scenario = scenario.replace(classes={"calls": {"abandon_cost": 40}})
-    lagged, plain = (simulate(plan(scenario, interval=10, lag=lag).scenario, "fcfs", replications=5) for lag in (True, False))
+    lagged, plain = (
+        simulate(plan(scenario, interval=10, lag=lag).scenario, "fcfs", replications=5) for lag in (True, False)
+    )
     assert lagged[0].cost.high < plain[0].cost.low
 
 

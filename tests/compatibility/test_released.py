@@ -1,0 +1,40 @@
+"""What has been released keeps working."""
+
+import tomllib
+from pathlib import Path
+
+import psfm_sim
+
+HERE = Path(__file__).parent
+PUBLIC = """
+Directive Estimate FluidModel FluidSolution InputError JobValues Network Observation Policy PolicyError PsfmError
+Scenario Setting SimulationError Situation Tunable allocate backtest chart_style check_policy exact_cost example_text
+examples fit load_policy load_scenario plan run simulate transient tune
+"""
+
+
+def holds(whole, part):
+    """A number stands for an exponential law, and a default need not be written back."""
+    if isinstance(part, dict):
+        defaults = {"time_unit": "minute", "preemptive": False, "each_interval": False}
+        return all(holds((defaults | whole)[key], value) for key, value in part.items())
+    return whole in (part, {"distribution": "exponential", "mean": part})
+
+
+def test_a_scenario_of_format_1_opens_whole():
+    path = HERE / "scenario-1.toml"
+    assert holds(psfm_sim.load_scenario(path).to_dict(), tomllib.loads(path.read_text(encoding="utf-8")))
+
+
+def test_a_tuned_policy_of_format_1_runs_with_its_options():
+    options = tomllib.loads((HERE / "tuned-1.toml").read_text(encoding="utf-8"))["options"]
+    policies = [str(HERE / "tuned-1.toml"), psfm_sim.load_policy("psfm-plus", **options), "psfm-plus"]
+    loaded, built, untuned = (
+        r.cost for r in psfm_sim.simulate(HERE / "scenario-1.toml", policies, replications=3).results
+    )
+    assert loaded == built != untuned
+
+
+def test_the_public_names():
+    assert psfm_sim.__all__ == PUBLIC.split()
+    assert all(getattr(psfm_sim, name).__doc__ for name in psfm_sim.__all__)

@@ -1,0 +1,60 @@
+"""The manual's examples run as written, but with fewer replications and less time to search."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+import psfm_sim
+
+from support import ROOT
+
+PAGES = sorted([ROOT / "README.md", ROOT / "results" / "README.md", *(ROOT / "docs").rglob("*.md")])
+BLOCK = re.compile(r"```(toml|python|sh)\n(.*?)```", re.DOTALL)
+
+
+def text_of(page):
+    return page.read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(text_of(page))], ids=lambda page: page.stem)
+def test_the_examples_run(psfm, page):
+    ran = 0
+    for language, code in BLOCK.findall(text_of(page)):
+        if named := re.match(r"# (\S+\.(toml|py))\n", code):
+            Path(named[1]).write_text(code, encoding="utf-8")
+        elif language == "python":
+            exec(code, {"__name__": "manual"})
+            ran += 1
+        for line in re.findall(r"^psfm (.*)", code, re.MULTILINE) if language == "sh" else ():
+            command, _, target = line.partition(" > ")
+            words = shlex.split(command, comments=True)
+            words += ["-n", "2"] * (words[0] in ("run", "simulate")) + ["--budget", "1"] * ("--budget" in words)
+            outcome = psfm(*words)
+            assert outcome.status == 0, f"psfm {line}: {outcome.err}"
+            if target:
+                Path(target).write_text(outcome.out, encoding="utf-8")
+            ran += 1
+    assert ran or "make" in text_of(page)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_the_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text_of(page)):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            assert anchor in [
+                re.sub(r"[^\w-]", "", h.lower().replace(" ", "-")) for h in re.findall(r"^#+ (.*)", text_of(path), re.M)
+            ]
+
+
+def test_the_method_names_functions_that_exist():
+    for path, name in re.findall(r"`([\w/.]+\.py)`(?:: `([\w.]+)`)?", text_of(ROOT / "docs" / "method.md")):
+        source = text_of(ROOT / "psfm_sim" / path)
+        assert all(re.search(rf"(def|class) {part}\b", source) for part in filter(None, name.split(".")))
+
+
+def test_every_public_name_is_in_the_reference():
+    assert [name for name in psfm_sim.__all__ if f"`{name}" not in text_of(ROOT / "docs" / "python.md")] == []
