@@ -27,6 +27,7 @@ class _Factors(NamedTuple):
     urgency: tuple[float, ...]
     admit: tuple[float, ...]
     price: tuple[float, ...]
+    spill: tuple[float, ...]
 
 
 class PsfmPlus(FluidPolicy):
@@ -43,6 +44,7 @@ class PsfmPlus(FluidPolicy):
         urgency: On each class's cost of waiting.
         admit: On the cost up to which each class is admitted.
         price: On each pool's shadow price.
+        spill: How much a job of a class that shares a pool counts in each class's own queue. This one is 0 by default.
         options: `review`, `rates` and `window`, as for psfm.
     """
 
@@ -55,10 +57,11 @@ class PsfmPlus(FluidPolicy):
         urgency: ByName = None,
         admit: ByName = None,
         price: ByName = None,
+        spill: ByName = None,
         **options: Any,
     ) -> None:
         super().__init__(**options)
-        self._given = dict(zip(_Factors._fields, (value, weight, alone, urgency, admit, price), strict=True))
+        self._given = dict(zip(_Factors._fields, (value, weight, alone, urgency, admit, price, spill), strict=True))
 
     def start(self, setting: Setting) -> None:
         super().start(setting)
@@ -84,12 +87,16 @@ class PsfmPlus(FluidPolicy):
             for index, name in enumerate(network.classes)
             if option != "admit" or np.isfinite(network.block_cost[index])
         ]
+        classes = zip(network.classes, factors["spill"], strict=True)
+        by_class += [Tunable("spill", start, 0.2, key=name) for name, start in classes]
         pools = zip(network.pools, factors["price"], strict=True)
         return by_class + [Tunable("price", start, 0.4, key=name, multiply=True) for name, start in pools]
 
     def _read_factors(self, network: Network) -> _Factors:
-        names = dict.fromkeys(_FACTORS, network.classes) | {"price": network.pools}
-        return _Factors(*(tuple(by_name(key, given, names[key], 1).tolist()) for key, given in self._given.items()))
+        names = dict.fromkeys(self._given, network.classes) | {"price": network.pools}
+        return _Factors(
+            *(tuple(by_name(key, given, names[key], key != "spill").tolist()) for key, given in self._given.items())
+        )
 
 
 @lru_cache(maxsize=2048)
@@ -100,11 +107,14 @@ def _directive(
     waiting = congestion.waiting_cost * factors.urgency
     if network.outputs.any() or network.incidence.sum() + network.capacity_use.sum() != 2 * len(network.activities):
         return _for_general_activities(network, congestion, waiting, factors)
-    weights = together.weights * factors.weight
+    served_by = network.incidence @ network.capacity_use.T
+    rivals = (served_by @ served_by.T > 0) * (1 - np.eye(len(served_by))) * np.array(factors.spill)[:, None]
+    usual = np.vstack([alone.weights, together.weights])
+    weights = np.vstack([alone.weights + rivals * alone.weights.diagonal()[:, None], together.weights * factors.weight])
     announcing = np.array([law is not None for law in network.willingness])
     values = JobValues(
-        weights=np.vstack([alone.weights, weights]),
-        offsets=np.append(alone.offsets, together.offsets + (together.weights - weights) @ congestion.load),
+        weights=weights,
+        offsets=np.append(alone.offsets, together.offsets) + (usual - weights) @ congestion.load,
         tables=np.vstack([alone.tables, together.tables]),
         shares=np.vstack([alone.shares * factors.alone, together.shares * factors.value]),
         most=congestion.most * factors.urgency,

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from psfm_sim.data.options import FitOptions
-from psfm_sim.data.records import Reader, Records
+from psfm_sim.data.records import Records, read_records
 from psfm_sim.data.sheets import Source, read_sheet, source_name
 from psfm_sim.data.stamps import DAY, clock_time
 from psfm_sim.model import limits
@@ -55,7 +55,7 @@ class History:
             raise InputError("give at least one file, and each only once")
         for name, source in zip(names, sources, strict=True):
             try:
-                files.append(Reader(read_sheet(source, options), options).read())
+                files.append(read_records(read_sheet(source, options), options))
             except InputError as error:
                 raise InputError(f"{name}: {error}") from None
         if len({file.layout.replace("wide", "counts") for file in files}) > 1:

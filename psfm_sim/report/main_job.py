@@ -117,7 +117,7 @@ def run(
     shared = {name: options[name] for name in ("seed", "workers", "cluster", "progress") if name in options}
     staffing = None
     if has_fluid_model or None in scenario.servers.values() or planning.get("refine"):
-        first = next(iter(labelled.values())) if policies else None
+        first = dict(list(labelled.items())[:1]) if policies else None
         staffing = plan(scenario, policy=first, **planning, **shared)
     simulation = simulate(staffing.scenario if staffing else scenario, labelled, **{"periods": _PERIODS, **options})
     with Runner(options.get("workers"), options.get("cluster")) as runner:

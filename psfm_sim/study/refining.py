@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from psfm_sim.engines.replication import Experiment
+from psfm_sim.fluid.highs import Programme
 from psfm_sim.fluid.roster import Roster
 from psfm_sim.model.arrays import Floats
 from psfm_sim.model.errors import InputError
@@ -25,7 +26,7 @@ _STEPS = 9
 _GROWTH = 1.3  # of the sample from one step to the next
 _SEARCH, _CHOICE = 0.62, 0.82  # the shares of the budget by which these stages end; the rest is for fresh seeds
 _ENOUGH_JOBS = 4e6  # in one estimate; more would change no whole number
-_FINALISTS = 8
+_NEIGHBOURS = 4
 _TRIES = 5
 
 
@@ -158,23 +159,16 @@ class Refiner:
         return heads
 
     def _neighbours(self, heads: Floats, surface: Surface) -> list[Floats]:
-        """Plans with one head more or fewer that the model rates best, if it can tell what is allowed."""
+        """The plans with one head more or fewer that the model rates best, for cost and for the targets."""
         here, decisions, posts = surface.moved_to(self._servers(heads)), self._decisions, len(self._roster.posts)
-        rated = []
-        for move in np.vstack([np.eye(posts, len(heads)), -np.eye(posts, len(heads))]):
-            if self._roster.allows(plan := heads + move, decisions):
-                change = self._servers(plan) - here.centre
-                cost = decisions.cost @ move + (change * (here.slope + here.curvature * change / 2)).sum()
-                cost += here.shared @ change.sum(axis=1) ** 2 / 2
-                rated.append(
-                    (
-                        cost
-                        + np.abs(decisions.cost @ move)
-                        * (surface.moved_to(here.centre + change).level - here.level).sum(),
-                        plan,
-                    )
-                )
-        return [plan for _, plan in sorted(rated, key=lambda pair: pair[0])[: _FINALISTS - 4]]
+
+        def rating(plan: Floats) -> float:
+            servers, wages = self._servers(plan), float(decisions.cost @ (plan - heads))
+            harm = (here.moved_to(servers).level - here.level).sum()
+            return wages + here.cost_change(servers) + abs(wages) * harm
+
+        plans = heads + np.vstack([np.eye(posts, len(heads)), -np.eye(posts, len(heads))])
+        return sorted((plan for plan in plans if self._roster.allows(plan, decisions)), key=rating)[:_NEIGHBOURS]
 
     def _step(self, surface: Surface, heads: Floats, reach: float) -> Floats:
         decisions = replace(self._decisions, cover=self._decisions.cover[self._periods])
@@ -217,20 +211,7 @@ class Refiner:
         """Try the most servers that the limits allow, up to far more than could be needed."""
         if not self._limits.targets:
             return
-        centre, none = self._servers(heads), np.zeros((len(self._periods), len(self._limits.targets)))
-        greedy = Surface(
-            centre,
-            centre,
-            1,
-            np.full(centre.shape, -1e3 * self._decisions.cost.max()),
-            0 * centre,
-            0 * centre[:, 0],
-            none,
-            none[..., None] * centre[:, None],
-            none,
-        )
-        decisions = replace(self._decisions, cover=self._decisions.cover[self._periods])
-        ample = greedy.best(decisions, self._pools, 3 * centre.max() + 20 + 0 * centre, self._limits, 1 + self._margins)
+        ample = self._most_servers(3 * self._servers(heads).max() + 20)
         count = max(min(self._clock.affords(0.02, 1), self._enough), 10)
         (sample,) = self._run([self._roster.staffed(heads if ample is None else ample)], self._clock.fresh(count))
         share, spread = self._limits.shares(sample)
@@ -240,6 +221,16 @@ class Refiner:
                 f"{self._roster.scenario.source}: {result} cannot be reached: with the most servers that are allowed "
                 f"it is {result.achieved:%}; ease the target, or raise the limits and given pools that hold it back"
             )
+
+    def _most_servers(self, ceiling: float) -> Floats | None:
+        programme, decisions = Programme(), self._decisions
+        cover = decisions.cover[np.ix_(self._periods, self._pools)].reshape(-1, len(decisions.cost))
+        columns = decisions.add_to(programme, 1e-6 * decisions.cost / decisions.cost.max(initial=1) - cover.sum(axis=0))
+        programme.require_whole(columns[decisions.whole])
+        programme.add_rows(cover, columns, upper=ceiling)
+        programme.set_options(mip_rel_gap=1e-3, mip_max_nodes=300)
+        found = programme.solve()
+        return None if found is None else np.round(found[columns])
 
     def _servers(self, heads: Floats) -> Floats:
         return self._roster.servers(heads)[np.ix_(self._periods, self._pools)]

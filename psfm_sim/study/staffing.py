@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from psfm_sim.control.lookup import PolicyLike
+from psfm_sim.control.policy import Policy
 from psfm_sim.fluid.planning import Plan, fluid_plan, plan_of
 from psfm_sim.fluid.pointwise import undefined_because
 from psfm_sim.fluid.prediction import expected_costs
@@ -26,7 +27,7 @@ def plan(
     smoothing: float = 0.0,
     gap: float | None = None,
     refine: bool = False,
-    policy: PolicyLike | None = None,
+    policy: PolicyLike | dict[str, Policy] | None = None,
     budget: float = 60,
     confidence: float = 0.95,
     seed: int = 0,

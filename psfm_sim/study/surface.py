@@ -73,6 +73,9 @@ class Surface:
         level = np.minimum(self.level + np.einsum("tck,tk->tc", self.response, change), 0)
         return replace(self, centre=centre, slope=slope, level=level)
 
+    def cost_change(self, servers: Floats) -> float:
+        return float(((self.slope + self.moved_to(servers).slope) / 2 * (servers - self.centre)).sum())
+
     def levelled(self, centre: Floats, sample: Sample, limits: Constraints) -> Self:
         """With the shares that a larger sample shows at a new centre."""
         return replace(self.moved_to(centre), level=_levels(sample, limits))
