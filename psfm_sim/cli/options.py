@@ -35,6 +35,9 @@ EachInterval = Annotated[bool, Option("--each-interval", help="Meet the targets 
 
 def with_targets(name: str, service_target: float | None, max_abandonment: float | None, each_interval: bool) -> Any:
     """The scenario, with the targets of the command line."""
+    for flag, share in (("--service-target", service_target), ("--max-abandonment", max_abandonment)):
+        if share is not None and not 0 <= share <= 1:
+            raise psfm_sim.InputError(f"{flag} must be a share from 0 to 1, such as 0.8, not {share:g}")
     scenario = psfm_sim.load_scenario(name)
     given = {
         "service_target": service_target,

@@ -89,6 +89,12 @@ def numbers(sheet: Sheet, place: int, options: FitOptions, *, duration: bool = F
         values = np.array([_number(text, mark) * scale for text in texts])
         for index in np.flatnonzero(np.isnan(values) & ~blank):
             values[index] = _written_duration(texts[index], unit) if duration else _with_noun(texts[index], mark)
+    unitless = duration and not (options.duration_unit or unit_of(heading))
+    if unitless and 0 < np.max(values, initial=0, where=np.isfinite(values)) < 0.1:
+        values = values * 86400
+        sheet.notes.append(
+            f"{heading!r} was read as fractions of a day, as spreadsheets hold times. See --duration-unit."
+        )
     unreadable = ~blank & ~((values >= 0) & (values < 1e10))
     return Numbers(np.where(unreadable, np.nan, values)[codes], unreadable[codes])
 

@@ -17,23 +17,27 @@ _HEADINGS = {
     "date": "date calldate startdate arrivaldate day datum fecha jour",
     "end": "end endtime endtimestamp enddatetime callend callendtime intervalend intervalendtime periodend "
     "ended endedat complete completetime completetimestamp completedat completiontime finish finishtime "
-    "finished serviceend",
-    "answered_at": "answeredat answertime answertimestamp servicestart connectedat connecttime",
+    "finished serviceend disconnecttimestamp disconnecttime hanguptime",
+    "answered_at": "answeredat answertime answertimestamp servicestart connectedat connecttime "
+    "connectedtoagenttimestamp",
     "class": "queuename queue class callclass jobclass skill skillname calltype type activity activityname "
     "conceptname task step stage category splitskill split campaign department queueid warteschlange",
     "count": "offered offer callsoffered offeredcalls contactsoffered incomingcontactvolume noffered nco "
     "arrivals incoming incomingcalls callsreceived received inbound inboundcalls volume callvolume "
-    "contactvolume calls contacts count ncalls numcalls numberofcalls callcount anrufe appels",
+    "contactvolume calls contacts count ncalls numcalls numberofcalls callcount anrufe appels "
+    "contactsqueued queued contactsincoming",
     "answered": "answered answer handled callsanswered answeredcalls callshandled handledcalls contactshandled "
     "acdcalls served isanswered wasanswered",
     "abandoned": "abandoned abandon abandons callsabandoned abandonedcalls contactsabandoned abancalls isabandoned "
     "lost",
     "wait": "waittime wait waitingtime waited qtime queuetime timeinqueue queueduration waitduration queuewait "
-    "queuewaittime speedofanswer asa delay wartezeit",
+    "queuewaittime speedofanswer asa delay wartezeit speedans speedanswer queueanswertime timetoanswer",
     "service": "handletime handlingtime handle handling aht servicetime sertime serviceduration service processingtime",
-    "talk": "talktime talk talkduration att acdtime callduration duration gesprächsdauer dauer",
+    "talk": "talktime talk talkduration att acdtime agentinteractionduration agentinteractiontime billsec "
+    "callduration duration gesprächsdauer dauer",
     "hold": "holdtime hold holdduration",
-    "wrap": "wraptime wrapuptime wrapup wrap acw acwtime aftercallwork aftercallworktime",
+    "wrap": "wraptime wrapuptime wrapup wrap acw acwtime aftercallwork aftercallworktime "
+    "aftercontactworkduration aftercontactworktime",
     "menu": "vrutime ivrtime ivrduration",
     "outcome": "outcome calloutcome result callresult disposition status callstatus ergebnis",
     "group": "agentgroup group team agentteam pool skillgroup role orggroup resourcegroup routingprofile",
@@ -41,9 +45,11 @@ _HEADINGS = {
     "case": "case caseid caseconceptname casenumber ticket ticketid applicationid application orderid traceid",
     "id": "callid contactid conversationid interactionid id",
     "length": "intervalduration intervallength",
+    "abandon_wait": "abandontime abandonedtime timetoabandon abantime abandonwait queueabandontime abandondelay",
+    "direction": "direction calldirection initiationmethod",
+    "lifecycle": "lifecycletransition lifecycle transition eventtype",
 }
 ROLES = tuple(_HEADINGS)
-DURATIONS = ("wait", "service", "talk", "hold", "wrap", "menu")
 _KNOWN = {
     heading: (role, rank) for role, headings in _HEADINGS.items() for rank, heading in enumerate(headings.split())
 }
@@ -51,7 +57,7 @@ _FILLERS = {"avg", "average", "mean", "total", "in", "utc", "local", "flag"}
 _UNITS = {
     **dict.fromkeys(("ms", "msec", "millis", "milliseconds"), "ms"),
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), "s"),
-    **dict.fromkeys(("min", "mins", "minute", "minutes"), "min"),
+    **dict.fromkeys(("m", "min", "mins", "minute", "minutes"), "min"),
     **dict.fromkeys(("h", "hr", "hrs", "hours"), "h"),
 }
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from psfm_sim.data import cells
 from psfm_sim.data.cells import Labels
-from psfm_sim.data.columns import assign_roles, tidy
+from psfm_sim.data.columns import assign_roles, tidy, words
 from psfm_sim.data.options import FitOptions
 from psfm_sim.data.sheets import Sheet
 from psfm_sim.data.stamps import DAY, Stamps, clock_time, in_zone, stamps
@@ -17,7 +17,11 @@ from psfm_sim.model.errors import InputError
 _TOTAL = re.compile(
     r"(grand |sub-? ?|daily |day )?(totals?|sum|summe|gesamt|summary|average|overall)\b.*|.* total", re.I
 )
-_ONLY_TOTAL = re.compile(r"(grand |sub-? ?|daily |day )?(totals?|sum|summe|gesamt|overall|all( queues)?):?", re.I)
+_ONLY_TOTAL = re.compile(
+    r"(grand |sub-? ?|daily |day )?(totals?|sum|summe|gesamt|overall|"
+    r"all( (queue|skill|split|call|type|classe|line|group|team)s)?):?",
+    re.I,
+)
 _NOBODY = re.compile(r"no[ _]?(server|agent)|none|unknown|unassigned", re.I)
 
 
@@ -27,7 +31,26 @@ class Fields:
     def __init__(self, sheet: Sheet, options: FitOptions) -> None:
         self.sheet, self.options, self.roles = sheet, options, assign_roles(sheet.headings, options)
         self.used: dict[str, str] = {}
+        self.stamped_at_end = False
         self._totals()
+        self._correct_roles()
+        if "direction" in self.roles:
+            outbound = cells.labels(self.column("direction", use=True)).where(re.compile("out|internal", re.I).match)
+            sheet.skip(outbound, "not a real call (phantom, test or outbound)")
+
+    def _correct_roles(self) -> None:
+        """Some headings, such as Answered, are used for two things. The cells show which."""
+        roles = self.roles
+        for role, other, is_stamp in (("answered", "answered_at", True), ("answered_at", "wait", False)):
+            if role in roles and role not in self.options.columns and self._holds_stamps(roles[role]) == is_stamp:
+                roles.setdefault(other, roles.pop(role))
+        if "time" not in roles and "end" in roles and not ("date" in roles and self._holds_stamps(roles["date"])):
+            roles["time"], self.stamped_at_end = roles.pop("end"), True
+
+    def _holds_stamps(self, place: int) -> bool:
+        some = self.sheet.columns[place][:200]
+        stamp = re.compile(r"\d[-/.]\d+[-/.]\d+.\d+:\d|^([1-9]|1\d|2[0-3]|0[1-9]):\d\d:\d\d|^1\d{9}")
+        return some.dtype.kind == "M" or any(stamp.search(cell) for cell in some)
 
     def _totals(self) -> None:
         """Total rows and repeated headers, which show in the first column or in that of the time or the class."""
@@ -50,6 +73,8 @@ class Fields:
             found = Stamps(self.stamps_of("date").day, self._hours(found.clock), found.offset)
         for part, what, role in ((found.day, "date", "date"), (found.clock, "time of day", "time")):
             if np.isnan(part[self.sheet.kept]).all() and self.sheet.kept.any():
+                if role == "time" and role not in self.roles:
+                    raise InputError("has dates but no times of day, which staffing needs; see --column time=NAME")
                 place, row = (
                     self.roles.get(role, self.roles.get("time", self.roles.get("date", 0))),
                     self.sheet.kept.argmax(),
@@ -58,6 +83,8 @@ class Fields:
                     f"line {row + self.sheet.first_line}: no {what} can be read in {self.sheet.columns[place][row]!r} "
                     f"of column {self.sheet.headings[place]!r}; name the right column with --column {role}=NAME"
                 )
+        if "utc" in words(self.used.get("time", "")):
+            found = found._replace(offset=np.nan_to_num(found.offset))
         self.sheet.skip(np.isnan(found.wall), "no readable date and time")
         self._started = in_zone(found, self.options.timezone) if self.options.timezone else found
         return self._started
@@ -68,11 +95,9 @@ class Fields:
         if texts.str.fullmatch(r"\s*\d{1,4}\s*").mean() < 0.5:
             return clock
         number = cells.numbers(self.sheet, self.roles["time"], self.options).values
-        return (
-            number * 3600
-            if np.nanmax(number) <= 24
-            else np.where(number <= 2400, number // 100 * 3600 + number % 100 * 60, np.nan)
-        )
+        if np.nanmax(number) <= 24:  # hours from 1 to 24 are named by their end
+            return (number - (np.nanmax(number) == 24)) * 3600
+        return np.where(number <= 2400, number // 100 * 3600 + number % 100 * 60, np.nan)
 
     def _guess_time_column(self) -> int:
         for place, column in enumerate(self.sheet.columns[:50]):
@@ -94,7 +119,7 @@ class Fields:
         later = np.where(np.isnan(found.day), (found.clock - start.clock) % DAY, dated.absolute - start.absolute)
         if backwards := int((later[self.sheet.kept] < 0).sum()):
             self.sheet.notes.append(
-                f"{backwards:,} rows end before they start, so give no duration. If clocks changed, give --timezone."
+                f"{backwards:,} of the rows end before they start. If clocks changed, give --timezone."
             )
         return np.where(later >= 0, later, np.nan)
 
@@ -109,11 +134,20 @@ class Fields:
         self.sheet.skip(found.codes < 0, "no class")
         return found
 
-    def service(self) -> Floats | None:
-        """Handling time, or else talk with any hold and wrap-up."""
-        if "service" in self.roles or (talk := self.duration("talk")) is None:
-            return self.duration("service")
-        return talk + sum(np.nan_to_num(part) for part in map(self.duration, ("hold", "wrap")) if part is not None)
+    def service(self, talk: Floats | None = None, served: Floats | None = None) -> Floats | None:
+        """Handling time, or else talk with any hold and wrap-up. Totals are divided among the `served`."""
+
+        def part(role: str) -> Floats | None:
+            values = self.duration(role)
+            if values is None or served is None or not is_total(self.used[role]):
+                return values
+            return values / np.where(served > 0, served, np.nan)
+
+        if "service" in self.roles:
+            return part("service")
+        # Talk that is reckoned from the end of a call includes its holds.
+        talk, extras = (part("talk"), ("hold", "wrap")) if "talk" in self.roles else (talk, ("wrap",))
+        return None if talk is None else talk + sum(np.nan_to_num(x) for x in map(part, extras) if x is not None)
 
     def work(self, service: Floats | None, served: np.ndarray) -> dict[str, Labels | Floats | None]:
         """Who served each job, and for how long. A service of no length, or by nobody, was not observed."""
@@ -167,13 +201,15 @@ class Fields:
         return {place: clock for place, clock in clocks.items() if clock >= 0}
 
     def parts(self) -> np.ndarray:
-        """A number that tells apart rows of one interval and class, such as voice and chat, by their other words."""
-        others = [k for k in range(len(self.sheet.columns)) if self.sheet.headings[k] not in self.used.values()]
-        others = [k for k in others if not self._is_numeric(k) or self.sheet.headings[k].casefold().endswith("id")]
-        named = [
-            self.sheet.columns[k] for k in others if not any(":" in str(cell) for cell in self.sheet.columns[k][:9])
+        """A number for the rest of each row, which tells apart rows of one interval, such as voice and chat."""
+        others = [
+            column
+            for heading, column in zip(self.sheet.headings, self.sheet.columns, strict=True)
+            if heading not in self.used.values()
         ]
-        return sum((pd.util.hash_array(column) // 64 for column in named), np.zeros(len(self.sheet.kept), np.uint64))
+        return sum(
+            (pd.util.hash_array(column) // 2**13 for column in others), np.zeros(len(self.sheet.kept), np.uint64)
+        )
 
     def column(self, role: str, use: bool = False) -> np.ndarray:
         if use:
@@ -196,3 +232,8 @@ class Fields:
             else:
                 frame[name] = np.nan if values is None else values
         return pd.DataFrame(frame)
+
+
+def is_total(heading: str) -> bool:
+    """Whether a column of an interval report holds a sum, as Avaya's ACDTIME does, rather than a mean."""
+    return "total" in words(heading) or heading.casefold() in ("acdtime", "acwtime", "holdtime", "anstime", "abntime")

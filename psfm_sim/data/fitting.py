@@ -93,8 +93,17 @@ def fit_history(history: History, grid: Grid) -> Fit:
         classes=classes,
         columns={name: file.columns for name, file in pairs},
         assumed=tuple(assumed),
-        notes=(*notes, *_notes_on_demand(grid)),
+        notes=(*notes, *_notes_on_demand(grid), *_notes_on_service(classes, "case" in rows)),
     )
+
+
+def _notes_on_service(classes: dict[str, ClassFit], of_cases: bool) -> list[str]:
+    return [
+        f"{name!r} takes {found.mean_service_seconds:,.4g} s to handle, which is unusual. Check --duration-unit, "
+        "and that the column is not a total."
+        for name, found in classes.items()
+        if not 15 <= found.mean_service_seconds <= (np.inf if of_cases else 3600)
+    ][:3]
 
 
 def _notes_on_demand(grid: Grid) -> list[str]:
@@ -107,5 +116,5 @@ def _notes_on_demand(grid: Grid) -> list[str]:
     if len(np.unique(denoise.day_kinds(grid))) > 1:
         notes.append("Some weekdays differ greatly from others. One plan serves them all; --weekdays fits them apart.")
     if len(grid.days) < 10:
-        notes.append(f"With only {len(grid.days)} of them, the variation between days is poorly known.")
+        notes.append("With fewer than 10 days, the variation between days is poorly known.")
     return notes

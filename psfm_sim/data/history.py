@@ -63,7 +63,11 @@ class History:
             raise InputError(f"the files are of different kinds ({kinds}); fit them apart")
         rows, skipped = _joined(files), sum((file.skipped for file in files), Counter[str]())
         try:
-            step = _step(rows) if "served" in rows else None
+            if len(steps := rows["step"].unique().tolist() if "step" in rows else []) > 1:
+                raise InputError(
+                    f"the intervals are of {steps[0] / 60:g} and {steps[1] / 60:g} minutes; fit them apart"
+                )
+            step = steps[0] if steps else None
             rows = _selected(rows, options, skipped)
         except InputError as error:
             raise InputError(f"{', '.join(names)}: {error}") from None
@@ -87,10 +91,11 @@ class History:
         counts = totals(rows["count"].to_numpy())
         if self.step is None:
             return Grid(days, edges, counts, _without_ragged_ends(counts))
-        # When the clocks go back an interval happens twice, and is seen twice.
-        repeat = rows.groupby(["time", "job_class", "part"], observed=True).cumcount()
-        first = ~rows.assign(repeat=repeat).duplicated(["time", "job_class", "repeat"]).to_numpy()
-        seen = totals(first * self.step) / np.diff(edges)[:, None]
+        # Rows of one interval add up, as for two sites; but when the clocks go back, it has been seen twice.
+        size = rows.groupby(["time", "job_class"], observed=True)["count"].transform("size")
+        usual = size.groupby([rows["day"], rows["job_class"]], observed=True).transform("median")
+        twice = (size >= 2 * usual).to_numpy() & _when_clocks_go_back(rows["time"].to_numpy())
+        seen = totals((1 + twice) * self.step / size.to_numpy()).round(6) / np.diff(edges)[:, None]
         return Grid(days, edges, counts, np.maximum(seen, 1) if self.options.missing == "zero" else seen)
 
     def _edges(self, clock: Floats) -> Floats:
@@ -140,12 +145,17 @@ def _selected(rows: pd.DataFrame, options: FitOptions, skipped: Counter[str]) ->
             raise InputError(f"every row is {reason}; check that option against the dates in the file")
         return kept
 
-    # Two calls may well look alike, unless they have an id. So may the two passes through a repeated hour, but rarely.
+    # Two calls may well look alike, unless they have an id.
     keys = ["time", "job_class", *rows.columns.intersection(["id", "case", "part"])]
     if len(keys) > 2 and (suspect := rows["time"].duplicated(keep=False).to_numpy()).any():
         twice = np.zeros(len(rows), bool)
-        twice[suspect] = rows[suspect].duplicated([*keys, "count", "wait", "service"])
+        twice[suspect] = rows[suspect].duplicated([*keys, "count", "wait", "service", "file"])
+        if "step" in rows:
+            twice &= ~_when_clocks_go_back(rows["time"].to_numpy())
         rows = drop(twice & (rows["id"].fillna("") != "").to_numpy() if "id" in rows else twice, "duplicate row")
+    if rows["file"].iloc[-1]:
+        rows = drop(_in_an_earlier_file(rows), "duplicate row")
+    rows = drop(_stray(rows["time"].to_numpy()), "stray date, far from all others")
     rows = _in_sequence(rows) if "case" in rows else rows.assign(outside=True, entered=rows["time"])
     rows["day"] = np.floor(rows["entered"].to_numpy() / DAY).astype(np.int64)
     if options.since:
@@ -166,6 +176,31 @@ def _selected(rows: pd.DataFrame, options: FitOptions, skipped: Counter[str]) ->
     return rows
 
 
+def _in_an_earlier_file(rows: pd.DataFrame) -> Flags:
+    """Rows that overlapping exports share. Counts from two sites may agree by chance, but not nearly all of them."""
+
+    def earlier(keys: list[str]) -> Flags:
+        return (rows.groupby(keys, observed=True, dropna=False)["file"].transform("min") < rows["file"]).to_numpy()
+
+    same = earlier(
+        ["time", "job_class", "count", "wait", "service", *rows.columns.intersection(["id", "case", "part"])]
+    )
+    return same & ("step" not in rows or same.sum() >= 0.9 * earlier(["time", "job_class"]).sum())
+
+
+def _stray(times: Floats) -> Flags:
+    """Rows of a nearly empty day with no other within a month, such as 1 January 1970."""
+    day, days = pd.factorize(times // DAY, sort=True)
+    sizes, gaps = np.bincount(day), np.diff(days, prepend=-np.inf, append=np.inf)
+    return ((np.minimum(gaps[:-1], gaps[1:]) > 30) & (sizes < 0.02 * sizes.max()))[day]
+
+
+def _when_clocks_go_back(times: Floats) -> Flags:
+    """The small hours of Sundays in the months when that happens."""
+    month = (times // DAY).astype("M8[D]").astype("M8[M]").astype(int) % 12 + 1
+    return (weekday_of((times // DAY).astype(int)) == 6) & (times % DAY < 4 * 3600) & np.isin(month, (3, 4, 10, 11))
+
+
 def _in_sequence(rows: pd.DataFrame) -> pd.DataFrame:
     """Events in order within their cases, each with the class that follows it and the time that its case began."""
     case = pd.factorize(rows["case"])[0]
@@ -181,26 +216,6 @@ def _in_sequence(rows: pd.DataFrame) -> pd.DataFrame:
 def _lines(rows: pd.DataFrame) -> int:
     """The rows of the files that these came from. A wide one gives several."""
     return len(rows[["file", "line"]].drop_duplicates()) if "served" in rows else len(rows)
-
-
-def _step(rows: pd.DataFrame) -> float:
-    """The commonest length of an interval, as stated or as the gap between stamps."""
-    rows["time"] = rows["time"].round()
-    times = np.unique(rows["time"])
-    gaps = np.diff(times)[np.diff(times // DAY) == 0]
-    stated = rows["length"].dropna().to_numpy() if "length" in rows else np.zeros(0)
-    if not len(lengths := np.ceil(stated[stated > 0] / 60) * 60 if (stated > 0).any() else gaps):
-        raise InputError(
-            "there is one time a day, so the intervals have no known length; counts must be by time of day"
-        )
-    values, repeats = np.unique(lengths, return_counts=True)
-    step = float(values[repeats >= repeats.max() / 2].min())
-    if step > DAY or (len(gaps) and np.mean(gaps % step != 0) > 0.02):
-        message = (
-            f"the rows are counts, but are not all {step / 60:g} minutes apart; fit files of one interval at a time"
-        )
-        raise InputError(f"{message}, or give --layout calls if each row is one call")
-    return step
 
 
 def _without_ragged_ends(counts: Floats) -> Floats:

@@ -14,10 +14,11 @@ from psfm_sim.model.errors import InputError
 
 # The first that matches wins, so that "not answered" is not taken for "answered".
 _WORDS = {
-    "ignored": r"phantom|^test|outbound",
-    "abandoned": r"aband|^hang|^hung|^lost|missed|dropped|reneg|(not?[ _-]?|un)(answer|served|handled)|aufgelegt",
-    "neither": r"^busy|block|reject|voicemail|overflow|callback|closed hours",
-    "served": r"^agent|answer|handled|served|complet|^connected|^ok$|success|resolved|transfer|angenommen",
+    "ignored": r"^(phantom|test|outbound)( call)?$",
+    "abandoned": r"aband|^hang|^hung|^(lost|missed|dropped)( call)?$|reneg|"
+    r"^(not?[ _-]?|un)(answer|served|handled)|aufgel",
+    "neither": r"^(busy|blocked|rejected|voicemail|overflow|callback)",
+    "served": r"^(agent|answer|handled|served|complet|connected|ok$|success|resolved|transfer|angenommen)",
 }
 
 
@@ -28,7 +29,7 @@ def outcomes(
     service: Floats | None,
     options: FitOptions,
 ) -> tuple[Flags, Flags]:
-    """Served and abandoned, by the outcome's words, or else by yes-or-no columns, or else by having a service time."""
+    """Served and abandoned, by yes-or-no columns, or else by the outcome's words, or else by having a service time."""
     answered, abandoned = flags.get("answered"), flags.get("abandoned")
     worked = np.ones(len(sheet.kept), bool) if service is None else service > 0
     if abandoned is not None:
@@ -52,7 +53,7 @@ def outcomes(
     unknown = ~np.any(list(marked.values()), axis=0)
     if names := sorted({outcome.names[code] for code in np.unique(outcome.codes[unknown & sheet.kept]) if code >= 0}):
         listed = ", ".join(map(repr, names[:6]))
-        if service is None and not flags:
+        if service is None:
             raise InputError(f"the outcomes {listed} are not known; say what they mean with --served or --abandoned")
         sheet.notes.append(
             f"The outcomes {listed} are not known, so other columns decided. See --served and --abandoned."

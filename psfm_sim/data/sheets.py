@@ -168,7 +168,11 @@ def _from_workbook(data: bytes, options: FitOptions) -> Sheet:
                 raise InputError(f"has no sheet {options.sheet!r}; {suggest(options.sheet, pages)}")
             scores = {title: _find_header(_rows(page, _LINES_SEARCHED), options) for title, page in pages.items()}
             title = options.sheet or max(scores, key=lambda title: scores[title][0])
-            rows, place = _rows(pages[title], None), scores[title][1]
+            rows, place, read = _rows(pages[title], None), scores[title][1], [title]
+            for other in pages.keys() - {title} if options.sheet is None and rows else ():
+                if _rows(pages[other], _LINES_SEARCHED)[scores[other][1] :][:1] == [rows[place]]:
+                    rows += _rows(pages[other], None)[scores[other][1] + 1 :]
+                    read.append(other)
     except InputError:
         raise
     except Exception as error:  # openpyxl passes on whatever a damaged file makes its parsers raise
@@ -178,7 +182,11 @@ def _from_workbook(data: bytes, options: FitOptions) -> Sheet:
     width = max(map(len, rows))
     limits.refuse_above(limits.TABLE_CELLS, width * len(rows), "cells", "save the sheet as CSV")
     cells = np.array([row + [""] * (width - len(row)) for row in rows[place:]], dtype=object)
-    notes = [f"Of {len(pages)} sheets, {title!r} was read. --sheet names another."] if len(pages) > 1 else []
+    notes = (
+        [f"Of {len(pages)} sheets, these were read: {', '.join(sorted(read))}. --sheet names one."]
+        if len(pages) > 1
+        else []
+    )
     return Sheet([tidy(cell) for cell in cells[0]], list(cells[1:].T), place + 2, notes=notes)
 
 

@@ -33,10 +33,11 @@ def scenario_text(
 
     span = f"{len(grid.days)} days from {date_of(grid.days[0])} to {date_of(grid.days[-1])}"
     lines = [
-        f"# Fitted by `psfm fit` to {span}. Time 0 is {int(opening // 3600):02}:{int(opening % 3600 // 60):02}.",
+        f"# Fitted by `psfm fit` to {span}.",
         f"format = {FORMAT}",
         line("name", Path(history.sources[0]).stem),
         'time_unit = "minute"',
+        line("clock", f"{int(opening // 3600) % 24:02}:{int(opening % 3600 // 60):02}") + "  # at time 0",
         line("horizon", _minutes(grid.edges[-1] - opening)),
     ]
     work = _work_to_finish(classes, ways)

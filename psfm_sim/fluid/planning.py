@@ -102,7 +102,8 @@ class Plan:
 
         spec = self.scenario._spec
         rows = [(name, s.pool, s.start, s.length, s.heads, s.wage(spec.pools)) for name, s in spec.shifts.items()]
-        return pd.DataFrame(rows, columns=["shift", "pool", "start", "length", "heads", "cost_per_head"])
+        table = pd.DataFrame(rows, columns=["shift", "pool", "start", "length", "heads", "cost_per_head"])
+        return _with_clock(table, "start", self.scenario)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the staffed scenario (.toml), or the staffing as a table (.csv or .xlsx)."""
@@ -134,7 +135,11 @@ def staffing_table(scenario: Scenario, planned: tuple[str, ...]) -> "pd.DataFram
         ]
         steps = zip(pair[0].times, pair[0].counts, pair[1].counts, strict=True)
         rows += [(pool, *step, pool in planned) for step in steps]
-    return pd.DataFrame(rows, columns=["pool", "time", "servers", "heads", "planned"])
+    return _with_clock(pd.DataFrame(rows, columns=["pool", "time", "servers", "heads", "planned"]), "time", scenario)
+
+
+def _with_clock(table: "pd.DataFrame", times: str, scenario: Scenario) -> "pd.DataFrame":
+    return table.assign(clock=table[times].map(scenario._clock)) if scenario._spec.clock else table
 
 
 def _heads(scenario: Scenario, pool: str) -> int | Schedule:

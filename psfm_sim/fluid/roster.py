@@ -59,6 +59,7 @@ class Roster:
             raise InputError("--smoothing links intervals or shifts, so it needs --interval or [shifts]")
 
         own = [shifts[post.shift].edges if post.shift else [post.start] for post in self.posts]
+        own += [np.round(np.arange(0, scenario.horizon * (1 - 1e-12), interval), 9)] if interval and self.posts else []
         start = 0 if self.varies else scenario.warm_up
         self.own_edges = np.unique(np.clip(np.concatenate([[0, scenario.horizon], *own]), start, scenario.horizon))
         self.edges = np.union1d(self.own_edges, scenario._staffing().edges(start, scenario.horizon))

@@ -2,6 +2,7 @@
 
 import math
 import pickle
+import re
 from collections.abc import Mapping
 from functools import lru_cache
 from os import PathLike
@@ -43,6 +44,7 @@ class _ScenarioSpec(Spec):
     name: Text | None = None
     description: Text | None = None
     time_unit: Literal["second", "minute", "hour", "day"] = "minute"
+    clock: Text | None = None
     horizon: Positive
     warm_up: NonNegative = 0.0
     drain: Flag = False
@@ -66,6 +68,8 @@ class _ScenarioSpec(Spec):
     def _consistent(self) -> Self:
         if self.warm_up >= self.horizon:
             raise KeyProblem(("warm_up",), f"must be below the horizon ({self.horizon:g}), not {self.warm_up:g}")
+        if self.clock is not None and not re.fullmatch(r"([01]?\d|2[0-3]):[0-5]\d", self.clock):
+            raise KeyProblem(("clock",), f'must be a time of day such as "08:00", not {self.clock!r}')
         check_references(self.classes, self.pools, self.activities)
         for name, shift in self.shifts.items():
             require_known(("shifts", name, "pool"), shift.pool, "pool", self.pools)
@@ -179,6 +183,14 @@ class Scenario:
         """The given staffing, with no servers in the pools that are still to be planned."""
         self._merged = self._merged or Staffing.merge([servers or 0 for servers in self.servers.values()], self.horizon)
         return self._merged
+
+    def _clock(self, time: float) -> str:
+        """A time as the clock shows it, or as a number if the scenario has no clock."""
+        if self._spec.clock is None:
+            return f"{time:g}"
+        hour, minute = map(int, self._spec.clock.split(":"))
+        days, minutes = divmod(round(60 * hour + minute + time / self._minute), 1440)
+        return f"{minutes // 60:02}:{minutes % 60:02}" + (f" +{days}d" if days else "")
 
     def _wages(self) -> float:
         """Over the measured window, without any drain."""

@@ -58,7 +58,7 @@ def backtest(result: Backtest) -> list[Table | str]:
 
     header = ["Method", "Cost a day", "Wages a day", "Abandonment", "Service level"]
     note = f"Fitted on {result.fit.days} days and tested on {result.test_days}. ± is a 95% interval over the test days."
-    note += f" {result.skipped_days} more had missing intervals." * bool(result.skipped_days)
+    note += f" {result.skipped_days} more had missing intervals or no calls." * bool(result.skipped_days)
     tables = [Table("Backtest", header, [[method, *row(figures)] for method, figures in result.results.items()], note)]
     for rival, ours in result.differences.items():
         rows = [[method, *row(figures, "+")] for method, figures in ours.items()]

@@ -15,7 +15,7 @@ def overview(plan: Plan) -> list[Table]:
     tables = [_staffing(plan)]
     if plan.shifts:
         rows = [
-            [r.shift, r.pool, number(r.start), number(r.length), f"{r.heads:,}"]
+            [r.shift, r.pool, plan.scenario._clock(r.start), number(r.length), f"{r.heads:,}"]
             for r in plan.shift_table().itertuples()
             if r.heads
         ]
@@ -38,8 +38,8 @@ def by_time(plan: Plan) -> list[Table]:
     wide = (
         plan.table().query("planned").pivot(index="time", columns="pool", values="servers")[list(plan.planned)].ffill()
     )
-    rows = [[f"{time:g}", *(f"{count:,.0f}" for count in counts)] for time, *counts in wide.itertuples()]
-    return [Table("Servers on duty", [f"From {plan.scenario.time_unit}", *plan.planned], rows)]
+    rows = [[plan.scenario._clock(time), *(f"{count:,.0f}" for count in counts)] for time, *counts in wide.itertuples()]
+    return [Table("Servers on duty", ["From", *plan.planned], rows)]
 
 
 def notes(plan: Plan, simulation: Simulation | None = None) -> list[str]:
@@ -93,7 +93,7 @@ def _targets(plan: Plan) -> Table:
         [
             r.measure.replace("_", " "),
             r.job_class or "all",
-            f"{r.start:g} to {r.end:g}",
+            f"{plan.scenario._clock(r.start)} to {plan.scenario._clock(r.end)}",
             f"{r.target:.1%}",
             f"{r.achieved:%}",
             "yes" if r.met else "NO",

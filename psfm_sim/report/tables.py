@@ -39,9 +39,8 @@ def _figure(estimate: Estimate) -> str:
 
 
 def servers_text(servers: int | Schedule) -> str:
-    if isinstance(servers, int):
-        return f"{servers:,}"
-    return f"{min(servers.counts):,} to {max(servers.counts):,}"
+    counts = [servers] if isinstance(servers, int) else servers.counts
+    return " to ".join(f"{count:,}" for count in sorted({min(counts), max(counts)}))
 
 
 def given_staffing(simulation: Simulation) -> Table:

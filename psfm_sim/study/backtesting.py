@@ -111,11 +111,12 @@ def backtest(
     training, usual = _part(grid, early), grid.seen[early].any(axis=0)
     fit, kinds = fit_history(history.on(training.days), training), day_kinds(training)
     kind = kinds[weekday_of(grid.days)]
-    # A day with gaps has no real arrivals to replay there.
+    # A day with gaps, or with no calls, has no real arrivals to replay there.
     open_when = {value: (grid.seen[early & (kind == value)] > 0).mean(axis=0) > 0.5 for value in np.unique(kind[early])}
     whole = np.array(
         [(seen[open_when.get(value, usual)] > 0.999).all() for seen, value in zip(grid.seen, kind, strict=True)]
     )
+    whole &= grid.counts.sum(axis=(1, 2)) > 0
     if (tested := ~early & whole).sum() < 2:
         raise InputError("fewer than 2 later days have every interval; lower --train, or give --missing zero")
     check_size(fit.scenario)
@@ -161,7 +162,7 @@ def _first_test_day(history: History, days: Ints, train: int | None, test_from: 
         train = int(days.searchsorted(spans["min"].iloc[-1])) if apart else min(round(2 * len(days) / 3), len(days) - 2)
     if not 1 <= train <= len(days) - 2:
         raise InputError(
-            f"there are {len(days)} days, from {date_of(days[0])} to {date_of(days[-1])}, and a backtest needs at "
+            f"the days run from {date_of(days[0])} to {date_of(days[-1])} ({len(days)}), and a backtest needs at "
             "least 1 to fit on and 2 to test on; check --train or --test-from"
         )
     return int(days[train])

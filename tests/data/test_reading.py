@@ -169,3 +169,50 @@ def test_the_anonymous_bank_has_its_known_figures_and_runs(psfm):
         "hung up before queueing",
         "not a real call (phantom, test or outbound)",
     }
+
+
+def intervals(heading, *cells, times=("09:00", "09:30")):
+    return "\n".join([heading, *(f"2025-03-12 {time},{row}" for time in times for row in cells)])
+
+
+@pytest.mark.parametrize(
+    ("text", "truth"),
+    [
+        (intervals("Interval,Queue,Site,Offered", "A,1,100", "A,2,100"), {"A": (400, 300)}),
+        (intervals("Interval,Calls Offered,SL %,Agents Staffed", "100,80,12"), {"calls": (200, 300)}),
+        (
+            intervals("Time,A Offered,A Answered,A AHT,A ASA,B,Total Calls", "9,8,240,20,5,14"),
+            {"A": (18, 240), "B": (10, 300)},
+        ),
+        (intervals("Time,Queue,Offered", "A,7", "All Skills,7"), {"A": (14, 300)}),
+        (intervals("Time,Handled,Avg Talk Time,Total Wrap Time", "10,180,600"), {"calls": (20, 240)}),
+        (intervals("Time,Offered,AHT (m)", "10,4"), {"calls": (20, 240)}),
+        (intervals("Time,Offered,AHT", "10,0.003125"), {"calls": (20, 270)}),
+        (intervals("Start,Calls,Talk Time,Direction", "1,200,Inbound", "1,50,Outbound"), {"calls": (2, 200)}),
+        (
+            intervals("Start,Abandoned,Talk Time,Disposition", "no,100,Lost card", "yes,9,Completed"),
+            {"calls": (4, 100)},
+        ),
+        (
+            "Start,Answered,End,Wrap\n2025-03-12 09:00:00,2025-03-12 09:01:00,2025-03-12 09:04:00,60",
+            {"calls": (1, 240)},
+        ),
+        ("Case,Activity,Time,Lifecycle\n1,a,2025-03-12 09:00,start\n1,a,2025-03-12 09:04,complete", {"a": (1, 240)}),
+    ],
+)
+def test_what_vendors_export(tmp_path, text, truth):
+    found = fitted(tmp_path, text)
+    assert {name: (c.arrivals, c.mean_service_seconds) for name, c in found.classes.items()} == truth
+    assert found.scenario._expected_jobs() == pytest.approx(sum(arrivals for arrivals, _ in truth.values()), rel=1e-3)
+
+
+def test_overlapping_files_a_stray_date_and_intervals_named_by_their_end(tmp_path):
+    lines = CALLS.splitlines()
+    (tmp_path / "more.csv").write_text("\n".join([lines[0], *lines[3:]]), encoding="utf-8")
+    clean = summary(fitted(tmp_path, CALLS))
+    assert summary(fit([tmp_path / "in.csv", tmp_path / "more.csv"])) == clean
+    assert fitted(tmp_path, "Start\n1970-01-01 00:00\n" + "2025-03-12 09:00\n" * 60).days == 1
+    assert fitted(tmp_path, intervals("Interval End,Offered", "5")).scenario.to_dict()["clock"] == "08:30"
+    (tmp_path / "more.csv").write_text(intervals("Time,Offered", "5", times=("11:00", "11:15")))
+    with pytest.raises(InputError, match="of 30 and 15 minutes"):
+        fit([tmp_path / "in.csv", tmp_path / "more.csv"])

@@ -86,3 +86,12 @@ def test_run_recommends_refining_a_doubtful_plan_and_takes_the_options(psfm):
     printed = psfm("run", "a.toml", "-n", 3, "--interval", 50, "--refine", "--budget", 1, "--json").json
     assert printed["plan"]["refinement"]["gain"].keys() == {"mean", "half_width"}
     assert printed["servers"]["agents"]["times"] == [0, 50]
+
+
+def test_targets_hold_in_each_interval_of_a_shift():
+    scenario = one_pool({"times": [0, 30], "rates": {"calls": [20, 2]}}, horizon=120, patience=2, service_target=0.8)
+    scenario = scenario.replace(
+        shifts={"all": {"pool": "agents", "start": 0, "length": 120}}, targets={"each_interval": True}
+    )
+    found = plan(scenario, interval=30, refine=True, budget=2, workers=1)
+    assert [result.start for result in found.refinement.targets] == [0, 30, 60, 90]
