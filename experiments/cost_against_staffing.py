@@ -13,12 +13,12 @@ for low, high in ((150, 150), (145, 155), (125, 175)):
     demand = {"rates": {"calls": 1}, "level": {"distribution": "uniform", "low": low, "high": high}}
     scenario = one_pool(demand, None, horizon=110, **COSTS).replace(warm_up=10)
     best = plan(scenario).fluid_servers["agents"]
-    for servers in range(142, 182, run.size(2, 20)):
-        result = simulate(scenario.with_servers({"agents": servers}), "fcfs", replications=run.size(500, 2))
+    for servers in range(142, 182, run.size(3, 20)):
+        result = simulate(scenario.with_servers({"agents": servers}), "fcfs", replications=run.size(400, 2))
         cost = {"simulated": result[0].cost.mean / 100, "half_width": result[0].cost.half_width / 100}
         rows.append(
             {
-                "rate": f"{low} to {high}",
+                "rate": f"{low} to {high}" if high > low else f"{low}",
                 "fluid_optimum": best,
                 "servers": servers,
                 "fluid": result.fluid_cost / 100,
@@ -32,6 +32,6 @@ with run.chart(table, 1, 3, sharey=True) as panels:
         interval_line(axes, part.servers, part.simulated, part.half_width, "simulated")
         axes.plot(part.servers, part.fluid, "k--", label="fluid")
         axes.axvline(part.fluid_optimum.iloc[0], color="black", linestyle=":", label="b*")
-        axes.set(title=f"Arrival rate from {rate}", xlabel="Servers")
+        axes.set(title=f"Arrival rate: {rate}", xlabel="Servers")
     panels[0].set_ylabel("Cost per minute")
     panels[0].legend()

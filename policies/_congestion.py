@@ -27,6 +27,7 @@ class Congestion:
 
     def __init__(self, network: Network, rates: Floats, servers: Floats, fluid: FluidSolution) -> None:
         self.network, self.rates, self.servers, self.busy = network, rates, servers, fluid.allocation
+        self._fluid = fluid
         # An announcement drives jobs away as if they had about twice their willingness as patience.
         balk_rate = np.array([0.5 / law.expectation if law else 0 for law in network.willingness])
         holding = (
@@ -47,6 +48,19 @@ class Congestion:
         self.work = np.maximum(np.linalg.lstsq(np.eye(len(rates)) - self.onward, 1 / self.rate)[0], 1 / self.rate)
         self.patience = 1 / np.maximum(self.leave_rate, 1e-3 * self.rate)
         self.most = self.waiting_cost * self.patience  # a job can always be left to wait
+
+    def queue_limits(self) -> Floats:
+        """Backstops for what the chains cannot see: queues beyond their grids, and losses that are not linear."""
+        network, fluid = self.network, self._fluid
+        # Nobody should join a queue whose wait costs more than being blocked (Naor's bound).
+        capacity = network.incidence @ (self.speed * self.servers[network.activity_pool])
+        naor = np.where(capacity > 0, np.inf, 0)
+        np.multiply(network.block_cost, capacity / np.maximum(self.waiting_cost, 1e-12), out=naor, where=capacity > 0)
+        limits = np.where(network.prefers_blocking & (self.leave_rate == 0), np.ceil(naor), np.inf)
+        memoryless = [law is None or law.distribution == "exponential" for law in network.patience]
+        margin = np.maximum(3 * np.sqrt(self.load), 8 * self.inflow / np.maximum(fluid.blocked, 1e-300))
+        margin = np.where(memoryless & (network.holding_power == 1), margin, np.sqrt(self.load) / 4)
+        return np.where(fluid.blocked > 0, np.minimum(limits, np.ceil(fluid.queue + margin)), limits)
 
     def alone(self) -> Curves:
         """Each class as if it had all the servers that can serve it, fastest first."""

@@ -22,12 +22,12 @@ def by_name(option: str, given: ByName, names: tuple[str, ...], default: Floats 
     if isinstance(given, Mapping):
         if unknown := sorted(given.keys() - set(names)):
             raise InputError(f"{option} names {unknown[0]!r}, which this scenario does not have")
-        values = np.array([given.get(name, value) for name, value in zip(names, values, strict=True)], dtype=float)
-    elif given is not None:
-        listed = np.array(given.split("/") if isinstance(given, str) else given, dtype=float)
-        if listed.shape not in ((), values.shape):
-            raise InputError(f"{option} needs one number or {len(names)}, not {listed.size}")
-        values[:] = listed
+        given = [given.get(name, value) for name, value in zip(names, values, strict=True)]
+    if given is not None:
+        try:
+            values[:] = np.array(given.split("/") if isinstance(given, str) else given, dtype=float)
+        except (ValueError, TypeError):
+            raise InputError(f"{option} needs one number or {len(names)}, such as 2/1, not {given!r}") from None
     if not np.isfinite(values).all():
         raise InputError(f"{option} must be finite")
     return values

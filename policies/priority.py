@@ -9,7 +9,9 @@ class Priority(Policy):
     """Serve classes in a given order, such as `order=sales>support`. The rest follow in file order."""
 
     def __init__(self, *, order: str | Sequence[str] = ()) -> None:
-        self.order = [name.strip() for name in str(order).split(">")] if isinstance(order, str | int) else list(order)
+        self.order = (
+            [name.strip() for name in str(order).split(">")] if isinstance(order, str | int | float) else list(order)
+        )
 
     def review(self, observation: Observation) -> Directive:
         classes = self.network.classes

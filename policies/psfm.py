@@ -37,7 +37,10 @@ class Psfm(FluidPolicy):
         limit = np.where(solution.blocked > 0, solution.queue.round(), self._usual_limit)
         if self._announcing.any():
             served = network.incidence @ solution.allocation > 0
-            limit = np.where(self._announcing & self._may_block, served * (np.floor(solution.queue + 1e-6) + 1), limit)
+            above = served * (np.floor(solution.queue + 1e-6) + 1)
+            # Where the optimum serves next to nobody and has the rest balk, Q* is about 0, yet none is to be blocked.
+            left_to_balk = served & (solution.queue < 1) & (solution.balked > 0.9 * rates)
+            limit = np.where(self._announcing & self._may_block, np.where(left_to_balk, np.inf, above), limit)
         borrow = np.where(self._must_serve, np.inf, borrow)
         return Directive(dedicated=dedicated, borrow=borrow, wait_weight=int(not self.preemptive), queue_limit=limit)
 

@@ -123,7 +123,7 @@ def _directive(
     # The small constant has work done that gains nothing, as when no costs are given.
     priority = waiting @ network.incidence - network.activity_cost + 1e-7 * (waiting.max() or 1)
     if preemptive:
-        return Directive(priority=priority, values=values)
+        return Directive(priority=priority, values=values, queue_limit=congestion.queue_limits())
 
     # A server that starts is committed, so an activity is charged for what it costs beyond its class's cheapest.
     per_job = prices * factors.price @ network.capacity_use / congestion.speed
@@ -133,6 +133,7 @@ def _directive(
     unplanned = (congestion.busy == 0) & (network.incidence @ congestion.busy > 0)[network.activity_class]
     return Directive(
         values=values,
+        queue_limit=congestion.queue_limits(),
         priority=priority - (per_job - cheapest) * congestion.speed,
         dedicated=np.floor(_DEDICATED * congestion.busy) * has_choice,
         min_score=np.where(unplanned, 0, -np.inf),

@@ -8,7 +8,8 @@ import numpy as np
 
 from psfm_sim.fluid import branching
 from psfm_sim.fluid.linear import Parametric, ample_limits
-from psfm_sim.fluid.problem import Optima, Problem, ranked_objectives
+from psfm_sim.fluid.losses import SLIVER
+from psfm_sim.fluid.problem import Optima, Problem, largest, ranked_objectives
 from psfm_sim.model.arrays import Floats
 from psfm_sim.model.errors import InputError
 from psfm_sim.model.network import Network
@@ -34,18 +35,20 @@ class CurvedProblem(Problem):
         for index in curved:
             curve = self.curves[index]
             kept = curve.outline(max(_VERTICES // len(curved), _FEWEST_VERTICES), _TOLERANCE)
-            outlines.append((curve.share[kept], curve.cost[kept]))
+            outlines.append((_spaced(curve.share[kept]), curve.cost[kept]))
             self.penalty[index] = curve.cost[0]
             self.least_penalty[index] = (curve.cost / np.maximum(1 - curve.share, 1e-300))[curve.share < 1].min()
 
         plain = np.vstack([network.input_output, network.capacity_use])
+        pace = largest(network._removal)  # a unit of each column is a server's worth of inflow, whatever the time unit
         columns = [np.vstack([plain, -network._removal[curved]])]
         objectives = [ranked_objectives(network, self.penalty, network.activity_cost)]
         for place, (index, (share, cost)) in enumerate(zip(curved, outlines, strict=True)):
             columns.append(np.zeros((len(plain) + len(curved), len(share) - 2)))
             columns[-1][index], columns[-1][len(plain) + place] = 1 - share[1:-1], share[1:-1]
+            columns[-1] *= pace[index]
             objectives.append(np.zeros((len(objectives[0]), len(share) - 2)))
-            objectives[-1][0] = (cost - cost[0] * (1 - share))[1:-1]
+            objectives[-1][0] = (cost - cost[0] * (1 - share))[1:-1] * pace[index]
         home = np.append(ample_limits(network), np.full(len(curved), 1e-3))
         self._programme = programme = Parametric(np.hstack(columns), np.hstack(objectives), home)
 
@@ -54,7 +57,7 @@ class CurvedProblem(Problem):
         for place, (index, (share, cost)) in enumerate(zip(curved, outlines, strict=True)):
             rows = np.array([index, len(plain) + place])
             part = np.zeros(len(share), branching.VERTEX)
-            part["share"], part["cost"], part["flow"] = share, cost / programme.cost_scale, 1
+            part["share"], part["cost"], part["flow"] = share, cost / programme.cost_scale, pace[index]
             part["column"] = np.arange(len(share)) + starts[place] - 1
             part["column"][[0, -1]], part["flow"][[0, -1]] = first_slack + rows, 1 / programme.row_scale[rows]
             vertices.append(part)
@@ -89,3 +92,11 @@ class CurvedProblem(Problem):
     def _optima(self, value: Floats, allocation: Floats, prices: Floats) -> Optima:
         classes, pools = len(self.network.classes), len(self.network.pools)
         return Optima(value, allocation, self.penalty - prices[:, :classes], prices[:, classes : classes + pools])
+
+
+def _spaced(shares: Floats) -> Floats:
+    """With shares that nearly coincide made equal, at the higher. Nearly parallel columns would ruin the pivots."""
+    for place in range(len(shares) - 2, 0, -1):
+        if shares[place + 1] - shares[place] < SLIVER:
+            shares[place] = shares[place + 1]
+    return shares

@@ -16,7 +16,7 @@ from psfm_sim.model.durations import Law
 from psfm_sim.model.network import Network
 
 _QUANTILES = 2048
-_SLIVER = 1e-5  # the least share that counts as being served
+SLIVER = 1e-4  # the least share that counts as being served, and the least difference between shares in an LP
 
 
 class Losses(NamedTuple):
@@ -90,9 +90,9 @@ def _without_blocking(patience: Law | None, willingness: Law | None) -> Floats:
     nobody = np.array([0, 0, 0, 0, 1] if willingness or not patience else [0, patience.expectation, 0, 1, 0])
     vertices = np.vstack([vertices, nobody])
     vertices[:, 0] = np.minimum.accumulate(vertices[:, 0])
-    count = int((vertices[:, 0] > _SLIVER).sum())
+    count = int((vertices[:, 0] > SLIVER).sum())
     above, below = vertices[count - 1], vertices[count]
-    return np.vstack([vertices[:count], below + (above - below) * (_SLIVER - below[0]) / (above[0] - below[0]), nobody])
+    return np.vstack([vertices[:count], below + (above - below) * (SLIVER - below[0]) / (above[0] - below[0]), nobody])
 
 
 def _survival_polyline(law: Law) -> tuple[Floats, Floats]:

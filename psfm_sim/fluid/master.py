@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from psfm_sim.fluid.highs import Programme
+from psfm_sim.fluid.problem import largest
 from psfm_sim.fluid.recourse import Evaluation, Recourse
 from psfm_sim.model.arrays import Floats
 
@@ -19,8 +20,9 @@ class Master:
         self._recourse, self._programme = recourse, Programme()
         decisions, programme, network = recourse.decisions, self._programme, recourse.problem.network
         # Each group has the variables x and λ − Rx.
-        cost = np.concatenate([network.activity_cost, recourse.problem.least_penalty])
-        flows = np.hstack([network.input_output, np.eye(len(network.classes))])
+        pace = largest(network.input_output)  # flows are counted in servers' worth, whatever the time unit
+        cost = np.concatenate([network.activity_cost, recourse.problem.least_penalty * pace])
+        flows = np.hstack([network.input_output / pace[:, None], np.eye(len(network.classes))])
         servers = np.pad(network.capacity_use, ((0, 0), (0, len(network.classes))))
         groups, period = recourse.groups, recourse.group_period
         # Costs per time unit, in units of a typical wage, keep HiGHS's absolute tolerances meaningful.
@@ -34,7 +36,7 @@ class Master:
         def each_group(matrix: Floats) -> sparse.csr_array:
             return sparse.kron(sparse.eye_array(groups), sparse.csr_array(matrix), format="csr")
 
-        demand = recourse.group_rates.ravel()
+        demand = (recourse.group_rates / pace).ravel()
         programme.add_rows(each_group(flows), levels, demand, demand)
         cover = sparse.csr_array(decisions.cover[period].reshape(-1, len(decisions.cost)))
         capacity = sparse.hstack([each_group(servers), -cover])

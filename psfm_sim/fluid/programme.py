@@ -49,6 +49,8 @@ def solve_roster(
         if recourse.key not in solved:
             try:
                 solved[recourse.key] = optimise(recourse, gap)
+            except InputError as error:
+                raise InputError(f"{scenario.source}: {error}") from None
             except NoStaffing:
                 raise InputError(
                     f"{scenario.source}: no staffing meets `min_servers`, `max_servers` and the shifts' `min_heads` "

@@ -4,6 +4,7 @@ A tableau has a row for each constraint and then a row of reduced costs for each
 columns are the activities and then the slacks, so the slack columns hold the inverse of the basis.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from psfm_sim.model.arrays import Flags, Floats, Ints
 _TIE = 1e-11  # objectives are scaled to a largest coefficient of 1
 _ZERO = 1e-13
 _SMALLEST_PIVOT = 1e-9
+_NEGLIGIBLE = 2e-9  # of a typical limit: pivoting to mend less than this would only chase rounding errors
 POINTS_PER_RESTART = 32  # going back to the first tableau keeps rounding errors from building up
 
 
@@ -23,6 +25,7 @@ class Tableau(NamedTuple):
     level: Floats  # of each basic variable
     size: Floats  # of the largest term summed into each level, which sets its rounding error
     allowed: Flags  # the other columns must be at 0
+    limits: Floats
 
     def blank(self) -> "Tableau":
         return Tableau._make(np.empty_like(part) for part in self)
@@ -34,7 +37,7 @@ def tableau_at(matrix: Floats, objectives: Floats, basis: Ints) -> Tableau:
     body = np.linalg.solve(columns[:, basis], columns)
     table = np.vstack([body, costs - costs[:, basis] @ body])
     table[np.abs(table) < _ZERO] = 0
-    return Tableau(table, basis, np.zeros(rows), np.zeros(rows), np.ones(table.shape[1], np.bool_))
+    return Tableau(table, basis, np.zeros(rows), np.zeros(rows), np.ones(table.shape[1], np.bool_), np.zeros(rows))
 
 
 @inlined
@@ -44,6 +47,7 @@ def copy(source: Tableau, target: Tableau) -> None:
             target.table[row, column] = source.table[row, column]
     for row in range(len(source.basis)):
         target.basis[row], target.level[row], target.size[row] = source.basis[row], source.level[row], source.size[row]
+        target.limits[row] = source.limits[row]
     for column in range(len(source.allowed)):
         target.allowed[column] = source.allowed[column]
 
@@ -64,15 +68,15 @@ def load(tableau: Tableau, limits: Floats) -> None:
         level = size = 0.0
         for other in range(rows):
             inverse = table[row, first_slack + other]
-            term = inverse * limits[other] if abs(inverse) > _TIE else 0.0  # the rest is rounding error
+            term = inverse * limits[other] if abs(inverse) > _SMALLEST_PIVOT else 0.0  # the rest is rounding error
             level += term
             size = max(size, abs(term))
-        tableau.level[row], tableau.size[row] = level, size
+        tableau.level[row], tableau.size[row], tableau.limits[row] = level, size, limits[row]
 
 
 @inlined
 def _pivot(tableau: Tableau, leaving: int, entering: int) -> None:
-    table, basis, level, size, _ = tableau
+    table, basis, level, size = tableau.table, tableau.basis, tableau.level, tableau.size
     scale = 1 / table[leaving, entering]
     pivot_row = table[leaving]
     for column in range(len(pivot_row)):
@@ -102,21 +106,39 @@ def _enters_before(table: Floats, rows: int, leaving: int, column: int, rival: i
     return False
 
 
+@inlined
+def _typical(limits: Floats) -> float:
+    """The geometric mean of those above 0, which one huge or tiny limit does not sway."""
+    total, count = 0.0, 0
+    for limit in limits:
+        if limit > 0:
+            total, count = total + math.log(limit), count + 1
+    return math.exp(total / count) if count else 0.0
+
+
 @separate
 def restore_feasibility(tableau: Tableau) -> bool:
     """The dual simplex method. False if there is no feasible point, or rounding defeats it."""
     table, rows = tableau.table, len(tableau.basis)
+    fresh, negligible = True, _NEGLIGIBLE * _typical(tableau.limits)
     for _ in range(20 * table.shape[1]):
         leaving, worst = -1, 0.0
         for row in range(rows):
             error = -tableau.level[row] if tableau.allowed[tableau.basis[row]] else abs(tableau.level[row])
-            if error > max(worst, _TIE * tableau.size[row]):
+            if error > max(worst, negligible, _TIE * tableau.size[row]):
                 leaving, worst = row, error
-        if leaving < 0:
+        if leaving < 0 and fresh:
             return True
+        fresh = leaving < 0
+        if fresh:  # the bounds on rounding errors only grow with each pivot, and could by now hide a real shortfall
+            load(tableau, tableau.limits)
+            continue
         entering, sign = -1, 1 if tableau.level[leaving] < 0 else -1
+        least = _SMALLEST_PIVOT
+        for entry in table[leaving]:
+            least = max(least, _SMALLEST_PIVOT * abs(entry))
         for column in range(table.shape[1]):
-            if (sign * table[leaving, column] < -_SMALLEST_PIVOT and tableau.allowed[column]) and (
+            if (sign * table[leaving, column] < -least and tableau.allowed[column]) and (
                 entering < 0 or _enters_before(table, rows, leaving, column, entering, sign)
             ):
                 entering = column

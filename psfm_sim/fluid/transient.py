@@ -27,7 +27,8 @@ Control = Callable[[float, Floats, Floats], ArrayLike]
 _REVIEW_MINUTES = 15
 _PATHS = 32
 _MOST_RATE_CHANGES = 500  # beyond this, rates are averaged between reviews
-_STRETCHES = 20_000
+_STRETCHES = 5_000
+_MOST_EVALUATIONS = 100_000
 _SOFTNESS = 1e-3  # blocking sets in over a queue of this share of the class's jobs, to keep (9) continuous
 
 
@@ -151,7 +152,7 @@ class _System:
     """Z for every path at once. Without preemption, services in progress at a review run their course."""
 
     def __init__(self, network: Network, paths: int, preemptive: bool) -> None:
-        self._network, self._preemptive = network, preemptive
+        self._network, self._preemptive, self._evaluations = network, preemptive, 0
         self._jobs, self._busy = np.zeros((paths, len(network.classes))), np.zeros((paths, len(network.activities)))
         self._leaving = network._removal.sum(axis=0)
         place = np.argsort(np.argsort(-network.service_rate, kind="stable"))
@@ -168,6 +169,9 @@ class _System:
         scale = np.maximum((self._target @ self._network.incidence.T + self._jobs).max(), 1)
 
         def change(time: float, state: Floats) -> Floats:
+            self._evaluations += 1
+            if self._evaluations > _MOST_EVALUATIONS:
+                raise SimulationError(f"the transient model was not integrated in {_MOST_EVALUATIONS:,} evaluations")
             rates = mean + slope * (time - length / 2)
             return self._change(time, state.reshape(paths, width)[:, :classes], rates, _SOFTNESS * scale).ravel()
 
@@ -199,8 +203,8 @@ class _System:
         balked = np.zeros_like(queue)
         for index, law in enumerate(network.willingness):
             if law:
-                delay = queue[:, index] / (removed[:, index] + 1e-9)
-                staying = (law.survival(delay * (1 - _SOFTNESS)) + law.survival(delay * (1 + _SOFTNESS))) / 2
+                delay, blur = queue[:, index] / (removed[:, index] + softness / law.expectation), 0.01 * law.expectation
+                staying = (law.capped_mean(delay + blur) - law.capped_mean(delay)) / blur
                 balked[:, index] = (inflow - blocked)[:, index] * (1 - staying)
         abandoned = queue * network.abandon_rate
         cost = (

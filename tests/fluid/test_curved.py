@@ -131,3 +131,26 @@ def test_41_against_every_staffing():
     found = plan(scenario)
     assert found.fluid_cost == pytest.approx(min(costs.values()))
     assert found.gap < 1e-4
+
+
+@settings(max_examples=60)
+@given(seed=seeds)
+def test_the_answer_is_admissible_and_the_same_in_any_time_unit(seed):
+    scenario, random = random_network(seed, extended=True), np.random.default_rng(seed)
+    scenario = scenario.replace(classes={name: {"holding_power": 1} for name in scenario.network.classes})
+    scenario = scenario.replace(demand={"kind": "profile", "rates": {}})
+    rates, servers = random.uniform(0, 5, len(scenario.network.classes)), random.integers(0, 9, len(scenario.servers))
+    costs = []
+    for speed in (1, 1 / 60):
+        network = scenario.scaled(speed=speed).network
+        found = FluidModel(network).solve(rates * speed, servers)
+        assert (network.input_output @ found.allocation <= rates * speed * (1 + 1e-6) + 1e-9).all()
+        costs.append(found.cost_rate)
+    assert costs[0] == pytest.approx(costs[1], rel=1e-4, abs=1e-4)
+
+
+def test_a_light_load_in_seconds_is_served_and_no_more():
+    scenario = one_pool(0.05, 6, 60, patience=540, willingness=120, balk_cost=3)
+    assert allocate(scenario.replace(activities={"answer": {"cost_rate": 0.001}})).allocation[
+        "answer"
+    ] == pytest.approx(3)

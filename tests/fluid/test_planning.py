@@ -63,3 +63,9 @@ def test_a_given_pool_keeps_its_schedule_while_another_is_planned():
 def test_a_planned_pool_needs_a_cost():
     with pytest.raises(InputError, match=r"pools\.agents\.cost"):
         plan(one_pool(5, cost=0, patience=1))
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1e9])
+def test_the_time_unit_does_not_matter(unit):
+    scenario = one_pool(10 / unit, None, unit, horizon=100 * unit, cost=0.5 / unit, patience=2 * unit, abandon_cost=3)
+    assert plan(scenario).fluid_servers["agents"] == pytest.approx(10)

@@ -56,3 +56,7 @@ def test_other_laws_are_refused_by_name():
 )
 def test_section_9_as_advice(scenario, topics):
     assert {advice.topic: advice.value for advice in plan(scenario).advice} == pytest.approx(topics, rel=0.03)
+
+
+def test_an_announcing_class_with_no_servers_balks():
+    assert transient(one_pool(10, 0, willingness=3, balk_cost=2, holding_cost=1)).cost == pytest.approx(2000, rel=0.01)

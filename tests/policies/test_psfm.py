@@ -77,3 +77,8 @@ def test_an_estimate_is_never_shown_the_rates_and_closes_in_on_them(rates):
     result = simulate(scenario, [Spy(rates=rates), "psfm"], replications=10, workers=1)
     assert shown == {None}
     assert result[0].cost.mean == pytest.approx(result[1].cost.mean, rel=0.005)
+
+
+def test_where_the_optimum_has_nearly_all_balk_it_does_not_block_them():
+    scenario = one_pool(210, 100, willingness=uniform(0, 4), balk_cost=1, block_cost=3, holding_cost=0.5, cost=0)
+    assert abs(simulate(scenario, replications=5).fluid_gap(0).mean) < 0.03

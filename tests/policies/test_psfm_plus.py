@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from psfm_sim import exact_cost, simulate
 
 from _networks import small_networks
-from support.build import one_pool
+from support.build import one_pool, uniform
 from support.strategies import random_network, seeds
 
 
@@ -41,3 +41,17 @@ def test_it_is_admissible_on_any_network(seed, extended):
     scenario = random_network(seed, extended=extended)
     scenario = scenario.replace(classes={name: {"holding_power": 1} for name in scenario.network.classes})
     assert np.isfinite(simulate(scenario, "psfm-plus", replications=1)[0].cost.mean)
+
+
+@pytest.mark.parametrize(
+    "calls",
+    [
+        {"holding_cost": 0.01, "holding_power": 2},
+        {"holding_cost": 0.002},
+        {"holding_cost": 0.1, "holding_power": 2, "patience": 2, "abandon_cost": 1},
+        {"holding_cost": 1, "patience": uniform(0, 4), "abandon_cost": 1},
+    ],
+)
+def test_in_overload_it_blocks_the_excess_whatever_the_losses(calls):
+    result = simulate(one_pool(200, 100, warm_up=20, cost=0, block_cost=3, **calls), "psfm-plus", replications=5)
+    assert result.fluid_gap(0).high < 0.03
