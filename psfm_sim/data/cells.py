@@ -7,11 +7,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from psfm_sim.data.columns import tidy, unit_of
 from psfm_sim.data.options import FitOptions
-from psfm_sim.data.sheets import Cells, Sheet
+from psfm_sim.data.sheets import Coded, Sheet
 from psfm_sim.model.arrays import Flags, Floats, Ints
 from psfm_sim.model.errors import InputError
 
@@ -39,15 +38,15 @@ class Numbers(NamedTuple):
     unreadable: Flags
 
 
-def labels(cells: Cells) -> Labels:
+def labels(column: Coded) -> Labels:
     """Names that differ only in case or spacing are one, under their commonest spelling, and in alphabetical order."""
-    codes, distinct = pd.factorize(cells)
+    codes, distinct = column
     spelt = [tidy(str(cell), "NFC") for cell in distinct]
     whole = [name for name in spelt if "\ufffd" not in name]
     spelt = [_mended(name, whole) if "\ufffd" in name else name for name in spelt]
     keys, spellings = [tidy(name).casefold() for name in spelt], Counter[tuple[str, str]]()
-    for key, name, count in zip(keys, spelt, np.bincount(codes[codes >= 0]).tolist(), strict=True):
-        if not re.fullmatch(r"[-–—]*|#[a-z/0]+[!?]?|n/a|null", key):
+    for key, name, count in zip(keys, spelt, np.bincount(codes, minlength=len(keys)).tolist(), strict=True):
+        if count and not re.fullmatch(r"[-–—]*|#[a-z/0]+[!?]?|n/a|null", key):
             spellings[key, name] += count
     best = dict(sorted(spellings, key=lambda pair: (spellings[pair], pair)))
     place = {key: index for index, key in enumerate(sorted(best))}
@@ -61,9 +60,9 @@ def _mended(name: str, whole: list[str]) -> str:
     return matches.pop() if len(matches) == 1 else name
 
 
-def yes_or_no(cells: Cells) -> Floats | None:
+def yes_or_no(column: Coded) -> Floats | None:
     """1, 0 or NaN for each row; None unless the column is a flag."""
-    found = labels(cells)
+    found = labels(column)
     true, false = (
         found.where(lambda name: name.casefold() in _TRUE),
         found.where(lambda name: name.casefold() in _FALSE),
@@ -76,11 +75,12 @@ def numbers(sheet: Sheet, place: int, options: FitOptions, *, duration: bool = F
     """Numbers of at least 0; for a duration, in seconds."""
     heading = sheet.headings[place]
     unit = (options.duration_unit or unit_of(heading) or "s") if duration else "s"
-    codes, distinct = pd.factorize(sheet.columns[place].astype(object, copy=False))
+    codes, distinct = sheet.distinct(place)
     scale = _SECONDS.get(unit, 1)
     try:
-        if len(distinct) < 5000 or sheet.delimiter == ";" or options.decimal == ",":
-            raise ValueError  # few enough to read one by one, or not written as Python would
+        decimals = {len(cell) - cell.find(".") - 1 for cell in distinct.tolist() if "." in cell}
+        if decimals == {3} or options.decimal == ",":
+            raise ValueError  # the point may stand between thousands
         values, blank = np.where(distinct == "", "nan", distinct).astype(float) * scale, distinct == ""
     except (ValueError, TypeError):
         texts = [tidy(str(cell)).replace("−", "-") for cell in distinct]

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Literal
 
 from psfm_sim.data.options import FitOptions
@@ -77,6 +78,7 @@ def unit_of(heading: str) -> str | None:
     return None if ":" in heading else next((_UNITS[word] for word in words(heading)[:0:-1] if word in _UNITS), None)
 
 
+@lru_cache(maxsize=4096)
 def recognise(heading: str) -> tuple[str, int] | None:
     """A heading's role, and its rank among those for the role."""
     if "%" in heading:

@@ -46,10 +46,11 @@ def estimate_class(rows: pd.DataFrame, options: FitOptions) -> ClassFit:
         law = FittedLaw.from_mean((options.handling_time or _HANDLING_SECONDS) / 60)
         assumed += [] if options.handling_time else ["handling_time"]
     # Every wait is time at risk, but only an abandonment ends a patience: the maximum-likelihood mean under censoring.
-    timed = rows[rows["wait"].notna()]
-    patience = options.patience or (timed["wait"].sum() / ended if (ended := timed["abandoned"].sum()) else 0)
+    patience = options.patience or (
+        rows["wait"].sum() / ended if (ended := rows["abandoned"][rows["wait"].notna()].sum()) else 0
+    )
     if not patience:
-        patience = _PATIENCE_OF_A_CASE * law.mean * 60 if "case" in rows else _PATIENCE_SECONDS
+        patience = _PATIENCE_OF_A_CASE * law.mean * 60 if "next" in rows else _PATIENCE_SECONDS
         assumed.append("patience")
     counts = rows["count"][rows["outside"]].sum(), rows["count"].sum(), rows["abandoned"].sum()
     arrivals, visits, abandoned = (round(float(count)) for count in counts)

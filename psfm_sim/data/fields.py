@@ -9,7 +9,7 @@ from psfm_sim.data import cells
 from psfm_sim.data.cells import Labels
 from psfm_sim.data.columns import assign_roles, tidy, words
 from psfm_sim.data.options import FitOptions
-from psfm_sim.data.sheets import Sheet
+from psfm_sim.data.sheets import Coded, Sheet
 from psfm_sim.data.stamps import DAY, Stamps, clock_time, in_zone, stamps
 from psfm_sim.model.arrays import Floats
 from psfm_sim.model.errors import InputError
@@ -35,7 +35,7 @@ class Fields:
         self._totals()
         self._correct_roles()
         if "direction" in self.roles:
-            outbound = cells.labels(self.column("direction", use=True)).where(re.compile("out|internal", re.I).match)
+            outbound = cells.labels(self.coded("direction", use=True)).where(re.compile("out|internal", re.I).match)
             sheet.skip(outbound, "not a real call (phantom, test or outbound)")
 
     def _correct_roles(self) -> None:
@@ -56,14 +56,16 @@ class Fields:
         """Total rows and repeated headers, which show in the first column or in that of the time or the class."""
         sheet = self.sheet
         for place in {0, *(self.roles[role] for role in ("time", "date", "class") if role in self.roles)}:
-            if (column := sheet.columns[place]).dtype == object:
-                rows = np.flatnonzero(column.astype("U1") > "9")
-                found, marks = cells.labels(column[rows]), np.zeros((2, len(column)), bool)
-                is_time = place in (self.roles.get("time"), self.roles.get("date"))
-                marks[0, rows] = found.where((_TOTAL if is_time else _ONLY_TOTAL).fullmatch)
-                marks[1, rows] = is_time & found.where(sheet.headings[place].__eq__)
-                sheet.skip(marks[0], "total row")
-                sheet.skip(marks[1], "repeated header")
+            is_time, column = place in (self.roles.get("time"), self.roles.get("date")), sheet.columns[place]
+            if column.dtype != object:
+                continue
+            codes, distinct = sheet.coded.get(place) or (np.arange(len(column)), column)
+            worded = np.flatnonzero(np.char.isalpha(distinct.astype("U1")))
+            found, marks = cells.labels(pd.factorize(distinct[worded])), np.zeros((2, len(distinct)), bool)
+            marks[0, worded] = found.where((_TOTAL if is_time else _ONLY_TOTAL).fullmatch)
+            marks[1, worded] = is_time & found.where(sheet.headings[place].__eq__)
+            sheet.skip(marks[0, codes], "total row")
+            sheet.skip(marks[1, codes], "repeated header")
 
     def start(self) -> Stamps:
         if not self.roles.keys() & {"time", "date"}:
@@ -130,7 +132,7 @@ class Fields:
     def classes(self) -> Labels:
         if "class" not in self.roles:
             return Labels(np.zeros(len(self.sheet.kept), np.int64), ["calls"])
-        found = cells.labels(self.column("class", use=True))
+        found = cells.labels(self.coded("class", use=True))
         self.sheet.skip(found.codes < 0, "no class")
         return found
 
@@ -152,7 +154,7 @@ class Fields:
     def work(self, service: Floats | None, served: np.ndarray) -> dict[str, Labels | Floats | None]:
         """Who served each job, and for how long. A service of no length, or by nobody, was not observed."""
         who: dict[str, Labels] = {
-            role: cells.labels(self.column(role, use=True)) for role in ("agent", "group") if role in self.roles
+            role: cells.labels(self.coded(role, use=True)) for role in ("agent", "group") if role in self.roles
         }
         nobody = who["agent"].where(_NOBODY.fullmatch) if "agent" in who else np.zeros(len(served), bool)
         who = {role: Labels(np.where(served & ~nobody, found.codes, -1), found.names) for role, found in who.items()}
@@ -215,6 +217,10 @@ class Fields:
         if use:
             self.used[role] = self.sheet.headings[self.roles[role]]
         return self.sheet.columns[self.roles[role]]
+
+    def coded(self, role: str, use: bool = False) -> Coded:
+        self.column(role, use)
+        return self.sheet.distinct(self.roles[role])
 
     def require(self, *roles: str) -> None:
         for role in roles:

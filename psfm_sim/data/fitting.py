@@ -18,6 +18,8 @@ from psfm_sim.data.skills import find_pools, one_pool
 from psfm_sim.model.files import check_output, write_atomically
 from psfm_sim.model.scenario import Scenario
 
+_ESTIMATED_FROM = ["job_class", "count", "outside", "served", "abandoned", "wait", "service", "next"]
+
 
 @dataclass(frozen=True, eq=False)
 class Fit:
@@ -74,7 +76,9 @@ def read_history(sources: Source | Sequence[Source], options: dict[str, Any]) ->
 def fit_history(history: History, grid: Grid) -> Fit:
     rows, options = history.rows, history.options
     pools = find_pools(rows, history.classes) if options.pools == "auto" else one_pool(rows, len(history.classes))
-    parts = rows.assign(pool=pools.of_row).groupby("job_class", observed=False)
+    parts = (
+        rows[rows.columns.intersection(_ESTIMATED_FROM)].assign(pool=pools.of_row).groupby("job_class", observed=False)
+    )
     by_class = dict(iter(parts))
     classes = {name: estimate_class(part, options) for name, part in by_class.items()}
     ways = [

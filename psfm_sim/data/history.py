@@ -78,7 +78,7 @@ class History:
 
     def grid(self, edges: Floats | None = None) -> Grid:
         rows = self.rows[self.rows["outside"]] if "case" in self.rows else self.rows
-        days, day = np.unique(rows["day"].to_numpy(), return_inverse=True)
+        day, days = pd.factorize(rows["day"].to_numpy(), sort=True)
         clock, job_class = rows["time"].to_numpy() - days[day] * DAY, rows["job_class"].cat.codes.to_numpy()
         edges = self._edges(clock) if edges is None else edges
         shape = len(days), len(edges) - 1, len(self.classes)
@@ -121,6 +121,12 @@ def day_of(text: str, option: str) -> int:
 
 def weekday_of(days: Ints) -> Ints:
     return (days + calendar.THURSDAY) % 7
+
+
+def without_unused(names: pd.Series) -> pd.Series:
+    """pandas would sort every row to find out that no category is unused."""
+    counts = np.bincount(names.cat.codes.to_numpy().astype(np.int64) + 1, minlength=len(names.cat.categories) + 1)
+    return names if counts[1:].all() else names.cat.remove_unused_categories()
 
 
 def _joined(files: list[Records]) -> pd.DataFrame:
@@ -168,7 +174,7 @@ def _selected(rows: pd.DataFrame, options: FitOptions, skipped: Counter[str]) ->
         opening, closing = _hours(options.hours)
         clock = rows["entered"].to_numpy() % DAY
         rows = drop((clock < opening) | (clock >= closing), "outside --hours")
-    rows["job_class"] = rows["job_class"].cat.remove_unused_categories()
+    rows["job_class"] = without_unused(rows["job_class"])
     classes = len(rows["job_class"].cat.categories)
     limits.refuse_above(limits.CLASSES, classes, "classes", "name the right column with --column class=NAME")
     if not rows["count"].any():
@@ -190,7 +196,7 @@ def _in_an_earlier_file(rows: pd.DataFrame) -> Flags:
 
 def _stray(times: Floats) -> Flags:
     """Rows of a nearly empty day with no other within a month, such as 1 January 1970."""
-    day, days = pd.factorize(times // DAY, sort=True)
+    day, days = pd.factorize(np.floor(times / DAY), sort=True)
     sizes, gaps = np.bincount(day), np.diff(days, prepend=-np.inf, append=np.inf)
     return ((np.minimum(gaps[:-1], gaps[1:]) > 30) & (sizes < 0.02 * sizes.max()))[day]
 

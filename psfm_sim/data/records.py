@@ -77,7 +77,7 @@ def _layout(fields: Fields) -> str:
         return "wide"
     of_calls = roles & {"outcome", "wait", "talk", "service", "agent", "id"}
     tallies = [role for role in ("answered", "abandoned", "count") if role in roles]
-    if any(cells.yes_or_no(fields.column(role)) is None for role in tallies) or ("count" in roles and not of_calls):
+    if any(cells.yes_or_no(fields.coded(role)) is None for role in tallies) or ("count" in roles and not of_calls):
         alone = not roles & {"class", "answered", "abandoned"} and "count" not in fields.options.columns
         return "wide" if alone and len(class_columns(fields)) > 1 else "counts"
     named = roles & {"class", "outcome", "wait", "talk", "answered", "abandoned", "agent", "end", "id", "count"}
@@ -92,12 +92,12 @@ def _calls(fields: Fields) -> pd.DataFrame:
         wait = np.where(np.isnan(answered), np.nan if ended is None else ended, answered)
     service = fields.service(talk=None if ended is None else ended - (0 if wait is None else np.nan_to_num(wait)))
     flags: dict[str, Floats | None] = {
-        role: cells.yes_or_no(fields.column(role, use=True))
+        role: cells.yes_or_no(fields.coded(role, use=True))
         for role in ("answered", "abandoned")
         if role in fields.roles
     }
     # Beside a yes-or-no column, an outcome is more likely a wrap-up code such as "Lost card".
-    outcome = cells.labels(fields.column("outcome", use=True)) if "outcome" in fields.roles and not flags else None
+    outcome = cells.labels(fields.coded("outcome", use=True)) if "outcome" in fields.roles and not flags else None
     served, abandoned = outcomes(sheet, outcome, flags, service if answered is None else answered + 1, fields.options)
     if (until_abandoning := fields.duration("abandon_wait")) is not None:
         wait = np.where(abandoned & (until_abandoning > 0), until_abandoning, np.nan if wait is None else wait)
@@ -123,7 +123,7 @@ def _events(fields: Fields) -> pd.DataFrame:
 
 def _from_lifecycle(fields: Fields, events: pd.DataFrame) -> Floats | None:
     """Where a step has a row for its start and another for its end, keep the first, with the time until the second."""
-    kind = cells.labels(fields.column("lifecycle", use=True))
+    kind = cells.labels(fields.coded("lifecycle", use=True))
     starts, ends = (kind.where(re.compile(word, re.I).match) & fields.sheet.kept for word in ("start", "complete|end"))
     if not starts.any():
         return None

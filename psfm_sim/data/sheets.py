@@ -9,6 +9,7 @@ import warnings
 import zipfile
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from os import PathLike
 from typing import Any, TypeAlias
@@ -21,13 +22,18 @@ from psfm_sim.data.columns import header_score, tidy
 from psfm_sim.data.decoding import as_utf8, read_bytes
 from psfm_sim.data.options import FitOptions
 from psfm_sim.model import limits
-from psfm_sim.model.arrays import Flags
+from psfm_sim.model.arrays import Flags, Ints
 from psfm_sim.model.errors import InputError, suggest
 
 Source: TypeAlias = pd.DataFrame | str | PathLike[str]
 Cells = NDArray[Any]
+Coded = tuple[Ints, Cells]
+
+ISO = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(:\d\d(\.\d+)?)?Z?")
 
 _LINES_SEARCHED = 60
+_LARGE_BYTES = 2**17
+_STAMP_BYTES = 40
 
 
 @dataclass(eq=False)
@@ -40,10 +46,17 @@ class Sheet:
     delimiter: str = ","
     notes: list[str] = field(default_factory=list)
     skipped: Counter[str] = field(default_factory=Counter)
+    coded: dict[int, Coded] = field(default_factory=dict)
     kept: Flags = field(init=False)
 
     def __post_init__(self) -> None:
         self.kept = np.ones(len(self.columns[0]), bool)
+
+    def distinct(self, place: int) -> Coded:
+        """A column as codes into its distinct cells."""
+        if place not in self.coded:
+            self.coded[place] = pd.factorize(self.columns[place].astype(object, copy=False), use_na_sentinel=False)
+        return self.coded[place]
 
     def skip(self, rows: Flags, reason: str) -> None:
         if count := int((rows & self.kept).sum()):
@@ -96,14 +109,15 @@ def _from_text(data: bytes, options: FitOptions) -> Sheet:
     headings = [tidy(cell) for cell in rows[place]]
     limits.refuse_above(limits.TABLE_COLUMNS, len(headings), "columns", "check that this is a table")
     limits.refuse_above(limits.TABLE_CELLS, data.count(b"\n") * len(headings), "cells", "split the file by date")
-    body = io.BytesIO(data)
-    for _ in range(place + 1):
-        body.readline()
-    frame, too_long = _parse(body, delimiter, len(headings) + 1)
-    *columns, extra = (frame[column].to_numpy(object, copy=False) for column in frame)
+    body = memoryview(data)[sum(map(len, data[: 2**20].split(b"\n", place + 1)[: place + 1])) + place + 1 :]
+    frame, too_long = _parse(body, delimiter, _storage(body, delimiter, len(headings) + 1, options))
+    *columns, extra = (_cells(frame[column]) for column in frame)
     sheet = Sheet(
         headings, _mend_tabs(columns) if delimiter == "\t" and b"  " in data else columns, place + 2, delimiter
     )
+    for index in (index for index in range(len(columns)) if frame[index].dtype == "category"):
+        coded = frame[index].cat
+        sheet.coded[index] = coded.codes.to_numpy().astype(np.int64), coded.categories.to_numpy(object)
     if too_long:
         sheet.skipped["more fields than the header"] = too_long
     stray = np.flatnonzero(extra != "")
@@ -117,11 +131,48 @@ def _from_text(data: bytes, options: FitOptions) -> Sheet:
     return sheet
 
 
-def _parse(body: io.BytesIO, delimiter: str, width: int) -> tuple[pd.DataFrame, int]:
+def _storage(body: memoryview, delimiter: str, width: int, options: FitOptions) -> list[str]:
+    """How to hold each column of a large file. Making a Python string for every cell would take most of the time."""
+    if len(body) < _LARGE_BYTES or (delimiter == "\t" and b"  " in bytes(body)):  # such tabs are mended as text
+        return ["object"] * width
+    lines = bytes(body[:_LARGE_BYTES]).decode(errors="replace").split("\n")[:2000]
+    rows = [
+        [*row, ""]
+        for row in csv.reader((line[:100_000] for line in lines), delimiter=delimiter)
+        if len(row) == width - 1
+    ]
+
+    def storage(cells: Sequence[str]) -> str:
+        if not options.timezone and any(cells) and all(ISO.fullmatch(cell) for cell in cells if cell):
+            return f"S{_STAMP_BYTES}"
+        return "category" if len(set(cells)) < 0.6 * len(cells) else "object"
+
+    return [storage(cells) for cells in zip(*rows, strict=True)] if rows else ["object"] * width
+
+
+def _cells(column: pd.Series) -> Cells:
+    """Text; or, for bytes that are all plain ISO 8601 or blank, the times themselves."""
+    if column.dtype == "category":
+        return np.array([*column.cat.categories, ""], dtype=object)[column.cat.codes.to_numpy()]
+    if (cells := column.to_numpy()).dtype.kind != "S":
+        return cells
+    letters = cells.copy().view(np.uint8).reshape(len(cells), -1)
+    tail = letters[:, 16:]
+    tail[tail == ord("Z")] = 0
+    shaped = (letters[:, 4] == ord("-")) & (letters[:, 13] == ord(":")) | (letters[:, 0] == 0)
+    if shaped.all() and not ((tail == ord("+")) | (tail == ord("-")) | (tail == ord(" "))).any():
+        with suppress(ValueError):
+            return letters.view(cells.dtype)[:, 0].astype("M8[ms]")
+    return np.array([cell.decode(errors="replace") for cell in cells.tolist()], dtype=object)
+
+
+def _parse(body: memoryview, delimiter: str, storage: list[str]) -> tuple[pd.DataFrame, int]:
     """The rows, and how many had too many fields."""
-    how = {"dtype": object, "na_filter": False, "skip_blank_lines": False, "skipinitialspace": True, "index_col": False}
+    width = len(storage)
+    how: dict[str, Any] = {"na_filter": False, "skip_blank_lines": False, "skipinitialspace": True, "index_col": False}
+    how |= {"dtype": dict(enumerate(storage))}
     # A first row of the full width stops pandas from guessing the width from the data.
-    padded = io.BytesIO((delimiter * (width - 1) + "\n").encode() + body.read())
+    padded = io.BytesIO(b"".join([(delimiter * (width - 1) + "\n").encode(), body]))
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
@@ -135,7 +186,7 @@ def _parse(body: io.BytesIO, delimiter: str, width: int) -> tuple[pd.DataFrame, 
 
 def _refuse_runaway_quote(sheet: Sheet, spanning: int) -> None:
     """A cell may span lines, but not swallow whole rows."""
-    for column in sheet.columns:
+    for column in (column for column in sheet.columns if column.dtype == object):
         for row, cell in enumerate(column.tolist()):
             if "\n" in cell and cell.count(sheet.delimiter) >= (len(sheet.columns) - 1) * cell.count("\n") > 0:
                 raise InputError(

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from psfm_sim.data.history import without_unused
 from psfm_sim.model.arrays import Flags, Floats, Ints
 
 _MOST_POOLS = 12
@@ -28,7 +29,7 @@ def find_pools(rows: pd.DataFrame, classes: list[str]) -> Pools:
     role = next((name for name in ("group", "agent") if name in rows and rows[name].notna().any()), None)
     if role is None or len(rows[role].cat.categories) * len(classes) > 10**7:
         return one_pool(rows, len(classes))
-    found = rows[role].cat.remove_unused_categories().cat
+    found = without_unused(rows[role]).cat
     who, job_class = found.codes.to_numpy().astype(np.int64), rows["job_class"].cat.codes.to_numpy()
     pairs = np.bincount((who * len(classes) + job_class)[who >= 0], minlength=len(found.categories) * len(classes))
     served = pairs.reshape(-1, len(classes)).astype(float)

@@ -12,7 +12,7 @@ import pandas as pd
 
 from psfm_sim.data.columns import tidy
 from psfm_sim.data.options import FitOptions
-from psfm_sim.data.sheets import Cells
+from psfm_sim.data.sheets import ISO, Cells
 from psfm_sim.model.arrays import Floats
 from psfm_sim.model.errors import InputError
 
@@ -32,7 +32,6 @@ _TIME = re.compile(
 )
 _RANGE = re.compile(r"^(\d\d?:\d\d(?: ?[ap]m)?) ?[-–] ?\d\d?:\d\d(?: ?[ap]m)?$", re.IGNORECASE)
 _SPLIT = re.compile(r"(.*?)[ T,_]*(\d\d?[:h]\d\d.*|(?<= )\d\d? ?[AaPp][Mm])?", re.DOTALL)
-_ISO = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(:\d\d(\.\d+)?)?Z?")
 
 
 class Stamps(NamedTuple):
@@ -54,13 +53,9 @@ class Stamps(NamedTuple):
 def stamps(cells: Cells, heading: str, options: FitOptions) -> Stamps:
     if cells.dtype.kind == "M":
         return _from_datetimes(cells, np.full(len(cells), np.nan))
-    if len(cells) > 5000 and all(_ISO.fullmatch(cell) for cell in cells[:2].tolist()) and not options.timezone:
-        # Most large logs are in ISO 8601, which NumPy reads quickly. Any other cells take the long way.
-        texts = np.strings.rstrip(cells.astype("U32"), "Z")
-        plain = np.strings.str_len(texts) <= 29
-        plain &= (
-            (np.strings.str_len(texts) >= 16) & (np.strings.find(texts, "+") < 0) & (np.strings.rfind(texts, "-") == 7)
-        )
+    if len(cells) > 5000 and all(ISO.fullmatch(cell) for cell in cells[:2].tolist()) and not options.timezone:
+        # pandas reads plain ISO 8601 quickly. Any other cells take the long way.
+        plain = np.array([len(cell) > 15 and cell.rfind("-") == 7 and "+" not in cell for cell in cells.tolist()])
         parsed = pd.to_datetime(pd.Series(np.where(plain, cells, "")), format="ISO8601", errors="coerce", utc=True)
         found = _from_datetimes(parsed.dt.tz_localize(None).to_numpy(), np.full(len(cells), np.nan))
         rest = np.isnan(found.day)

@@ -79,6 +79,7 @@ def test_a_workbook_and_a_dataframe(tmp_path):
 def test_a_large_log_takes_the_fast_path_to_the_same_result(tmp_path):
     times = pd.Timestamp("2025-03-12") + pd.to_timedelta(np.arange(6000) * 61, unit="s")
     text = pd.DataFrame({"Start": times, "Talk Time": np.arange(6000) / 7 + 1}).to_csv(index=False)
+    assert summary(fitted(tmp_path, text)) == summary(fitted(tmp_path, text.replace("2025-03-", "2025/03/")))
     text += "14 Mar 2025 10:00,5\nsoon,5\n2025-03-13 10:00:00+02:00,5\n"
     quick, slow = fitted(tmp_path, text), fitted(tmp_path, text.replace("2025-03-", "2025/03/"))
     assert summary(quick) == summary(slow)
