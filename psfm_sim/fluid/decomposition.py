@@ -81,7 +81,10 @@ class Decomposition:
         """Whole numbers under side constraints, which no rounding would keep: the master is solved in them."""
         best, bound = None, relaxed.bound
         for attempt in range(_MOST_ROUNDS):
-            if (found := self._master.solve_whole(gap / 2, _MOST_NODES * (1 if best else 100))) is None:
+            found = self._master.solve_whole(gap / 2, _MOST_NODES)
+            if found is None and best is None:  # it is worth a long search to find any plan at all
+                found = self._master.solve_whole(0.1, 100 * _MOST_NODES)
+            if found is None:
                 break
             bound, known = max(bound, found[1]), _key(found[0]) in self._seen
             if (trial := self._evaluate(found[0])).total < (best.total if best else np.inf):

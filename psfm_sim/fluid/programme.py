@@ -68,7 +68,6 @@ def optimise(recourse: Recourse, gap: float | None) -> tuple[Floats, Optimum]:
     if gap is None:
         small = len(network.activities) + len(network.classes) + len(decisions.cost) <= _SMALL_COLUMNS
         gap = 1e-3 if not small else 1e-5 if (network._curved | network._convex).any() else 1e-7
-        gap = 1e-4 if decisions.links and not small and len(network.pools) == 1 else gap
     method = Decomposition(recourse)
     relaxed = method.solve(gap)
     whole = method.solve_linked(relaxed, gap) if decisions.links else method.solve_whole(relaxed, gap)

@@ -56,10 +56,11 @@ def path_panels(paths: pd.DataFrame, measure: str, label: str, scenario: Scenari
     return panels
 
 
-def staffing_panel(scenario: Scenario) -> Panel:
-    """All the servers on duty, against the load if each class were shared equally among its activities."""
+def staffing_panel(scenario: Scenario, busy: np.ndarray) -> Panel:
+    """All the servers on duty, against the load if each class is shared among its activities as they were `busy`."""
     network, staffing = scenario.network, scenario._staffing()
-    share = (network.incidence / np.maximum(network.incidence.sum(axis=1, keepdims=True), 1e-300)).T
+    flows = network._removal * (busy + 1e-9)
+    share = (flows / np.maximum(flows.sum(axis=1, keepdims=True), 1e-300)).T
     share = share / network._removal.max(axis=0)[:, None] / np.count_nonzero(network.incidence, axis=0)[:, None]
     work = (
         network.capacity_use.sum(axis=0)

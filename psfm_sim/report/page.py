@@ -27,11 +27,11 @@ def render(
     plan: Plan | None, simulation: Simulation, paths: pd.DataFrame, middle: Transient | str, variations: list[Variation]
 ) -> str:
     scenario, best = simulation.scenario, simulation.ranking[0]
-    network, sample = scenario.network, best._sample
+    network, busy = scenario.network, best._sample.total("busy_time").mean(axis=0)
     servers = [tables.servers_text(count) for count in simulation.servers.values()]
     with chart_style():
-        diagram = charts.data_url(network_figure(network, sample.total("busy_time").mean(axis=0), servers))
-        staffing = [charts.staffing_panel(scenario), *charts.sensitivity_panels(variations)]
+        diagram = charts.data_url(network_figure(network, busy, servers))
+        staffing = [charts.staffing_panel(scenario, busy), *charts.sensitivity_panels(variations)]
         demand = charts.demand_panels(scenario)
         sections = [
             _Section(title, text, charts.path_panels(paths, measure, label, scenario), len(names))

@@ -87,6 +87,7 @@ class Refiner:
         intervals = np.arange(0, scenario.horizon, roster.interval) - 1e-9 if roster.interval else self._edges
         self._limits = Constraints(scenario, self._edges, intervals, staffed)
         self._clock = Budget(budget, self._base, advance)
+        self._step_seconds = max(budget / 40, 1.0)
         self._enough = min(max(_ENOUGH_JOBS / max(scenario._expected_jobs(), 1), 64), 4000)
         self._margins = np.zeros((len(self._limits.spans), len(self._limits.targets)))
 
@@ -173,7 +174,7 @@ class Refiner:
     def _step(self, surface: Surface, heads: Floats, reach: float) -> Floats:
         decisions = replace(self._decisions, cover=self._decisions.cover[self._periods])
         radius = np.ceil(reach * np.maximum(0.3 * np.sqrt(surface.centre), 1))
-        found = surface.best(decisions, self._pools, radius, self._limits, self._caps())
+        found = surface.best(decisions, self._pools, radius, self._limits, self._caps(), self._step_seconds)
         return heads if found is None else found
 
     def _caps(self) -> Floats:
@@ -247,6 +248,7 @@ class Refiner:
 
     def _run(self, scenarios: Sequence[Scenario], numbers: range, stratified: bool = True) -> list[Sample]:
         experiments = [replace(self._base, scenario=scenario, stratified=stratified) for scenario in scenarios]
+        self._clock.record(0)  # the time since the last run went on the model
         tallies = self._runner.replicate_each(experiments, numbers)
         samples = [Sample.collect(scenario, part) for scenario, part in zip(scenarios, tallies, strict=True)]
         self._clock.record(len(scenarios) * len(numbers))

@@ -96,7 +96,7 @@ class Surface:
         return replace(last, **{name: mean(name) for name in ("slope", "curvature", "shared", "level", "response")})
 
     def best(
-        self, decisions: Decisions, pools: Ints, radius: Floats, limits: Constraints, caps: Floats
+        self, decisions: Decisions, pools: Ints, radius: Floats, limits: Constraints, caps: Floats, seconds: float
     ) -> Floats | None:
         """The cheapest decisions within `radius` that keep each span's shares under `caps`, or come nearest to it."""
         programme, (periods, count) = Programme(), self.centre.shape
@@ -115,7 +115,7 @@ class Surface:
         if limits.targets:
             self._cap_shares(programme, change, limits, caps, 100 * np.abs(decisions.cost).sum() * radius.max())
         programme.set_options(
-            mip_rel_gap=0.0, mip_abs_gap=1e-3 * np.abs(decisions.cost).max(), mip_max_nodes=300, time_limit=5.0
+            mip_rel_gap=0.0, mip_abs_gap=1e-3 * np.abs(decisions.cost).max(), mip_max_nodes=300, time_limit=seconds
         )
         found = programme.solve()
         return None if found is None else np.round(found[heads]) + 0.0
