@@ -18,6 +18,11 @@ scenario = bank.replace(
     shifts={name: shift | {"pool": "agents"} for name, shift in shifts.items()}, pools={"agents": {"shrinkage": 0.15}}
 )
 
+if run.quick:
+    scenario = scenario.replace(
+        demand={"days": scenario.to_dict()["demand"]["days"][:3]}, pools={"agents": {"shrinkage": 0}}
+    )
+
 began = time.perf_counter()
 fluid = plan(scenario, interval=30)
 between = time.perf_counter()

@@ -88,7 +88,9 @@ class Refiner:
         self._limits = Constraints(scenario, self._edges, intervals, staffed)
         self._clock = Budget(budget, self._base, advance)
         self._step_seconds = max(budget / 40, 1.0)
-        self._enough = min(max(_ENOUGH_JOBS / max(scenario._expected_jobs(), 1), 64), 4000)
+        # Where days differ, precision comes from the number of days, however many jobs each has.
+        fewest = 64 if scenario._demand.is_certain else 2000
+        self._enough = min(max(_ENOUGH_JOBS / max(scenario._expected_jobs(), 1), fewest), 4000)
         self._margins = np.zeros((len(self._limits.spans), len(self._limits.targets)))
 
     def refine(self, start: Floats, baseline: Floats) -> tuple[Floats, Refinement]:
@@ -108,6 +110,8 @@ class Refiner:
             missed = ~np.array([result.met for result in results]).reshape(self._margins.shape)
             self._margins += missed * self._limits.shares(sample)[1] / self._final**0.5 * (attempt + 1) / 2
             heads = self._step(surface.levelled(self._servers(heads), sample, self._limits), heads, 3)
+        if self._roster.linked and self._at_a_limit(heads):
+            self._refuse_if_far_off(sample, "in the best plan within `max_servers`")
         first = self._roster.staffed(baseline)
         before, after = self._run([first], numbers, stratified=False)[0].cost(), sample.cost()
         started = {pool: servers or 0 for pool, servers in first.servers.items()}
@@ -127,9 +131,9 @@ class Refiner:
             samples = self._run([self._with(servers, heads) for servers in plans], self._clock.fresh(max(count, 2)))
             surfaces.append(self._with_sure_responses(Surface.measure(centre, up, down, samples, self._limits)))
             self._set_margins(samples[0])
-            visited.append(
-                heads := self._step(surface := Surface.pooled(surfaces), heads, 3 if step < _STEPS - 3 else 1.5)
-            )
+            surface = Surface.pooled(surfaces)
+            heads = self._step(surface, heads, 3 if step < _STEPS - 3 else 1.5)
+            visited.append(heads)
             if self._clock.left(_CHOICE) < 0 and step >= 2:
                 break
         return visited, surface
@@ -210,25 +214,35 @@ class Refiner:
 
     def _require_reachable(self, heads: Floats) -> None:
         """Try the most servers that the limits allow, up to far more than could be needed."""
-        if not self._limits.targets:
-            return
-        ample = self._most_servers(3 * self._servers(heads).max() + 20)
-        count = max(min(self._clock.affords(0.02, 1), self._enough), 10)
-        (sample,) = self._run([self._roster.staffed(heads if ample is None else ample)], self._clock.fresh(count))
+        pools = self._roster.scenario._spec.pools.values()
+        # Shifts that compete for a pool's places have no one most generous plan, so only the search can tell.
+        if self._limits.targets and not (self._roster.linked and any(pool.max_servers for pool in pools)):
+            ample = self._most_servers(3 * heads[: len(self._roster.posts)].max() + 20)
+            count = max(min(self._clock.affords(0.02, 1), self._enough), 10)
+            (sample,) = self._run([self._roster.staffed(heads if ample is None else ample)], self._clock.fresh(count))
+            self._refuse_if_far_off(sample, "with the most servers that are allowed")
+
+    def _refuse_if_far_off(self, sample: Sample, plan: str) -> None:
         share, spread = self._limits.shares(sample)
-        hopeless = (share - 3 * spread / count**0.5 > self._limits.caps).ravel()
-        for result in (result for result, lost in zip(self._limits.judge(sample, 0.5), hopeless, strict=True) if lost):
+        hopeless = (share - 4 * spread / len(sample.cost()) ** 0.5 > self._limits.caps).ravel()
+        if hopeless.any():
+            result = self._limits.judge(sample, self._confidence)[hopeless.argmax()]
             raise InputError(
-                f"{self._roster.scenario.source}: {result} cannot be reached: with the most servers that are allowed "
-                f"it is {result.achieved:%}; ease the target, or raise the limits and given pools that hold it back"
+                f"{self._roster.scenario.source}: {result} cannot be reached: {plan} it is {result.achieved:%}; ease "
+                "the target, or raise the limits and given pools that hold it back"
             )
+
+    def _at_a_limit(self, heads: Floats) -> bool:
+        most = [pool.max_servers or math.inf for pool in self._roster.scenario._spec.pools.values()]
+        return bool((self._roster.servers(heads) >= most)[:, self._pools].any())
 
     def _most_servers(self, ceiling: float) -> Floats | None:
         programme, decisions = Programme(), self._decisions
         cover = decisions.cover[np.ix_(self._periods, self._pools)].reshape(-1, len(decisions.cost))
         columns = decisions.add_to(programme, 1e-6 * decisions.cost / decisions.cost.max(initial=1) - cover.sum(axis=0))
         programme.require_whole(columns[decisions.whole])
-        programme.add_rows(cover, columns, upper=ceiling)
+        posts = len(self._roster.posts)
+        programme.add_rows(np.eye(posts), columns[:posts], upper=np.maximum(ceiling, decisions.lower[:posts]))
         programme.set_options(mip_rel_gap=1e-3, mip_max_nodes=300)
         found = programme.solve()
         return None if found is None else np.round(found[columns])

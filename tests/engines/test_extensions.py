@@ -91,6 +91,6 @@ SCALED = {
 @pytest.mark.parametrize("case", SCALED)
 def test_the_simulation_approaches_the_fluid_value(case):
     """Random fluctuation falls with the square root of the size: to an eighth here, of which half is asked for."""
-    small, large = simulate(SCALED[case](1), replications=200), simulate(SCALED[case](64), replications=4)
+    small, large = simulate(SCALED[case](1), replications=200), simulate(SCALED[case](64), replications=8)
     gap = abs(small[0].cost.mean / small.fluid_cost - 1)
     assert_agrees(large[0].cost, large.fluid_cost, slack=gap / 4 * large.fluid_cost, precision=0.08)

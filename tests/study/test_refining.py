@@ -71,6 +71,10 @@ def test_shifts_and_two_skills_meet_their_targets_on_other_seeds():
     ("change", "message"),
     [
         ({"pools": {"agents": {"max_servers": 11}}}, r"`service_target` 0.8 for class 'calls'.*cannot be reached"),
+        (
+            {"pools": {"agents": {"max_servers": 11}}, "shifts": {"a": {"pool": "agents", "start": 0, "length": 600}}},
+            "cannot be reached: in the best plan within `max_servers`",
+        ),
         ({"classes": {"calls": {"service_target": 1}}}, "classes.calls: a `service_target` of 1"),
         ({"pools": {"agents": {"servers": 3}}}, "nothing to refine"),
     ],
