@@ -18,14 +18,14 @@ POLICIES = [
     "threshold",
     "psfm-plus",
 ]
-SETS = {"development": 1, "fresh": 2026}  # psfm-plus was developed on seeds 1 to 3
+SETS = {"development": 1, "fresh": 1221}  # psfm-plus was developed on seeds 1 to 7 and 2026
 
 run, rows = Run(__file__), []
 for group, seed in SETS.items():
     for name, scenario in list(small_networks(seed).items())[: run.size(None, 1)]:
         best = exact_cost(scenario).cost_rate
         policies = {policy: policy for policy in POLICIES}
-        policies["psfm-plus, tuned"] = tune(scenario, budget=run.size(20, 0.5)).policy
+        policies["psfm-plus, tuned"] = tune(scenario, budget=run.size(12, 0.5)).policy
         gaps = {label: 100 * (exact_cost(scenario, policy).cost_rate / best - 1) for label, policy in policies.items()}
         rows.append({"set": group, "network": name, "optimal_cost_rate": best, **gaps})
 

@@ -1,4 +1,4 @@
-"""The value functions of psfm-plus: two birth–death views of each class, set up from the fluid solution."""
+"""The value functions of psfm-plus: birth–death views of each class, set up from the fluid solution."""
 
 from typing import NamedTuple
 
@@ -63,26 +63,45 @@ class Congestion:
         return np.where(fluid.blocked > 0, np.minimum(limits, np.ceil(fluid.queue + margin)), limits)
 
     def alone(self) -> Curves:
-        """Each class as if it had all the servers that can serve it, fastest first."""
-        network, classes = self.network, len(self.rates)
+        """Each class as if it had all the servers that can serve it. A job upstream will meet the same queue."""
+        curves = self._separately(self.servers[self.network.activity_pool])
+        return curves._replace(shares=curves.shares + self.onward.T * (1 - curves.shares))
+
+    def at_worst(self) -> Curves:
+        """Each last stage with only the pools that serve nothing else. A job can cost no more than it would there."""
+        network = self.network
+        private = (np.count_nonzero(network.capacity_use @ network.incidence.T, axis=1) == 1) * self.servers
+        curves = self._separately(private[network.activity_pool])
+        chosen = (network.incidence @ private[network.activity_pool] > 0) & ~self.onward.any(axis=1)
+        return Curves(*(part[chosen] for part in curves))
+
+    def _separately(self, servers: Floats) -> Curves:
+        """A chain for each class, with these servers on each activity, filled fastest first."""
+        network, classes, inflow = self.network, len(self.rates), self.inflow
         order = np.lexsort([-self.speed, network.activity_class])
-        own = network.activity_class[order]
-        seats = self.servers[:, None] / np.maximum(network.capacity_use, 1e-300) + 1e300 * (network.capacity_use == 0)
-        seats = (seats.min(axis=0) * network.incidence.max(axis=0))[order]
+        own, seats = network.activity_class[order], servers[order]
         before = np.cumsum(seats) - seats
         before -= before[own.searchsorted(own)]
         sum_of_class = 1.0 * (own == np.arange(classes)[:, None])
-        total, capacity = (sum_of_class @ values for values in (seats, seats * self.speed[order]))
-        grid = Grid.around(self.load, total, self._backlog(np.maximum(self.inflow - capacity, 0), total, self.patience))
+        total, capacity = sum_of_class @ seats, sum_of_class @ (seats * self.speed[order])
+        grid = Grid.around(self.load, total, self._backlog(np.maximum(inflow - capacity, 0), total, self.patience))
         filled = np.clip(grid.jobs[own] - before[:, None], 0, seats[:, None]) * self.speed[order, None]
         queue = np.maximum(grid.jobs - total[:, None], 0)
         deaths = sum_of_class @ filled + queue * self.leave_rate[:, None]
-        blocked, inflow, block_cost = np.zeros(queue.shape, bool), self.inflow[:, None], network.block_cost[:, None]
-        for _ in range(_ROUNDS if np.isfinite(block_cost).any() else 1):
-            costs = queue * self.waiting_cost[:, None] + inflow * np.where(blocked, block_cost, 0)
-            values = marginal_values(inflow * np.where(blocked, 1e-3, 1), deaths, costs, grid.step)
-            blocked = _next_point(values) > block_cost
-        return Curves(np.eye(classes) / grid.step, -grid.jobs[:, 0] / grid.step[:, 0], values, np.eye(classes))
+
+        # Jobs from outside can be blocked. Routed ones can also be held back, at the cost of losing them upstream.
+        feeding = self.onward * inflow[:, None]
+        upstream = np.minimum(self.most, network.block_cost) @ (feeding / np.maximum(self.onward, 1e-9))
+        upstream = np.where(feeding.any(axis=0), upstream / np.maximum(feeding.sum(axis=0), 1e-300), np.inf)
+        streams = np.array([self.rates, np.maximum(inflow - self.rates, 0)])[..., None]
+        prices = np.array([network.block_cost, np.minimum(network.block_cost, upstream)])[..., None]
+        stopped = np.zeros((2, *queue.shape), bool)
+        for _ in range(_ROUNDS if np.isfinite(prices).any() else 1):
+            costs = queue * self.waiting_cost[:, None] + (streams * np.where(stopped, prices, 0)).sum(axis=0)
+            values = marginal_values((streams * np.where(stopped, 1e-3, 1)).sum(axis=0), deaths, costs, grid.step)
+            stopped = _next_point(values) > prices
+        offsets = feeding.any(axis=0) - grid.jobs[:, 0]  # work upstream is priced with the job that it would add
+        return Curves(np.eye(classes) / grid.step, offsets / grid.step[:, 0], values, np.eye(classes))
 
     def together(self, classes: Floats, pools: Floats) -> Curves:
         """Connected classes as one queue for all their pools, in which the classes that are cheapest to delay wait."""

@@ -103,20 +103,28 @@ class PsfmPlus(FluidPolicy):
 def _directive(
     network: Network, rates: tuple[float, ...], servers: tuple[int, ...], preemptive: bool, factors: _Factors
 ) -> Directive:
-    congestion, alone, together, prices = _views(network, rates, servers)
+    congestion, (alone, together, at_worst), prices = _views(network, rates, servers)
     waiting = congestion.waiting_cost * factors.urgency
     if network.outputs.any() or network.incidence.sum() + network.capacity_use.sum() != 2 * len(network.activities):
         return _for_general_activities(network, congestion, waiting, factors)
     served_by = network.incidence @ network.capacity_use.T
     rivals = (served_by @ served_by.T > 0) * (1 - np.eye(len(served_by))) * np.array(factors.spill)[:, None]
-    usual = np.vstack([alone.weights, together.weights])
-    weights = np.vstack([alone.weights + rivals * alone.weights.diagonal()[:, None], together.weights * factors.weight])
+    usual = np.vstack([alone.weights, together.weights, at_worst.weights])
+    weights = np.vstack(
+        [
+            alone.weights + rivals * alone.weights.diagonal()[:, None],
+            together.weights * factors.weight,
+            at_worst.weights,
+        ]
+    )
     announcing = np.array([law is not None for law in network.willingness])
     values = JobValues(
         weights=weights,
-        offsets=np.append(alone.offsets, together.offsets) + (usual - weights) @ congestion.load,
-        tables=np.vstack([alone.tables, together.tables]),
-        shares=np.vstack([alone.shares * factors.alone, together.shares * factors.value]),
+        offsets=np.concatenate([alone.offsets, together.offsets, at_worst.offsets])
+        + (usual - weights) @ congestion.load,
+        tables=np.vstack([alone.tables, together.tables, at_worst.tables]),
+        shares=np.vstack([alone.shares * factors.alone, together.shares * factors.value, at_worst.shares]),
+        ceilings=np.arange(len(weights)) >= len(weights) - len(at_worst.tables),
         most=congestion.most * factors.urgency,
         block_above=network.block_cost * factors.admit * np.where(announcing, _BALKING_MARGIN, 1),
     )
@@ -150,7 +158,7 @@ def _for_general_activities(network: Network, congestion: Congestion, waiting: F
 @lru_cache(maxsize=512)
 def _views(
     network: Network, rates: tuple[float, ...], servers: tuple[int, ...]
-) -> tuple[Congestion, Curves, Curves, Floats]:
+) -> tuple[Congestion, list[Curves], Floats]:
     model, arriving, staffed = FluidModel(network), np.array(rates), np.array(servers, dtype=float)
     congestion = Congestion(network, arriving, staffed, model.solve(arriving, staffed))
     together = zip(*(congestion.together(*group) for group in _groups(network)), strict=True)
@@ -160,8 +168,7 @@ def _views(
     ceiling = (network.capacity_use * (congestion.most @ network.incidence * congestion.speed)).max(axis=1)
     return (
         congestion,
-        congestion.alone(),
-        Curves(*map(np.concatenate, together)),
+        [congestion.alone(), Curves(*map(np.concatenate, together)), congestion.at_worst()],
         np.clip(prices, 0, ceiling).mean(axis=0),
     )
 

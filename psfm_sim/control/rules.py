@@ -9,7 +9,7 @@ import numpy as np
 
 from psfm_sim.control.directive import Directive
 from psfm_sim.control.values import JobValues
-from psfm_sim.model.arrays import Floats, Ints, Records
+from psfm_sim.model.arrays import Flags, Floats, Ints, Records
 from psfm_sim.model.network import Network
 
 _FIELDS = tuple(field.name for field in fields(Directive) if field.name not in ("queue_limit", "values"))
@@ -39,12 +39,13 @@ class Valuation(NamedTuple):
 
     terms: Records
     offsets: Floats
+    ceilings: Flags  # these curves come last
     tables: Floats
     effects: Records
 
 
 def no_valuation() -> Valuation:
-    return Valuation(np.zeros(0, _TERM), np.zeros(0), np.zeros((0, 2)), np.zeros(0, _EFFECT))
+    return Valuation(np.zeros(0, _TERM), np.zeros(0), np.zeros(0, bool), np.zeros((0, 2)), np.zeros(0, _EFFECT))
 
 
 @lru_cache(maxsize=2048)
@@ -126,7 +127,7 @@ def _valuation(values: JobValues, network: Network) -> tuple[Valuation, Floats]:
     try:
         weights, shares = (np.broadcast_to(part, (len(tables), classes)) for part in (values.weights, values.shares))
         most, block_above = (np.full(classes, part) for part in (values.most, block_above))
-        offsets = np.full(len(tables), values.offsets)
+        offsets, ceilings = np.full(len(tables), values.offsets), np.full(len(tables), values.ceilings) != 0
     except ValueError:
         raise BrokenRule(f"`values` needs a row for each of its {len(tables)} tables, and {classes} columns") from None
     finite = all(np.isfinite(part).all() for part in (weights, shares, offsets, tables))
@@ -136,9 +137,13 @@ def _valuation(values: JobValues, network: Network) -> tuple[Valuation, Floats]:
         raise BrokenRule(
             f"`block_above` is set for class {network.classes[barred.argmax()]!r}, which has no `block_cost`"
         )
+    order = np.argsort(ceilings, kind="stable")
+    weights, shares = weights[order], shares[order]
     curve, job_class = used = np.nonzero((weights != 0) | (shares != 0))
     terms = np.rec.fromarrays([curve, job_class, weights[used], shares[used], most[job_class]], _TERM)
-    return Valuation(np.array(terms, _TERM), offsets, tables, _effects(network)), block_above
+    return Valuation(
+        np.array(terms, _TERM), offsets[order], ceilings[order], tables[order], _effects(network)
+    ), block_above
 
 
 @lru_cache(maxsize=8)

@@ -16,6 +16,8 @@ class JobValues:
         level of curve k    = tables[k] interpolated at that position, and held level beyond its ends
         value of class i    = the greatest shares[k, i] × level of curve k, at least 0 and at most most[i]
 
+    A curve marked in `ceilings` instead holds the value of each class that has a share in it down to share × level.
+
     An activity's score gains the value that it removes per time unit, less the value that would have abandoned anyway
     and the value that it creates downstream. A job that cannot start at once (with preemption, any job) is blocked
     when its class's value with it is above `block_above`: by default, the class's `block_cost`.
@@ -25,6 +27,7 @@ class JobValues:
     tables: ArrayLike
     shares: ArrayLike
     offsets: ArrayLike = 0.0
+    ceilings: ArrayLike = False
     most: ArrayLike = inf
     block_above: ArrayLike | None = None
 

@@ -25,7 +25,10 @@ def revalue(valuation: Valuation, jobs: Ints, values: Floats, bonus: Floats) -> 
         level = low + (position - left) * (high - low)
         for place in range(first, end):
             term = terms[place]
-            values[term.job_class] = max(values[term.job_class], min(term.share * level, term.most))
+            if not valuation.ceilings[curve]:
+                values[term.job_class] = max(values[term.job_class], min(term.share * level, term.most))
+            elif term.share > 0:
+                values[term.job_class] = min(values[term.job_class], max(term.share * level, 0.0))
         first = end
     for index in range(len(bonus)):
         bonus[index] = 0.0

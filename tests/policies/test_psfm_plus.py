@@ -55,3 +55,13 @@ def test_it_is_admissible_on_any_network(seed, extended):
 def test_in_overload_it_blocks_the_excess_whatever_the_losses(calls):
     result = simulate(one_pool(200, 100, warm_up=20, cost=0, block_cost=3, **calls), "psfm-plus", replications=5)
     assert result.fluid_gap(0).high < 0.03
+
+
+@pytest.mark.parametrize("name", ["N, over", "Section 6, under"])
+def test_a_private_pool_and_an_upstream_stage_are_valued_rightly(name):
+    """A queue elsewhere must not block a class with servers of its own, nor one downstream stop all work upstream."""
+    scenario = small_networks(2026)[name]
+    assert (
+        exact_cost(scenario, "psfm-plus", tolerance=3e-3).cost_rate
+        < 1.1 * exact_cost(scenario, tolerance=3e-3).cost_rate
+    )
