@@ -8,7 +8,7 @@ demo: $(VENV)/.installed
 	$(BIN)/psfm run us-bank
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -q -n auto
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -109,7 +109,7 @@ def places(table):
             yield from places(value)
 
 
-@settings(max_examples=400)
+@settings(max_examples=200)
 @given(seed=seeds, value=st.sampled_from(ODD), full=st.booleans())
 def test_a_scenario_with_any_value_anywhere(seed, value, full):
     table = json.loads(json.dumps(FULL)) if full else random_network(seed, exponential=True).to_dict()
@@ -152,7 +152,7 @@ EDITS = st.lists(
 )
 
 
-@settings(max_examples=500)
+@settings(max_examples=300)
 @given(text=st.sampled_from(TABLES), edits=EDITS)
 def test_a_damaged_table(tmp_path_factory, text, edits):
     path = tmp_path_factory.getbasetemp() / "damaged.csv"

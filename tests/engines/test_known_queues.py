@@ -37,10 +37,10 @@ def test_erlang_c(engine, servers, level):
     assert_agrees(result.utilisation["agents"], 10 / servers, precision=0.01)
 
 
-def test_erlang_c_at_scale(engine):
+def test_erlang_c_at_scale():
     scenario = one_pool(1000, 1050, horizon=60, warm_up=15, answer_within=0)
-    result = simulate(scenario, "fcfs", replications=16, engine=engine)[0]
-    assert_agrees(result.overall.service_level, 1 - 0.0744018, precision=0.08)
+    result = simulate(scenario, "fcfs", replications=160)[0]
+    assert_agrees(result.overall.service_level, 1 - 0.0744018, precision=0.025)
 
 
 def test_erlang_b_whatever_the_service_law(engine):

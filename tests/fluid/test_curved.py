@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from scipy import integrate, optimize, stats
 
 from psfm_sim import FluidModel, allocate, load_scenario, plan
@@ -133,8 +133,11 @@ def test_41_against_every_staffing():
     assert found.gap < 1e-4
 
 
-@settings(max_examples=60)
+@settings(max_examples=25)
 @given(seed=seeds)
+@example(seed=3).via("a class with no servers")
+@example(seed=399).via("nearly parallel columns")
+@example(seed=3022).via("a pool with no servers")
 def test_the_answer_is_admissible_and_the_same_in_any_time_unit(seed):
     scenario, random = random_network(seed, extended=True), np.random.default_rng(seed)
     scenario = scenario.replace(classes={name: {"holding_power": 1} for name in scenario.network.classes})

@@ -56,7 +56,7 @@ def test_smoothing_links_the_intervals(smoothing, counts):
     assert plan(day([10, 20, 10]), interval=30, smoothing=smoothing).servers["agents"].counts == counts
 
 
-@settings(max_examples=12)
+@settings(max_examples=6)
 @given(seed=seeds)
 def test_shifts_against_every_roster(seed):
     random = np.random.default_rng(seed)

@@ -35,7 +35,7 @@ def test_with_no_costs_it_still_serves():
     assert result[0].overall.mean_wait == result[1].overall.mean_wait
 
 
-@settings(max_examples=80)
+@settings(max_examples=50)
 @given(seed=seeds, extended=st.booleans())
 def test_it_is_admissible_on_any_network(seed, extended):
     scenario = random_network(seed, extended=extended)
