@@ -229,4 +229,5 @@ if __name__ == "__main__":
         for place, row in enumerate(ratios.itertuples()):
             text = f"  {row.ratio:.3g} (target {row.target})"
             axes.annotate(text, (max(row.ratio, float(row.target[2:])), place), va="center")
-        axes.set(xscale="log", xlim=(0.2, 2e4), xlabel="Ratio")
+        axes.set(xscale="log", xlim=(0.2, 2e4), xlabel="Ratio", axisbelow=True)
+        axes.set_xticks(ticks := [1, 10, 100, 1000], map(str, ticks))

@@ -104,11 +104,12 @@ class Refiner:
         for attempt in range(_TRIES):
             numbers = range(FRESH + attempt * self._final, FRESH + (attempt + 1) * self._final)
             (sample,) = self._run([self._roster.staffed(heads)], numbers, stratified=False)
-            results = self._limits.judge(sample, self._confidence)
+            results = self._limits.judge(sample, self._level(attempt))
             if all(result.met for result in results) or attempt == _TRIES - 1:
                 break
             missed = ~np.array([result.met for result in results]).reshape(self._margins.shape)
             self._margins += missed * self._limits.shares(sample)[1] / self._final**0.5 * (attempt + 1) / 2
+            self._keep_at_least(heads)
             heads = self._step(surface.levelled(self._servers(heads), sample, self._limits), heads, 3)
         if self._roster.linked and self._at_a_limit(heads):
             self._refuse_if_far_off(sample, "in the best plan within `max_servers`")
@@ -181,15 +182,23 @@ class Refiner:
         found = surface.best(decisions, self._pools, radius, self._limits, self._caps(), self._step_seconds)
         return heads if found is None else found
 
+    def _level(self, attempt: int) -> float:
+        """Each test gets half of the risk that is left, so that testing again cannot confirm a plan by luck."""
+        return 1 - (1 - self._confidence) / 2 ** (attempt + 1)
+
+    def _keep_at_least(self, heads: Floats) -> None:
+        lower, posts = self._decisions.lower.copy(), len(self._roster.posts)
+        lower[:posts] = heads[:posts]
+        self._decisions = replace(self._decisions, lower=lower)
+
     def _caps(self) -> Floats:
         return np.maximum(self._limits.caps - self._margins, self._limits.caps / 3)
 
     def _set_margins(self, sample: Sample) -> None:
         """Aim far enough inside each cap that the test on fresh seeds is likely to confirm them all."""
         share, spread = self._limits.shares(sample)
-        errors = special.stdtrit(self._final - 1, self._confidence) + special.ndtri(
-            1 - 0.25 / max(share.size, 1) ** 0.5
-        )
+        for_all_to_pass = special.ndtri(1 - 0.25 / max(share.size, 1) ** 0.5)
+        errors = special.stdtrit(self._final - 1, self._level(0)) + for_all_to_pass
         near = np.minimum(self._limits.caps / np.maximum(share, 1e-9), 2) ** 0.5  # the spread there will be at the cap
         self._margins = errors * spread * near / self._final**0.5
 
