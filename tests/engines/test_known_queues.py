@@ -58,7 +58,7 @@ def test_the_contactcenters_manual(engine):
 
 def test_pollaczek_khinchine(engine):
     scenario = one_pool(0.5, 1, uniform(0, 2), horizon=20_100, warm_up=100)
-    result = simulate(scenario, "fcfs", replications=30, engine=engine)[0]
+    result = simulate(scenario, "fcfs", replications=45, engine=engine)[0]
     assert_agrees(result.overall.mean_wait, 0.5 * (4 / 3) / (2 * 0.5), precision=0.035)
 
 

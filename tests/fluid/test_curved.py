@@ -72,16 +72,20 @@ def class_cost(network, index, rate, served):
 def brute_force(network, rates, servers, size=61):
     """Over the share of each pool that goes to each of its two classes, with idling allowed."""
     mu, costs = network.service_rate, []
+
+    def cost(index, served):
+        """Less than a share of 10⁻⁴ is no service, so the class is blocked (docs/method.md)."""
+        blocked = network.block_cost[index] * rates[index]
+        return np.where(served < 0.9999e-4 * rates[index], blocked, class_cost(network, index, rates[index], served))
+
     shared = [np.linspace(0, count, size) for count in servers]
     for index, pool, activity in ((0, 0, 0), (2, 1, 3)):
-        full = rates[index] / mu[activity]
-        shared[pool] = np.unique(np.clip(np.append(shared[pool], servers[pool] - full), 0, None))
-        own = class_cost(network, index, rates[index], mu[activity] * (servers[pool] - shared[pool]))
-        costs.append(
-            np.minimum.accumulate(own[::-1])[::-1] if servers[pool] else network.block_cost[index] * rates[[index]]
-        )
+        kinks = servers[pool] - np.array([1, 1e-4]) * rates[index] / mu[activity]
+        shared[pool] = np.unique(np.clip([*shared[pool], *kinks, 1e-4 * rates[1] / mu[1 + pool]], 0, servers[pool]))
+        own = cost(index, mu[activity] * (servers[pool] - shared[pool]))
+        costs.append(np.minimum.accumulate(own[::-1])[::-1])
     billing = mu[1] * shared[0][:, None] + mu[2] * shared[1]
-    middle = np.minimum(class_cost(network, 1, rates[1], billing), network.balk_cost[1] * rates[1])
+    middle = np.minimum(cost(1, billing), cost(1, np.minimum(billing, 1e-4 * rates[1])))
     return (costs[0][:, None] + middle + costs[1]).min()
 
 
@@ -105,7 +109,7 @@ def test_40_is_solved_globally(seed):
     assert found.cost_rate == pytest.approx(
         sum(class_cost(network, i, rates[i], served[i]) for i in range(3)), abs=1e-3
     )
-    assert found.cost_rate <= best + 0.01
+    assert found.cost_rate <= best + 1e-3
 
 
 @settings(max_examples=40)
