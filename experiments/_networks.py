@@ -15,6 +15,7 @@ SHAPES = {
     "Section 6": [(0, 0, False), (1, 1, False), (2, 0, True), (2, 1, False)],
 }
 LOADS = {"under": 0.85, "critical": 1.0, "over": 1.2}
+FRESH_SEEDS = [101, 102]  # psfm-plus was developed on the seeds 1 to 10, 1221 and 2026
 
 
 def small_network(shape: str, load: float, random: np.random.Generator) -> Scenario:
@@ -69,3 +70,14 @@ def small_networks(seed: int) -> dict[str, Scenario]:
     """One of each shape at each load."""
     random = np.random.default_rng(seed)
     return {f"{shape}, {load}": small_network(shape, LOADS[load], random) for shape, load in product(SHAPES, LOADS)}
+
+
+def enlarged(scenario: Scenario, size: int) -> Scenario:
+    """With `size` times the servers and the demand, and about as many jobs in all."""
+    table = scenario.to_dict()
+    return scenario.replace(
+        warm_up=30,
+        horizon=30 + 2000 / size,
+        pools={name: {"servers": size * pool["servers"]} for name, pool in table["pools"].items()},
+        demand={"rates": {name: size * rate for name, rate in table["demand"]["rates"].items()}},
+    )

@@ -9,8 +9,10 @@ from psfm_sim import FluidSolution, Network
 from ._birth_death import Grid, marginal_values
 from ._tracking import Floats
 
-_ROUNDS = 4  # of policy iteration, on who waits and who is blocked
-_WAITING_ROOM = 2  # the cheapest class holds a queue of up to this many times its load before the next one waits
+_ROUNDS = 6  # of policy iteration, on who waits and who is blocked
+_WAITING_ROOM = 3  # the cheapest class holds a queue of up to this many times its load before the next one waits
+_UPSTREAM = 0.9  # the share of a downstream queue's cost that is still there when a job reaches it
+_CROWDING = 0.25  # a long job holds one server like any other, but for longer: it counts as its size to this power
 
 
 class Curves(NamedTuple):
@@ -42,10 +44,10 @@ class Congestion:
         throughput = (mix * self.speed).sum(axis=1)
         self.rate = np.where(throughput > 0, throughput / np.maximum(mix.sum(axis=1), 1e-300), self.speed.mean())
         created = (network.routing + network.outputs) * network.service_rate
+        self._mix = mix / np.maximum(mix.sum(axis=1, keepdims=True), 1e-300)
         self.onward = mix / network.incidence.sum(axis=0) @ created.T / np.maximum(throughput, 1e-300)[:, None]
         self.inflow = np.maximum(rates + created @ self.busy, 1e-9)
         self.load = self.inflow / self.rate
-        self.work = np.maximum(np.linalg.lstsq(np.eye(len(rates)) - self.onward, 1 / self.rate)[0], 1 / self.rate)
         self.patience = 1 / np.maximum(self.leave_rate, 1e-3 * self.rate)
         self.most = self.waiting_cost * self.patience  # a job can always be left to wait
 
@@ -65,7 +67,7 @@ class Congestion:
     def alone(self) -> Curves:
         """Each class as if it had all the servers that can serve it. A job upstream will meet the same queue."""
         curves = self._separately(self.servers[self.network.activity_pool])
-        return curves._replace(shares=curves.shares + self.onward.T * (1 - curves.shares))
+        return curves._replace(shares=curves.shares + _UPSTREAM * self.onward.T * (1 - curves.shares))
 
     def at_worst(self) -> Curves:
         """Each last stage with only the pools that serve nothing else. A job can cost no more than it would there."""
@@ -100,30 +102,35 @@ class Congestion:
             costs = queue * self.waiting_cost[:, None] + (streams * np.where(stopped, prices, 0)).sum(axis=0)
             values = marginal_values((streams * np.where(stopped, 1e-3, 1)).sum(axis=0), deaths, costs, grid.step)
             stopped = _next_point(values) > prices
-        offsets = feeding.any(axis=0) - grid.jobs[:, 0]  # work upstream is priced with the job that it would add
-        return Curves(np.eye(classes) / grid.step, offsets / grid.step[:, 0], values, np.eye(classes))
+        added = feeding.any(axis=0) / grid.step[:, 0]  # work upstream is priced with the job that it would add
+        return Curves(np.eye(classes) / grid.step, grid.offsets + added, values, np.eye(classes))
 
-    def together(self, classes: Floats, pools: Floats) -> Curves:
-        """Connected classes as one queue for all their pools, in which the classes that are cheapest to delay wait."""
+    def together(self, classes: Floats, pools: Floats, worth: Floats) -> Curves:
+        """Connected classes as one queue for all their pools, in which the classes that are cheapest to delay wait.
+
+        A job's size is the server time that it needs from here on, with each pool's time counted at its `worth`.
+        """
         network, chosen = self.network, np.flatnonzero(classes)
         rates, load, inflow = self.rates[chosen] + 1e-9, self.load[chosen], self.inflow[chosen]
-        typical = rates @ self.work[chosen] / rates.sum()
-        size = self.work[chosen] / typical
-        # A long job holds one server now, like any other, but holds it longer; the square root splits the difference.
-        weight = np.sqrt(size) * load.sum() / (np.sqrt(size) @ load)
+        onward = self.onward[np.ix_(chosen, chosen)]
+        visit = np.maximum(self._mix @ (worth @ network.capacity_use), worth.min()) / self.rate
+        work = np.maximum(np.linalg.lstsq(np.eye(len(chosen)) - onward, visit[chosen])[0], visit[chosen])
+        typical = rates @ work / rates.sum()
+        size = work / typical
+        weight = size**_CROWDING * load.sum() / (size**_CROWDING @ load)
 
         used = network.capacity_use @ self.busy * pools
         idle, busy, servers = self.servers * pools - used, float(used.sum()), float(self.servers @ pools)
         helping = network.capacity_use * self.load[network.activity_class]
-        pace = helping @ (self.speed / self.rate[network.activity_class]) / np.maximum(helping.sum(axis=1), 1e-300)
-        backlog = self._backlog(max(rates.sum() - busy / typical, 0), servers, self.patience[chosen].max())
+        pace = helping @ (self.speed * visit[network.activity_class]) / np.maximum(helping.sum(axis=1), 1e-300)
+        backlog = self._backlog(max(rates.sum() - used @ worth / typical, 0), servers, self.patience[chosen].max())
         grid = Grid.around(np.array([busy]), np.array([servers]), np.array([backlog]))
         jobs = grid.jobs[0]
-        serving = np.interp(jobs, [0, busy, servers], [0, busy, busy + idle @ pace]) / typical
+        serving = np.interp(jobs, [0, busy, servers], np.cumsum([0, used @ worth, idle @ pace])) / typical
         queue = np.maximum(jobs - servers, 0)
 
         rate, leave_rate, cost = self.rate[chosen], self.leave_rate[chosen], self.waiting_cost[chosen]
-        block_cost, onward = network.block_cost[chosen], self.onward[np.ix_(chosen, chosen)]
+        block_cost = network.block_cost[chosen]
         scores = np.tile(np.minimum(self.most[chosen], block_cost) * rate, (len(jobs), 1))
         blocked = np.zeros(scores.shape, bool)
         for _ in range(_ROUNDS):
@@ -138,7 +145,7 @@ class Congestion:
             scores = cost + (rate - leave_rate) * values - rate * (np.minimum(values, block_cost) @ onward.T)
         weights, shares = np.zeros((2, 1, len(self.rates)))
         weights[0, chosen], shares[0, chosen] = weight / grid.step[0, 0], size
-        return Curves(weights, -jobs[:1] / grid.step[0], table, shares)
+        return Curves(weights, grid.offsets, table, shares)
 
     @staticmethod
     def _backlog(excess: Floats | float, servers: Floats | float, patience: Floats | float) -> Floats:

@@ -15,8 +15,12 @@ _RATE_STEP = 0.02  # rates are rounded to this share, so that most reviews find 
 _PRICE_POINTS = 16
 _SERVE_ALL = Directive()
 _DEDICATED = 0.7  # the share of X* that goes first, which keeps each class on the activities that the LP chose
-_BALKING_MARGIN = 1.15  # a job that is let in may still balk, which is cheaper than joining
+_LENT = 2  # but no more than this many standard deviations of X* are left to the ranking
+_RELUCTANCE = 1.5  # an activity outside the plan waits for a queue that costs this many times its excess price
 _STANDARD_DEVIATIONS = 1
+# What any pool's time is worth beside the dearest's, times √servers. Without preemption the directive also charges
+# for servers, so their prices count for less here.
+_CHANCE, _CHANCE_COMMITTED = 1.2, 4
 _FACTORS = {"value": 0.2, "weight": 0.15, "alone": 0.4, "urgency": 0.3, "admit": 0.2}  # with their tuning steps
 
 
@@ -103,7 +107,7 @@ class PsfmPlus(FluidPolicy):
 def _directive(
     network: Network, rates: tuple[float, ...], servers: tuple[int, ...], preemptive: bool, factors: _Factors
 ) -> Directive:
-    congestion, (alone, together, at_worst), prices = _views(network, rates, servers)
+    congestion, (alone, together, at_worst), prices = _views(network, rates, servers, preemptive)
     waiting = congestion.waiting_cost * factors.urgency
     if network.outputs.any() or network.incidence.sum() + network.capacity_use.sum() != 2 * len(network.activities):
         return _for_general_activities(network, congestion, waiting, factors)
@@ -117,7 +121,6 @@ def _directive(
             at_worst.weights,
         ]
     )
-    announcing = np.array([law is not None for law in network.willingness])
     values = JobValues(
         weights=weights,
         offsets=np.concatenate([alone.offsets, together.offsets, at_worst.offsets])
@@ -126,24 +129,34 @@ def _directive(
         shares=np.vstack([alone.shares * factors.alone, together.shares * factors.value, at_worst.shares]),
         ceilings=np.arange(len(weights)) >= len(weights) - len(at_worst.tables),
         most=congestion.most * factors.urgency,
-        block_above=network.block_cost * factors.admit * np.where(announcing, _BALKING_MARGIN, 1),
+        block_above=network.block_cost * factors.admit,
     )
     # The small constant has work done that gains nothing, as when no costs are given.
     priority = waiting @ network.incidence - network.activity_cost + 1e-7 * (waiting.max() or 1)
     if preemptive:
         return Directive(priority=priority, values=values, queue_limit=congestion.queue_limits())
+    return _for_committed_servers(congestion, values, priority, waiting, prices * factors.price)
 
-    # A server that starts is committed, so an activity is charged for what it costs beyond its class's cheapest.
-    per_job = prices * factors.price @ network.capacity_use / congestion.speed
-    staffed = (network.incidence > 0) & (np.array(servers)[network.activity_pool] > 0)
-    cheapest = np.where(staffed, per_job, per_job.max()).min(axis=1)[network.activity_class]
-    has_choice = network.incidence.sum(axis=1)[network.activity_class] > 1
-    unplanned = (congestion.busy == 0) & (network.incidence @ congestion.busy > 0)[network.activity_class]
+
+def _for_committed_servers(
+    congestion: Congestion, values: JobValues, priority: Floats, waiting: Floats, prices: Floats
+) -> Directive:
+    """A server that starts cannot be called back, so an activity pays what it costs beyond its class's cheapest."""
+    network, planned, speed = congestion.network, congestion.busy, congestion.speed
+    own = network.activity_class
+    per_job = prices @ network.capacity_use / speed
+    staffed = (network.incidence > 0) & (congestion.servers[network.activity_pool] > 0)
+    excess = per_job - np.where(staffed, per_job, per_job.max()).min(axis=1)[own]
+    has_choice = network.incidence.sum(axis=1)[own] > 1
+    throughput = (network.incidence @ (planned * speed))[own]
+    unplanned = (planned == 0) & (throughput > 0)
+    break_even = np.maximum(excess, 0) * throughput / np.maximum(waiting[own], 1e-12)
     return Directive(
         values=values,
         queue_limit=congestion.queue_limits(),
-        priority=priority - (per_job - cheapest) * congestion.speed,
-        dedicated=np.floor(_DEDICATED * congestion.busy) * has_choice,
+        priority=priority - excess * speed,
+        dedicated=np.floor(np.maximum(_DEDICATED * planned * has_choice, planned - _LENT * np.sqrt(planned))),
+        min_queue=1 + np.floor(_RELUCTANCE * break_even * unplanned),
         min_score=np.where(unplanned, 0, -np.inf),
     )
 
@@ -157,20 +170,24 @@ def _for_general_activities(network: Network, congestion: Congestion, waiting: F
 
 @lru_cache(maxsize=512)
 def _views(
-    network: Network, rates: tuple[float, ...], servers: tuple[int, ...]
+    network: Network, rates: tuple[float, ...], servers: tuple[int, ...], preemptive: bool
 ) -> tuple[Congestion, list[Curves], Floats]:
     model, arriving, staffed = FluidModel(network), np.array(rates), np.array(servers, dtype=float)
     congestion = Congestion(network, arriving, staffed, model.solve(arriving, staffed))
-    together = zip(*(congestion.together(*group) for group in _groups(network)), strict=True)
     # The LP's prices jump from nothing to everything at full load, so they are averaged over the load's own noise.
     noise = np.random.default_rng(0).standard_normal((_PRICE_POINTS // 2, len(rates))) / np.sqrt(congestion.load + 1)
     prices = model.solve(arriving * np.maximum(1 + np.vstack([noise, -noise]), 0), staffed).server_price
     ceiling = (network.capacity_use * (congestion.most @ network.incidence * congestion.speed)).max(axis=1)
-    return (
-        congestion,
-        [congestion.alone(), Curves(*map(np.concatenate, together)), congestion.at_worst()],
-        np.clip(prices, 0, ceiling).mean(axis=0),
-    )
+    prices = np.clip(prices, 0, ceiling).mean(axis=0)
+    chance = _CHANCE if preemptive else _CHANCE_COMMITTED
+    groups = ((classes, pools, _worth(prices * pools, staffed @ pools, chance)) for classes, pools in _groups(network))
+    together = zip(*(congestion.together(*group) for group in groups), strict=True)
+    return congestion, [congestion.alone(), Curves(*map(np.concatenate, together)), congestion.at_worst()], prices
+
+
+def _worth(prices: Floats, servers: float, chance: float) -> Floats:
+    """Of each pool's time. Chance can make any pool the bottleneck, and the more often the smaller the system."""
+    return prices / max(prices.max(), 1e-300) + chance / np.sqrt(1 + servers)
 
 
 @lru_cache(maxsize=8)

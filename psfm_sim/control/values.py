@@ -19,8 +19,8 @@ class JobValues:
     A curve marked in `ceilings` instead holds the value of each class that has a share in it down to share × level.
 
     An activity's score gains the value that it removes per time unit, less the value that would have abandoned anyway
-    and the value that it creates downstream. A job that cannot start at once (with preemption, any job) is blocked
-    when its class's value with it is above `block_above`: by default, the class's `block_cost`.
+    and the value that it creates downstream. A job that cannot start at once (with preemption, one that finds no idle
+    server with its skill) is blocked when its class's value with it is above `block_above`, by default `block_cost`.
     """
 
     weights: ArrayLike

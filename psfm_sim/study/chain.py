@@ -15,10 +15,15 @@ _DIRECT_STATES = 4000
 
 
 class Control(NamedTuple):
-    """For each state, the servers on each activity, and whether a job that enters each class then is admitted."""
+    """For each state, the servers on each activity, and whether a job that enters each class then is admitted.
+
+    Attributes:
+        admits_if_idle: Holds in place of `admits` for a job that finds an idle server with its skill.
+    """
 
     allocation: Ints
     admits: Flags
+    admits_if_idle: Flags
 
 
 class Chain:
@@ -49,11 +54,11 @@ class Chain:
         scores = waiting[:, own] + leaving @ network._removal - network.activity_cost
         for target, activity in np.argwhere(network._creation):
             scores[:, activity] -= network._creation[target, activity] * joining[self.down[:, own[activity]], target]
-        return Control(self.best_allocation(scores), admits)
+        return Control(self.best_allocation(scores), admits, admits)
 
     def dynamics(self, control: Control) -> tuple[sparse.csr_array, Floats, Floats]:
         """The generator, the cost rate, and the flow of each class that is lost at its cap."""
-        network, (allocation, admits) = self.network, control
+        network, (allocation, admits, admits_if_idle) = self.network, control
         states, queue = np.arange(len(self.jobs)), self.jobs - allocation @ network.incidence.T
         cost = queue**network.holding_power @ network.holding_cost + allocation @ network.activity_cost
         cost += queue @ (network.abandon_rate * network.abandon_cost)
@@ -68,8 +73,11 @@ class Chain:
             departing[:, source] -= flow
             entries.append((flow, self.down[:, source], target))
         moves = [(np.maximum(flow, 0), after) for flow, after in zip(departing.T, self.down.T, strict=True)]
+        finds_idle = (
+            self.servers - allocation @ network.capacity_use.T
+        ) @ network.capacity_use @ network.incidence.T > 0
         for flow, before, target in entries:
-            admitted = admits[before, target]
+            admitted = np.where(finds_idle[:, target], admits_if_idle[before, target], admits[before, target])
             cost += flow * ~admitted * block_cost[target]
             overflow[:, target] += flow * (admitted & self.full[before, target])
             moves.append((flow, np.where(admitted, self.up[before, target], before)))

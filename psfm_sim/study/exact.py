@@ -120,7 +120,8 @@ def _follower(scenario: Scenario, label: str, policy: Policy) -> Callable[[Chain
         matched = rules.valuation is not None
         allocation = chain.best_allocation(extra + rules.activities["priority"]) if matched else _greedy(chain, rules)
         queue_after = np.take_along_axis(chain.jobs - allocation @ network.incidence.T, chain.up, axis=0)
-        return Control(allocation, admits & (queue_after - 1 < rules.queue_limit))
+        has_room = queue_after - 1 < rules.queue_limit
+        return Control(allocation, admits & has_room, has_room)
 
     return control
 

@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from psfm_sim import exact_cost, simulate
+from psfm_sim import exact_cost, load_scenario, simulate
 
-from _networks import small_networks
+from _networks import SHAPES, enlarged, small_networks
 from support.build import one_pool, uniform
 from support.strategies import random_network, seeds
 
@@ -17,7 +17,7 @@ def test_it_is_near_the_optimum_on_networks_that_it_was_not_developed_on():
 
     gaps = [gap(scenario) for scenario in small_networks(77).values()]
     assert min(gaps) > -0.006
-    assert np.mean(gaps) < 0.1
+    assert np.mean(gaps) < 0.03
 
 
 def test_in_one_queue_it_finds_the_best_queue_limit():
@@ -65,3 +65,16 @@ def test_a_private_pool_and_an_upstream_stage_are_valued_rightly(name):
         exact_cost(scenario, "psfm-plus", tolerance=3e-3).cost_rate
         < 1.1 * exact_cost(scenario, tolerance=3e-3).cost_rate
     )
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_a_large_overloaded_network_costs_no_more_than_under_the_papers_policy(shape):
+    scenario = enlarged(small_networks(77)[f"{shape}, over"], 30).replace(horizon=60)
+    result = simulate(scenario, ["psfm-plus", "psfm"], replications=4)
+    assert result.difference("psfm-plus", "psfm").cost.low < 0
+
+
+def test_preemption_helps_it():
+    scenario = load_scenario("discretionary-routing")
+    free, committed = (simulate(scenario.replace(preemptive=on), "psfm-plus", replications=4) for on in (True, False))
+    assert free[0].operating_cost.mean < committed[0].operating_cost.mean

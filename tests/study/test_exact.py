@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from scipy.optimize import linprog
 
-from psfm_sim import Directive, InputError, Scenario, exact_cost, load_scenario, simulate
+from psfm_sim import Directive, InputError, JobValues, Scenario, exact_cost, load_scenario, simulate
 from psfm_sim.study.chain import Chain
 
 from support import assert_agrees
@@ -72,6 +72,14 @@ def test_the_preemptive_engines_against_the_chain(engine, policy):
     result = simulate(NETWORK, policy, replications=replications, engine=engine)[0]
     assert_agrees(result.operating_cost, 3000 * exact.cost_rate, precision=precision)
     assert exact.truncation_error <= 1e-3 * exact.cost_rate
+
+
+def test_values_block_only_the_jobs_that_find_no_idle_server(engine):
+    scenario = one_pool(2, 2, horizon=1000, block_cost=1, patience=1).replace(preemptive=True)
+    policy = Constant(Directive(priority=1, values=JobValues(weights=[[1]], tables=[[9, 9]], shares=[[1]])))
+    blocked = 2 * 0.4  # Erlang B
+    assert exact_cost(scenario, policy).cost_rate == pytest.approx(blocked)
+    assert_agrees(simulate(scenario, policy, replications=10, engine=engine)[0].operating_cost, 1000 * blocked)
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import numpy as np
 from psfm_sim._jit import compiled, inlined, keep_out_of_line, separate
 from psfm_sim.engines import draws
 from psfm_sim.engines.compiled import jobs
-from psfm_sim.engines.compiled.preemption import reallocate
+from psfm_sim.engines.compiled.preemption import has_spare_server, reallocate
 from psfm_sim.engines.compiled.routing import any_can_start, best_of_two_spans, best_start
 from psfm_sim.engines.compiled.state import NOBODY, State
 from psfm_sim.engines.compiled.timers import earliest, earliest_leaf
@@ -129,9 +129,9 @@ def _abandon(state: State, slot: Any) -> None:
 
 @inlined
 def _leave_unsettled(state: State, newcomer: Any) -> None:
-    run = state.run[0]
+    run, job_class = state.run[0], state.jobs[newcomer].job_class
     run.unsettled = True
-    if run.valued and run.preemptive and _too_dear(state, state.jobs[newcomer].job_class):
+    if run.valued and run.preemptive and not has_spare_server(state, job_class) and _too_dear(state, job_class):
         jobs.leave_queue(state, newcomer)
         jobs.leave(state, newcomer, BLOCKED)
     else:

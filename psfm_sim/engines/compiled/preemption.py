@@ -27,6 +27,14 @@ def reallocate(state: State) -> None:
 
 
 @inlined
+def has_spare_server(state: State, job_class: Any) -> bool:
+    buffer, spare = state.buffers[job_class], 0
+    for place in range(buffer.first, buffer.last):
+        spare += state.matching.pools[state.activities[state.members[place]].pool].spare
+    return spare > 0
+
+
+@inlined
 def _match_quotas(state: State) -> None:
     links, classes, pools = state.matching
     for index, link in enumerate(links):

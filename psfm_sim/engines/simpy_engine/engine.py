@@ -154,7 +154,7 @@ class Engine:
 
     def _admits(self, job: Job, now: float) -> bool:
         """On entry. With preemption any job might start, so one that is valued too highly is blocked before it can."""
-        return not (self.preemptive and self.world.too_dear(job.buffer))
+        return not (self.preemptive and self.world.too_dear(job.buffer)) or self.world.has_spare_server(job.buffer)
 
     def _settle(self, now: float) -> None:
         """Start all that the directive allows, then turn away the newcomers that it does not admit.

@@ -72,6 +72,11 @@ class World:
         self.revalue(self.valuation)
         return buffer.value > buffer.block_above
 
+    def has_spare_server(self, buffer: Buffer) -> bool:
+        """Whether the last matching left a server idle that has this class's skill."""
+        links, _, pools = self.matching
+        return bool(pools["spare"][links["pool"][links["job_class"] == buffer.index]].any())
+
     def leave(self, job: Job, outcome: str, now: float) -> None:
         """End a visit."""
         self.present -= 1
