@@ -15,7 +15,7 @@ SHAPES = {
     "Section 6": [(0, 0, False), (1, 1, False), (2, 0, True), (2, 1, False)],
 }
 LOADS = {"under": 0.85, "critical": 1.0, "over": 1.2}
-FRESH_SEEDS = [101, 102]  # psfm-plus was developed on the seeds 1 to 10, 1221 and 2026
+FRESH_SEEDS = [102, 103]  # psfm-plus was developed on the seeds 1 to 10, 101, 1221 and 2026
 
 
 def small_network(shape: str, load: float, random: np.random.Generator) -> Scenario:

@@ -5,7 +5,7 @@ import pandas as pd
 from psfm_sim import exact_cost, tune
 
 from _common import Run
-from _networks import small_networks
+from _networks import FRESH_SEEDS, small_networks
 
 POLICIES = [
     "psfm",
@@ -18,19 +18,19 @@ POLICIES = [
     "threshold",
     "psfm-plus",
 ]
-SETS = {"development": 1, "fresh": 1221}  # psfm-plus was developed on seeds 1 to 7 and 2026
+SETS = [("development", 1), *(("fresh", seed) for seed in FRESH_SEEDS)]
 
 run, rows = Run(__file__), []
-for group, seed in SETS.items():
+for group, seed in run.size(SETS, SETS[:2]):
     for name, scenario in list(small_networks(seed).items())[: run.size(None, 1)]:
         best = exact_cost(scenario).cost_rate
         policies = {policy: policy for policy in POLICIES}
         policies["psfm-plus, tuned"] = tune(scenario, budget=run.size(12, 0.5)).policy
         gaps = {label: 100 * (exact_cost(scenario, policy).cost_rate / best - 1) for label, policy in policies.items()}
-        rows.append({"set": group, "network": name, "optimal_cost_rate": best, **gaps})
+        rows.append({"set": group, "seed": seed, "network": name, "optimal_cost_rate": best, **gaps})
 
 table = pd.DataFrame(rows)
-order = table.iloc[:, 3:].mean().sort_values(ascending=False).index
+order = table.iloc[:, 4:].mean().sort_values(ascending=False).index
 with run.chart(table, size=(8, 4.5)) as (axes,):
     for shift, (group, part) in zip((-0.15, 0.15), table.groupby("set"), strict=True):
         places = [place + shift for place in range(len(order)) for _ in range(len(part))]

@@ -16,7 +16,6 @@ _PRICE_POINTS = 16
 _SERVE_ALL = Directive()
 _DEDICATED = 0.7  # the share of X* that goes first, which keeps each class on the activities that the LP chose
 _LENT = 2  # but no more than this many standard deviations of X* are left to the ranking
-_RELUCTANCE = 1.5  # an activity outside the plan waits for a queue that costs this many times its excess price
 _STANDARD_DEVIATIONS = 1
 # What any pool's time is worth beside the dearest's, times √servers. Without preemption the directive also charges
 # for servers, so their prices count for less here.
@@ -149,15 +148,17 @@ def _for_committed_servers(
     excess = per_job - np.where(staffed, per_job, per_job.max()).min(axis=1)[own]
     has_choice = network.incidence.sum(axis=1)[own] > 1
     throughput = (network.incidence @ (planned * speed))[own]
-    unplanned = (planned == 0) & (throughput > 0)
+    # Beyond the plan, an activity waits for a queue whose delay costs as much as that excess. A share of the plan that
+    # is within the load's own noise counts for little.
+    unplanned = np.maximum(1 - planned / np.sqrt(congestion.load[own]), 0) * (throughput > 0)
     break_even = np.maximum(excess, 0) * throughput / np.maximum(waiting[own], 1e-12)
     return Directive(
         values=values,
         queue_limit=congestion.queue_limits(),
         priority=priority - excess * speed,
         dedicated=np.floor(np.maximum(_DEDICATED * planned * has_choice, planned - _LENT * np.sqrt(planned))),
-        min_queue=1 + np.floor(_RELUCTANCE * break_even * unplanned),
-        min_score=np.where(unplanned, 0, -np.inf),
+        min_queue=1 + np.round(break_even * unplanned),
+        min_score=np.where(unplanned == 1, 0, -np.inf),
     )
 
 

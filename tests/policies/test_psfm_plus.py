@@ -78,3 +78,9 @@ def test_preemption_helps_it():
     scenario = load_scenario("discretionary-routing")
     free, committed = (simulate(scenario.replace(preemptive=on), "psfm-plus", replications=4) for on in (True, False))
     assert free[0].operating_cost.mean < committed[0].operating_cost.mean
+
+
+def test_a_sliver_of_the_plan_does_not_free_a_slow_helper():
+    """Rounded rates leave pool p1 a twentieth of a server to spare, and helping with c0 would swamp it."""
+    scenario = small_networks(9)["N, over"].replace(preemptive=False, horizon=500)
+    assert simulate(scenario, ["psfm-plus", "cmu"], replications=4).difference("psfm-plus", "cmu").cost.high < 0
