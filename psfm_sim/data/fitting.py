@@ -10,11 +10,13 @@ import numpy as np
 import pandas as pd
 
 from psfm_sim.data import denoise, writing
+from psfm_sim.data.clocks import clocks_may_change
 from psfm_sim.data.estimates import ClassFit, activities, estimate_class
 from psfm_sim.data.history import Grid, History
 from psfm_sim.data.options import FitOptions
 from psfm_sim.data.sheets import Source
 from psfm_sim.data.skills import find_pools, one_pool
+from psfm_sim.data.stamps import DAY
 from psfm_sim.model.files import check_output, write_atomically
 from psfm_sim.model.scenario import Scenario
 
@@ -97,7 +99,12 @@ def fit_history(history: History, grid: Grid) -> Fit:
         classes=classes,
         columns={name: file.columns for name, file in pairs},
         assumed=tuple(assumed),
-        notes=(*notes, *_notes_on_demand(grid), *_notes_on_service(classes, "case" in rows)),
+        notes=(
+            *notes,
+            *_notes_on_demand(grid),
+            *_notes_on_clocks(history),
+            *_notes_on_service(classes, "case" in rows),
+        ),
     )
 
 
@@ -108,6 +115,15 @@ def _notes_on_service(classes: dict[str, ClassFit], of_cases: bool) -> list[str]
         for name, found in classes.items()
         if not 15 <= found.mean_service_seconds <= (np.inf if of_cases else 3600)
     ][:3]
+
+
+def _notes_on_clocks(history: History) -> list[str]:
+    if history.step or history.options.timezone:
+        return []
+    times = history.rows["time"].to_numpy()
+    if not clocks_may_change(times[times % DAY < 4 * 3600]).any():
+        return []
+    return ["The log covers a Sunday night on which clocks may have changed. --timezone allows for the hour."]
 
 
 def _notes_on_demand(grid: Grid) -> list[str]:

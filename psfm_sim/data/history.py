@@ -12,6 +12,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from psfm_sim.data.clocks import clocks_may_change, times_passed
 from psfm_sim.data.options import FitOptions
 from psfm_sim.data.records import Records, read_records
 from psfm_sim.data.sheets import Source, read_sheet, source_name
@@ -90,11 +91,12 @@ class History:
 
         counts = totals(rows["count"].to_numpy())
         if self.step is None:
-            return Grid(days, edges, counts, _without_ragged_ends(counts))
+            passed = times_passed(days, edges, self.options.timezone)[..., None] if self.options.timezone else 1
+            return Grid(days, edges, counts, _without_ragged_ends(counts) * passed)
         # Rows of one interval add up, as for two sites; but when the clocks go back, it has been seen twice.
         size = rows.groupby(["time", "job_class"], observed=True)["count"].transform("size")
         usual = size.groupby([rows["day"], rows["job_class"]], observed=True).transform("median")
-        twice = (size >= 2 * usual).to_numpy() & _when_clocks_go_back(rows["time"].to_numpy())
+        twice = (size >= 2 * usual).to_numpy() & clocks_may_change(rows["time"].to_numpy())
         seen = totals((1 + twice) * self.step / size.to_numpy()).round(6) / np.diff(edges)[:, None]
         return Grid(days, edges, counts, np.maximum(seen, 1) if self.options.missing == "zero" else seen)
 
@@ -157,7 +159,7 @@ def _selected(rows: pd.DataFrame, options: FitOptions, skipped: Counter[str]) ->
         twice = np.zeros(len(rows), bool)
         twice[suspect] = rows[suspect].duplicated([*keys, "count", "wait", "service", "file"])
         if "step" in rows:
-            twice &= ~_when_clocks_go_back(rows["time"].to_numpy())
+            twice &= ~clocks_may_change(rows["time"].to_numpy())
         rows = drop(twice & (rows["id"].fillna("") != "").to_numpy() if "id" in rows else twice, "duplicate row")
     if rows["file"].iloc[-1]:
         rows = drop(_in_an_earlier_file(rows), "duplicate row")
@@ -199,12 +201,6 @@ def _stray(times: Floats) -> Flags:
     day, days = pd.factorize(np.floor(times / DAY), sort=True)
     sizes, gaps = np.bincount(day), np.diff(days, prepend=-np.inf, append=np.inf)
     return ((np.minimum(gaps[:-1], gaps[1:]) > 30) & (sizes < 0.02 * sizes.max()))[day]
-
-
-def _when_clocks_go_back(times: Floats) -> Flags:
-    """The small hours of Sundays in the months when that happens."""
-    month = (times // DAY).astype("M8[D]").astype("M8[M]").astype(int) % 12 + 1
-    return (weekday_of((times // DAY).astype(int)) == 6) & (times % DAY < 4 * 3600) & np.isin(month, (3, 4, 10, 11))
 
 
 def _in_sequence(rows: pd.DataFrame) -> pd.DataFrame:

@@ -113,6 +113,20 @@ def test_a_missing_interval_is_not_a_zero_and_a_repeated_one_is_not_a_peak(tmp_p
     assert fitted(tmp_path, text, missing="zero").scenario._demand.profiles[1].at(90) < 1
 
 
+@pytest.mark.parametrize(
+    ("zone", "first"),
+    [("Europe/Paris", "2025-03-28"), ("Europe/Paris", "2025-10-24"), ("America/Havana", "2025-10-31")],
+)
+def test_a_steady_log_stays_steady_when_the_clocks_change(tmp_path, zone, first):
+    start = pd.Timestamp(first, tz=zone)
+    calls = pd.date_range(start, start + pd.DateOffset(days=4), freq="30s", inclusive="left")
+    text = "\n".join(["Call Start", *calls.tz_localize(None).astype(str)])
+    result = fitted(tmp_path, text, timezone=zone)
+    assert np.allclose([day.start for day in result.scenario._demand.profiles], 2, rtol=0.002)
+    assert "--timezone" not in str(result.notes)
+    assert "--timezone" in str(fitted(tmp_path, text).notes)
+
+
 def test_offered_comes_before_handled_and_channels_add_up(tmp_path):
     rows = [f"2025-03-12 09:{m}:00,{kind},8,10,2,30,1440" for m in ("00", "30") for kind in ("voice", "chat")]
     found = fitted(tmp_path, "\n".join(["Interval,Media,Handled,Offered,Abandoned,Avg Wait,Total Handle", *rows]))
