@@ -26,7 +26,12 @@ from psfm_sim.model.scenario import Scenario
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
-    """Everything that replications share. `edges` run from 0 to the horizon, and bound the periods of the tally."""
+    """Everything that replications share. `edges` run from 0 to the horizon, and bound the periods of the tally.
+
+    Attributes:
+        stratified: Whether consecutive replications spread evenly over the demand.
+        batch: If given, they do so in batches of this many. The batches are independent, so they give an interval.
+    """
 
     scenario: Scenario
     policy: Policy
@@ -36,6 +41,13 @@ class Experiment:
     edges: Floats
     trace: bool = False
     stratified: bool = False
+    batch: int | None = None
+
+    def stratum(self, number: int) -> int | None:
+        if self.stratified and self.batch:
+            start = np.random.SeedSequence(self.seed, spawn_key=(number // self.batch, 3)).generate_state(1)
+            return int(start[0]) + number % self.batch
+        return number if self.stratified else None
 
 
 def generators(seed: int, number: int) -> tuple[np.random.Generator, np.random.SeedSequence, np.random.SeedSequence]:
@@ -50,7 +62,7 @@ class Replication:
         scenario, demand = self.scenario, self.scenario._demand
         self.network, self.staffing = scenario.network, scenario._staffing()
         for_demand, for_jobs, for_policy = generators(experiment.seed, number)
-        self._path = demand.sample(for_demand, number if experiment.stratified else None)
+        self._path = demand.sample(for_demand, experiment.stratum(number))
         keys = for_jobs.generate_state(len(self.network.classes), np.uint64).view(np.int64)
         self.arrival_batches = arrival_batches(demand, self._path, keys)
         self.tally = Tally.empty(self.network, np.append(experiment.edges, [np.inf] if scenario.drain else []))

@@ -40,6 +40,10 @@ class Budget:
         """Replications for each of several trials, to end at that share of the budget."""
         return min(max(self.left(share), 0) / self._each / ways, _MOST_AT_ONCE)
 
+    def worth(self, share: float) -> float:
+        """Replications in a share of the whole budget, at the latest pace."""
+        return share * self._seconds / self._each
+
     def fresh(self, count: float) -> range:
         """Replications that have not been used; at least one."""
         numbers = range(self._next, self._next + max(round(count), 1))

@@ -28,6 +28,7 @@ _SEARCH, _CHOICE = 0.62, 0.82  # the shares of the budget by which these stages 
 _ENOUGH_JOBS = 4e6  # in one estimate; more would change no whole number
 _NEIGHBOURS = 4
 _TRIES = 5
+_BATCHES = 16  # of stratified days, in the test on fresh seeds
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,26 +99,23 @@ class Refiner:
         start = np.pad(start, (0, len(self._decisions.cost) - len(start)))
         self._freeze_warm_up(start)
         self._require_reachable(start)
-        self._final = max(round(min(self._clock.affords(1 - _CHOICE, 3), self._enough)), 10)
         visited, surface = self._search(start)
         heads = self._choose(visited, surface)
         for attempt in range(_TRIES):
-            numbers = range(FRESH + attempt * self._final, FRESH + (attempt + 1) * self._final)
-            (sample,) = self._run([self._roster.staffed(heads)], numbers, stratified=False)
+            sample = self._test(heads, attempt)
             results = self._limits.judge(sample, self._level(attempt))
             if all(result.met for result in results) or attempt == _TRIES - 1:
                 break
             missed = ~np.array([result.met for result in results]).reshape(self._margins.shape)
-            self._margins += missed * self._limits.shares(sample)[1] / self._final**0.5 * (attempt + 1) / 2
+            self._margins += missed * self._limits.shares(sample)[1] / self._batches**0.5 * (attempt + 1) / 2
             self._keep_at_least(heads)
             heads = self._step(surface.levelled(self._servers(heads), sample, self._limits), heads, 3)
         if self._roster.linked and self._at_a_limit(heads):
             self._refuse_if_far_off(sample, "in the best plan within `max_servers`")
-        first = self._roster.staffed(baseline)
-        before, after = self._run([first], numbers, stratified=False)[0].cost(), sample.cost()
-        started = {pool: servers or 0 for pool, servers in first.servers.items()}
-        figures = mean_of(before), mean_of(after), mean_of(before - after)
-        return heads, Refinement(self._base.label, started, *figures, tuple(results), self._confidence, len(numbers))
+        before, after = self._test(baseline, attempt).cost(), sample.cost()
+        started = {pool: servers or 0 for pool, servers in self._roster.staffed(baseline).servers.items()}
+        figures, runs = (mean_of(before), mean_of(after), mean_of(before - after)), self._batches * self._batch
+        return heads, Refinement(self._base.label, started, *figures, tuple(results), self._confidence, runs)
 
     def _search(self, heads: Floats) -> tuple[list[Floats], Surface]:
         visited, surfaces = [heads], list[Surface]()
@@ -182,6 +180,12 @@ class Refiner:
         found = surface.best(decisions, self._pools, radius, self._limits, self._caps(), self._step_seconds)
         return heads if found is None else found
 
+    def _test(self, heads: Floats, attempt: int) -> Sample:
+        """On fresh seeds. Most of the noise is in which days are drawn, so each row is a batch of stratified days."""
+        first = (FRESH // self._batch + 1 + attempt * self._batches) * self._batch
+        numbers = range(first, first + self._batches * self._batch)
+        return self._run([self._roster.staffed(heads)], numbers, self._batch)[0].in_batches(self._batch)
+
     def _level(self, attempt: int) -> float:
         """Each test gets half of the risk that is left, so that testing again cannot confirm a plan by luck."""
         return 1 - (1 - self._confidence) / 2 ** (attempt + 1)
@@ -195,12 +199,16 @@ class Refiner:
         return np.maximum(self._limits.caps - self._margins, self._limits.caps / 3)
 
     def _set_margins(self, sample: Sample) -> None:
-        """Aim far enough inside each cap that the test on fresh seeds is likely to confirm them all."""
-        share, spread = self._limits.shares(sample)
+        """Size the test on fresh seeds, and aim far enough inside each cap that it is likely to confirm them all."""
+        final = max(round(min(self._clock.worth((1 - _CHOICE) / 3), self._enough)), 10)
+        self._batch = 1 if self._roster.scenario._demand.is_certain else max(final // _BATCHES, 1)
+        self._batches = final // self._batch
+        size = min(self._batch, max(len(sample.cost()) // 8, 1))
+        share, spread = self._limits.shares(sample.in_batches(size))
         for_all_to_pass = special.ndtri(1 - 0.25 / max(share.size, 1) ** 0.5)
-        errors = special.stdtrit(self._final - 1, self._level(0)) + for_all_to_pass
+        errors = special.stdtrit(self._batches - 1, self._level(0)) + for_all_to_pass
         near = np.minimum(self._limits.caps / np.maximum(share, 1e-9), 2) ** 0.5  # the spread there will be at the cap
-        self._margins = errors * spread * near / self._final**0.5
+        self._margins = errors * spread * near * (size / self._batch / self._batches) ** 0.5
 
     def _with_sure_responses(self, surface: Surface) -> Surface:
         """Where nearly every job fares badly a few servers show no effect, but those with the skill must help."""
@@ -269,8 +277,8 @@ class Refiner:
         }
         return self._roster.scenario.with_servers(schedules)
 
-    def _run(self, scenarios: Sequence[Scenario], numbers: range, stratified: bool = True) -> list[Sample]:
-        experiments = [replace(self._base, scenario=scenario, stratified=stratified) for scenario in scenarios]
+    def _run(self, scenarios: Sequence[Scenario], numbers: range, batch: int | None = None) -> list[Sample]:
+        experiments = [replace(self._base, scenario=scenario, stratified=True, batch=batch) for scenario in scenarios]
         self._clock.record(0)  # the time since the last run went on the model
         tallies = self._runner.replicate_each(experiments, numbers)
         samples = [Sample.collect(scenario, part) for scenario, part in zip(scenarios, tallies, strict=True)]

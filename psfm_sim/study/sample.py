@@ -37,6 +37,14 @@ class Sample:
             totals |= {name: records[name] for name in records.dtype.names or ()}
         return cls(scenario, totals)
 
+    def in_batches(self, size: int) -> Self:
+        """With the mean of each run of `size` replications in their place. Any that are left over are dropped."""
+        means = {
+            name: values[: len(values) // size * size].reshape(-1, size, *values.shape[1:]).mean(axis=1)
+            for name, values in self.by_period.items()
+        }
+        return type(self)(self.scenario, means)
+
     def total(self, name: str) -> Floats:
         """Summed over the periods."""
         return self.by_period[name].sum(axis=1)

@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 
-from psfm_sim import InputError, plan, simulate
+from psfm_sim import InputError, Policy, plan, simulate
+from psfm_sim.engines.replication import Experiment
+from psfm_sim.study.estimates import mean_of
 
 from support.build import one_pool, uniform, way
 from support.chains import birth_death
@@ -29,6 +31,34 @@ def test_the_erlang_c_user_gets_14():
     (target,) = found.refinement.targets
     assert (found.servers, target.met) == ({"agents": 14}, True)
     assert abs(target.achieved.mean - 0.88835) < 2 * target.achieved.half_width
+
+
+def test_under_uncertain_demand_a_cap_is_met_with_the_fewest_servers():
+    scenario = one_pool({"rates": {"calls": 1}, "level": uniform(60, 140)}, horizon=30, warm_up=10, patience=2)
+    rates = 60 + 80 * (np.arange(40) + 0.5) / 40
+
+    def abandonment(servers):
+        return np.mean([birth_death(rate, servers, patience=2).queue / 2 for rate in rates]) / 100
+
+    cap = (abandonment(112) + abandonment(113)) / 2
+    found = plan(scenario.replace(targets={"max_abandonment": cap}), **QUICK)
+    (target,) = found.refinement.targets
+    assert target.met
+    assert found.servers["agents"] in (113, 114)
+    assert abs(target.achieved.mean - abandonment(found.servers["agents"])) < 2 * target.achieved.half_width
+
+
+@pytest.mark.parametrize("batch", [1, 7, 40])
+def test_batches_of_stratified_days_give_true_intervals(batch):
+    scenario = one_pool({"rates": {"calls": 1}, "level": uniform(0, 2)}, 1)
+    covered, random = [], np.random.default_rng(0)
+    for seed in range(150 if batch < 10 else 60):
+        experiment = Experiment(scenario, Policy, "", "", seed, np.zeros(1), stratified=True, batch=batch)
+        rates = [scenario._demand.sample(random, experiment.stratum(n)).start[0, 0] for n in range(16 * batch)]
+        excess = mean_of(np.maximum(np.reshape(rates, (16, batch)) - 1, 0).mean(axis=1))
+        covered.append(excess.low < 0.25 < excess.high)
+    assert np.mean(covered) > 0.95 - 3 * np.sqrt(0.95 * 0.05 / len(covered))
+    assert batch == 1 or excess.half_width < 0.17 / batch**0.5 / 1.5  # independent days would give 0.17 / √batch
 
 
 def test_a_cap_on_abandonment_in_each_interval():
