@@ -17,9 +17,10 @@ from psfm_sim.model.scenario import Scenario
 from psfm_sim.model.staffing import Schedule, plain_servers
 from psfm_sim.study.budget import FRESH, Budget
 from psfm_sim.study.estimates import Estimate, mean_of
+from psfm_sim.study.probes import Probes
 from psfm_sim.study.runner import Runner
 from psfm_sim.study.sample import Sample
-from psfm_sim.study.surface import Surface, probes
+from psfm_sim.study.surface import Surface
 from psfm_sim.study.targets import Constraints, TargetResult
 
 _STEPS = 9
@@ -78,6 +79,7 @@ class Refiner:
     ) -> None:
         scenario, self._roster, self._runner, self._confidence = roster.scenario, roster, runner, confidence
         self._pools, self._decisions = np.array(roster.pools), roster.decisions()
+        self._skills = scenario.network.incidence @ scenario.network.capacity_use[self._pools].T > 0  # classes × pools
         # The search's periods are the roster's, from the warm-up on. Where nothing varies, they are one.
         starts = roster.edges[:-1] if roster.varies else roster.edges[:1]
         first = starts.searchsorted(scenario.warm_up, "right") - 1
@@ -120,15 +122,17 @@ class Refiner:
     def _search(self, heads: Floats) -> tuple[list[Floats], Surface]:
         visited, surfaces = [heads], list[Surface]()
         floor = int(np.isinf(self._roster.scenario.network.loss_penalty).any())  # such jobs would wait for ever
+        # Pools that share a class. Targets respond too sharply to small pools to be read from joint moves.
+        jointly = self._skills[self._skills.sum(axis=1) > 1].any(axis=0) & (not self._limits.targets)
         for step in range(_STEPS):
             centre = self._servers(heads)
             up = np.maximum(np.round((0.3 if step < _STEPS - 3 else 0.2) * np.sqrt(centre)), 1)
-            down = np.clip(centre - floor, 0, up)
-            plans = probes(centre, up, down)
+            probes = Probes(centre, up, np.clip(centre - floor, 0, up), jointly, step)
+            plans = probes.plans()
             ways = len(plans) * sum(_GROWTH**later for later in range(_STEPS - step))
             count = min(self._clock.affords(_SEARCH, ways), self._enough * _GROWTH ** (step + 1 - _STEPS))
             samples = self._run([self._with(servers, heads) for servers in plans], self._clock.fresh(max(count, 2)))
-            surfaces.append(self._with_sure_responses(Surface.measure(centre, up, down, samples, self._limits)))
+            surfaces.append(self._with_sure_responses(Surface.measure(probes, samples, self._limits)))
             self._set_margins(samples[0])
             surface = Surface.pooled(surfaces)
             heads = self._step(surface, heads, 3 if step < _STEPS - 3 else 1.5)
@@ -212,8 +216,7 @@ class Refiner:
 
     def _with_sure_responses(self, surface: Surface) -> Surface:
         """Where nearly every job fares badly a few servers show no effect, but those with the skill must help."""
-        network = self._roster.scenario.network
-        skilled = self._limits.members.T @ network.incidence @ network.capacity_use[self._pools].T > 0
+        skilled = self._limits.members.T @ self._skills > 0
         swamped = (surface.level > math.log(0.6))[:, :, None] & skilled
         least = -0.15 / surface.scale[:, None] / np.maximum(skilled.sum(axis=1, keepdims=True), 1)
         return replace(surface, response=np.where(swamped, np.minimum(surface.response, least), surface.response))

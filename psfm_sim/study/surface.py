@@ -1,7 +1,6 @@
 """A local model of how simulated cost and service respond to staffing, and the best plan that it suggests.
 
-One pool is moved in all periods at once, and each period's response is put down to its own servers. So 2 × pools + 3
-runs on the same customers give every slope, however many periods or shifts there are.
+Each period's response is put down to its own servers.
 """
 
 from collections.abc import Sequence
@@ -14,17 +13,12 @@ from scipy import sparse
 from psfm_sim.fluid.highs import Programme
 from psfm_sim.fluid.recourse import Decisions
 from psfm_sim.model.arrays import Floats, Ints
+from psfm_sim.study.probes import Probes
 from psfm_sim.study.sample import Sample
 from psfm_sim.study.targets import Constraints
 
 _CHORDS = 12
 _TANGENTS = np.array([-4, -3, -2, -1.4, -0.9, -0.5, -0.2, 0, 0.2, 0.5, 0.9, 1.4, 2])
-
-
-def probes(centre: Floats, up: Floats, down: Floats) -> list[Floats]:
-    """The staffing itself; each pool up and then down; and, if there are several, all up and all down."""
-    moves = list(np.eye(centre.shape[1])) + [np.ones(centre.shape[1])] * (centre.shape[1] > 1)
-    return [centre, *(centre + step * move for move in moves for step in (up, -down))]
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,12 +41,13 @@ class Surface:
     volume: Floats  # of the jobs that count, by period and target
 
     @classmethod
-    def measure(cls, centre: Floats, up: Floats, down: Floats, samples: Sequence[Sample], limits: Constraints) -> Self:
+    def measure(cls, probes: Probes, samples: Sequence[Sample], limits: Constraints) -> Self:
+        centre, up, down = probes.centre, probes.up, probes.down
         periods, pools = centre.shape
         costs = np.array([sample.operating_cost_by_period().mean(axis=0) for sample in samples])
         costs = np.column_stack([costs[:, : periods - 1], costs[:, periods - 1 :].sum(axis=1)])  # with any drain
-        rise = (costs[1 : 2 * pools : 2] - costs[0]).T / up
-        fall = np.where(down > 0, (costs[0] - costs[2 : 2 * pools + 1 : 2]).T / np.maximum(down, 1), 1.3 * rise)
+        rise = probes.rises(costs) / up
+        fall = np.where(down > 0, (probes.spans(costs) - rise * up) / np.maximum(down, 1), 1.3 * rise)
         slope = np.where(down > 0, (rise * down + fall * up) / (up + down), 1.15 * rise)
         own = np.maximum(2 * (rise - fall) / (up + np.maximum(down, 1)), 0.1 * np.abs(slope) / up)
         shared = np.zeros(periods)
@@ -63,7 +58,7 @@ class Surface:
             shared, own = share * own.mean(axis=1), own * (1 - share[:, None])
 
         levels = np.array([_levels(sample, limits) for sample in samples])
-        response = (levels[1 : 2 * pools : 2] - levels[2 : 2 * pools + 1 : 2]).transpose(1, 2, 0) / (up + down)[:, None]
+        response = probes.spans(levels) / (up + down)[:, None]
         volume, count = limits.counts(samples[0])[1].mean(axis=0), len(samples[0].cost())
         return cls(centre, up, count, slope, own, shared, levels[0], np.minimum(response, 0), volume)
 
