@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from psfm_sim.engines.replication import Experiment
 from psfm_sim.fluid.highs import Programme
@@ -17,6 +16,7 @@ from psfm_sim.model.scenario import Scenario
 from psfm_sim.model.staffing import Schedule, plain_servers
 from psfm_sim.study.budget import FRESH, Budget
 from psfm_sim.study.estimates import Estimate, mean_of
+from psfm_sim.study.evidence import Evidence
 from psfm_sim.study.probes import Probes
 from psfm_sim.study.runner import Runner
 from psfm_sim.study.sample import Sample
@@ -29,7 +29,6 @@ _SEARCH, _CHOICE = 0.62, 0.82  # the shares of the budget by which these stages 
 _ENOUGH_JOBS = 4e6  # in one estimate; more would change no whole number
 _NEIGHBOURS = 4
 _TRIES = 5
-_BATCHES = 16  # of stratified days, in the test on fresh seeds
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +93,7 @@ class Refiner:
         # Where days differ, precision comes from the number of days, however many jobs each has.
         fewest = 64 if scenario._demand.is_certain else 2000
         self._enough = min(max(_ENOUGH_JOBS / max(scenario._expected_jobs(), 1), fewest), 4000)
-        self._margins = np.zeros((len(self._limits.spans), len(self._limits.targets)))
+        self._evidence = Evidence(self._limits, confidence, not scenario._demand.is_certain)
 
     def refine(self, start: Floats, baseline: Floats) -> tuple[Floats, Refinement]:
         """From the numbers `start` for each post. The gain is measured against `baseline`."""
@@ -105,18 +104,17 @@ class Refiner:
         heads = self._choose(visited, surface)
         for attempt in range(_TRIES):
             sample = self._test(heads, attempt)
-            results = self._limits.judge(sample, self._level(attempt))
+            results = self._limits.judge(sample, self._evidence.level(attempt))
             if all(result.met for result in results) or attempt == _TRIES - 1:
                 break
-            missed = ~np.array([result.met for result in results]).reshape(self._margins.shape)
-            self._margins += missed * self._limits.shares(sample)[1] / self._batches**0.5 * (attempt + 1) / 2
+            self._evidence.tighten([result.met for result in results], sample, attempt)
             self._keep_at_least(heads)
             heads = self._step(surface.levelled(self._servers(heads), sample, self._limits), heads, 3)
         if self._roster.linked and self._at_a_limit(heads):
             self._refuse_if_far_off(sample, "in the best plan within `max_servers`")
         before, after = self._test(baseline, attempt).cost(), sample.cost()
         started = {pool: servers or 0 for pool, servers in self._roster.staffed(baseline).servers.items()}
-        figures, runs = (mean_of(before), mean_of(after), mean_of(before - after)), self._batches * self._batch
+        figures, runs = (mean_of(before), mean_of(after), mean_of(before - after)), len(after) * self._evidence.batch
         return heads, Refinement(self._base.label, started, *figures, tuple(results), self._confidence, runs)
 
     def _search(self, heads: Floats) -> tuple[list[Floats], Surface]:
@@ -133,7 +131,8 @@ class Refiner:
             count = min(self._clock.affords(_SEARCH, ways), self._enough * _GROWTH ** (step + 1 - _STEPS))
             samples = self._run([self._with(servers, heads) for servers in plans], self._clock.fresh(max(count, 2)))
             surfaces.append(self._with_sure_responses(Surface.measure(probes, samples, self._limits)))
-            self._set_margins(samples[0])
+            self._evidence.add(centre, samples[0])
+            self._size_test(samples[0])
             surface = Surface.pooled(surfaces)
             heads = self._step(surface, heads, 3 if step < _STEPS - 3 else 1.5)
             visited.append(heads)
@@ -156,8 +155,11 @@ class Refiner:
             extra = np.array(
                 [mean_of(cost - costs[0]).mean + mean_of(cost - costs[0]).half_width / 2 for cost in costs]
             )
-            self._set_margins(samples[0])
-            excess = np.array([np.max(self._limits.shares(s)[0] - self._caps(), initial=0) for s in samples])
+            self._size_test(samples[0])
+            shares = [self._evidence.add(self._servers(plan), s) for s, plan in zip(samples, rivals, strict=True)]
+            excess = np.max(np.array(shares) - self._evidence.caps(), axis=(1, 2), initial=0)
+            # The start may be far off, so it must win on cost. A step mends a narrow miss more cheaply.
+            excess[np.array([plan is visited[0] for plan in rivals]) & (extra > 0)] = np.inf
             best = int(np.lexsort([extra, excess])[0])
             heads = rivals[best]
             if excess[best] > 0:
@@ -181,38 +183,23 @@ class Refiner:
     def _step(self, surface: Surface, heads: Floats, reach: float) -> Floats:
         decisions = replace(self._decisions, cover=self._decisions.cover[self._periods])
         radius = np.ceil(reach * np.maximum(0.3 * np.sqrt(surface.centre), 1))
-        found = surface.best(decisions, self._pools, radius, self._limits, self._caps(), self._step_seconds)
+        found = surface.best(decisions, self._pools, radius, self._limits, self._evidence.caps(), self._step_seconds)
         return heads if found is None else found
 
     def _test(self, heads: Floats, attempt: int) -> Sample:
         """On fresh seeds. Most of the noise is in which days are drawn, so each row is a batch of stratified days."""
-        first = (FRESH // self._batch + 1 + attempt * self._batches) * self._batch
-        numbers = range(first, first + self._batches * self._batch)
-        return self._run([self._roster.staffed(heads)], numbers, self._batch)[0].in_batches(self._batch)
-
-    def _level(self, attempt: int) -> float:
-        """Each test gets half of the risk that is left, so that testing again cannot confirm a plan by luck."""
-        return 1 - (1 - self._confidence) / 2 ** (attempt + 1)
+        batch, batches = self._evidence.batch, self._evidence.batches
+        first = (FRESH // batch + 1 + attempt * batches) * batch
+        numbers = range(first, first + batches * batch)
+        return self._run([self._roster.staffed(heads)], numbers, batch)[0].in_batches(batch)
 
     def _keep_at_least(self, heads: Floats) -> None:
         lower, posts = self._decisions.lower.copy(), len(self._roster.posts)
         lower[:posts] = heads[:posts]
         self._decisions = replace(self._decisions, lower=lower)
 
-    def _caps(self) -> Floats:
-        return np.maximum(self._limits.caps - self._margins, self._limits.caps / 3)
-
-    def _set_margins(self, sample: Sample) -> None:
-        """Size the test on fresh seeds, and aim far enough inside each cap that it is likely to confirm them all."""
-        final = max(round(min(self._clock.worth((1 - _CHOICE) / 3), self._enough)), 10)
-        self._batch = 1 if self._roster.scenario._demand.is_certain else max(final // _BATCHES, 1)
-        self._batches = final // self._batch
-        size = min(self._batch, max(len(sample.cost()) // 8, 1))
-        share, spread = self._limits.shares(sample.in_batches(size))
-        for_all_to_pass = special.ndtri(1 - 0.25 / max(share.size, 1) ** 0.5)
-        errors = special.stdtrit(self._batches - 1, self._level(0)) + for_all_to_pass
-        near = np.minimum(self._limits.caps / np.maximum(share, 1e-9), 2) ** 0.5  # the spread there will be at the cap
-        self._margins = errors * spread * near * (size / self._batch / self._batches) ** 0.5
+    def _size_test(self, sample: Sample) -> None:
+        self._evidence.size_test(sample, max(round(min(self._clock.worth((1 - _CHOICE) / 3), self._enough)), 10))
 
     def _with_sure_responses(self, surface: Surface) -> Surface:
         """Where nearly every job fares badly a few servers show no effect, but those with the skill must help."""

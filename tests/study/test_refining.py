@@ -6,6 +6,7 @@ import pytest
 from psfm_sim import InputError, Policy, plan, simulate
 from psfm_sim.engines.replication import Experiment
 from psfm_sim.study.estimates import mean_of
+from psfm_sim.study.evidence import Evidence
 
 from support.build import one_pool, uniform, way
 from support.chains import birth_death
@@ -33,6 +34,14 @@ def test_the_erlang_c_user_gets_14():
     assert abs(target.achieved.mean - 0.88835) < 2 * target.achieved.half_width
 
 
+def test_a_narrow_miss_at_the_end_is_mended_and_not_traded_for_the_cautious_start(monkeypatch):
+    add = Evidence.add
+    monkeypatch.setattr(Evidence, "add", lambda *given: 1.4 * add(*given))  # every finalist has bad luck
+    scenario = one_pool({"rates": {"calls": 1}, "level": uniform(60, 140)}, horizon=30, warm_up=10, patience=2)
+    found = plan(scenario.replace(targets={"max_abandonment": 0.04}), **QUICK | {"budget": 4})
+    assert found.servers["agents"] < 125  # the start has 135
+
+
 def test_under_uncertain_demand_a_cap_is_met_with_the_fewest_servers():
     scenario = one_pool({"rates": {"calls": 1}, "level": uniform(60, 140)}, horizon=30, warm_up=10, patience=2)
     rates = 60 + 80 * (np.arange(40) + 0.5) / 40
@@ -41,7 +50,8 @@ def test_under_uncertain_demand_a_cap_is_met_with_the_fewest_servers():
         return np.mean([birth_death(rate, servers, patience=2).queue / 2 for rate in rates]) / 100
 
     cap = (abandonment(112) + abandonment(113)) / 2
-    found = plan(scenario.replace(targets={"max_abandonment": cap}), **QUICK)
+    # 114 servers are 9.5% inside the cap, and the margin for confirmation takes 7% in 8 s, falling as the root of time.
+    found = plan(scenario.replace(targets={"max_abandonment": cap}), **QUICK | {"budget": 20})
     (target,) = found.refinement.targets
     assert target.met
     assert found.servers["agents"] in (113, 114)
