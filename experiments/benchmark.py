@@ -192,7 +192,9 @@ def fitting(size: float) -> Iterator[Row]:
 
 def workers(size: float) -> Iterator[Row]:
     bank, replications = psfm_sim.plan("us-bank").scenario, int(5000 * size**2)
-    two, one = (psfm_sim.simulate(bank, replications=replications, workers=count)[0].seconds for count in (2, 1))
+    # In this order, a steady drift in the machine's speed falls on both alike.
+    times = [psfm_sim.simulate(bank, replications=replications, workers=count)[0].seconds for count in (2, 1, 1, 2)]
+    two, one = (times[0] + times[3]) / 2, (times[1] + times[2]) / 2
     yield Row("Two workers against one, start-up included", one / two, "≥ 1.7", two, one, "s")
 
 
