@@ -1,5 +1,6 @@
 """Compilation with numba: one set of options, a cache that cannot go stale, and a word to the user while it runs."""
 
+import gc
 import hashlib
 import logging
 from collections.abc import Callable
@@ -31,7 +32,7 @@ def separate(function: F) -> F:
 
 def compiled(function: F) -> F:
     """Compile a function that Python calls, and cache it beside the package or else in the user's cache folder."""
-    _announce_compilation()
+    _watch_compilation()
     layer = function.__module__.split(".")[1]
     # numba notices a change to the function's own file only, and names its cache files by __qualname__.
     function.__qualname__ += f"_{_source_digest(layer)}"
@@ -75,18 +76,28 @@ def _source_digest(layer: str) -> str:
     return hashlib.sha256(b"".join(text for text in sources if b"_jit" in text or b"np.dtype" in text)).hexdigest()[:12]
 
 
-class _Announcer(event.Listener):
+class _Watcher(event.Listener):
+    """Tells the user once, and pauses the garbage collector, which would take a tenth of the time."""
+
     announced = False
+    paused_for = None
 
     def on_start(self, started: Any) -> None:
-        if not self.announced and started.data["dispatcher"].py_func.__module__.startswith("psfm_sim."):
+        if not started.data["dispatcher"].py_func.__module__.startswith("psfm_sim."):
+            return
+        if not self.announced:
             self.announced = True
             logging.getLogger("psfm_sim").warning("Compiling for this machine. Later runs reuse the result.")
+        if gc.isenabled():
+            self.paused_for = started.data["dispatcher"]
+            gc.disable()
 
     def on_end(self, ended: Any) -> None:
-        """Nothing to say."""
+        if ended.data["dispatcher"] is self.paused_for:
+            self.paused_for = None
+            gc.enable()
 
 
 @cache
-def _announce_compilation() -> None:
-    event.register("numba:compile", _Announcer())
+def _watch_compilation() -> None:
+    event.register("numba:compile", _Watcher())
