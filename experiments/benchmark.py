@@ -20,6 +20,8 @@ from psfm_sim import FluidModel, Scenario
 
 from _common import Run, one_pool
 
+Timer = Callable[[], float]
+
 
 class Row(NamedTuple):
     work: str
@@ -30,20 +32,26 @@ class Row(NamedTuple):
     unit: str
 
 
-def fastest(work: Callable[[], Any], repeats: int = 3) -> float:
-    """The least of several timings, which is the least disturbed."""
-    times = []
-    for _ in range(repeats):
+def fastest(*timers: Timer, rounds: int = 5) -> list[float]:
+    """The least, and so least disturbed, timing of each. They take turns, since the machine's speed drifts."""
+    return np.min([[timer() for timer in timers] for _ in range(rounds)], axis=0).tolist()
+
+
+def seconds_for(work: Callable[[], Any], jobs: float = 1) -> Timer:
+    def timer() -> float:
         began = time.perf_counter()
         work()
-        times.append(time.perf_counter() - began)
-    return min(times)
+        return (time.perf_counter() - began) / jobs
+
+    return timer
 
 
-def jobs_a_second(scenario: Scenario, policy: str, engine: str, replications: int = 1) -> float:
-    options = {"engine": engine, "replications": replications, "workers": 1}
-    results = (psfm_sim.simulate(scenario, policy, **options)[0] for _ in range(3))
-    return max(result.jobs / result.seconds for result in results)
+def seconds_a_job(scenario: Scenario, policy: str, engine: str, replications: int = 1) -> Timer:
+    def timer() -> float:
+        result = psfm_sim.simulate(scenario, policy, engine=engine, replications=replications, workers=1)[0]
+        return result.seconds / result.jobs
+
+    return timer
 
 
 def against_ciw(size: float) -> Iterator[Row]:
@@ -55,9 +63,10 @@ def against_ciw(size: float) -> Iterator[Row]:
         ciw.seed(0)
         ciw.Simulation(ciw.create_network(number_of_servers=[100], **named)).simulate_until_max_time(200 * size)
 
-    theirs = 100 * 200 * size / fastest(with_ciw)
-    for engine, horizon, target in (("compiled", 50_000, "≥ 300"), ("simpy", 1000, "≥ 4")):
-        ours = jobs_a_second(one_pool(100, 100, horizon=horizon * size, patience=2), "fcfs", engine)
+    horizons = {"compiled": 50_000 * size, "simpy": 1000 * size}
+    timers = [seconds_a_job(one_pool(100, 100, horizon=h, patience=2), "fcfs", name) for name, h in horizons.items()]
+    theirs, *engines = np.reciprocal(fastest(seconds_for(with_ciw, 100 * 200 * size), *timers))
+    for engine, ours, target in zip(horizons, engines, ("≥ 300", "≥ 4"), strict=True):
         yield Row(f"Erlang A, {engine} engine, against Ciw", ours / theirs, target, ours, theirs, "jobs/s")
 
 
@@ -66,13 +75,14 @@ def against_cimba(size: float) -> Iterator[Row]:
     # cimba extends numba, and must do so before anything else is compiled, so it gets a process of its own.
     command = [sys.executable, Path(__file__).with_name("_cimba_queue.py"), str(horizon)]
     theirs = 0.9 * horizon / float(subprocess.run(command, capture_output=True, check=True).stdout)
-    ours = jobs_a_second(one_pool(0.9, 1, horizon=horizon), "fcfs", "compiled")
+    ours = 1 / fastest(seconds_a_job(one_pool(0.9, 1, horizon=horizon), "fcfs", "compiled"), rounds=3)[0]
     yield Row("M/M/1, compiled, against cimba", ours / theirs, "≥ 0.5", ours, theirs, "jobs/s")
 
 
 def between_engines(size: float) -> Iterator[Row]:
     bank = psfm_sim.plan("us-bank").scenario.replace(horizon=360 * size)
-    ours, theirs = jobs_a_second(bank, "psfm", "compiled", 100), jobs_a_second(bank, "psfm", "simpy", 2)
+    timers = seconds_a_job(bank, "psfm", "compiled", 100), seconds_a_job(bank, "psfm", "simpy", 2)
+    ours, theirs = np.reciprocal(fastest(*timers))
     yield Row("us-bank under psfm, compiled against SimPy", ours / theirs, "≥ 25", ours, theirs, "jobs/s")
 
 
@@ -101,7 +111,7 @@ def skill_network(classes: int, pools: int, days: int = 0, skills: int = 3) -> S
 
 def growth(size: float) -> Iterator[Row]:
     def row(work: str, large: Scenario, small: Scenario, policy: str = "fcfs") -> Row:
-        ours, theirs = (1e9 / jobs_a_second(scenario, policy, "compiled") for scenario in (large, small))
+        ours, theirs = np.multiply(1e9, fastest(*(seconds_a_job(s, policy, "compiled") for s in (large, small))))
         return Row(work, ours / theirs, "≤ 2", ours, theirs, "ns/job")
 
     queues = [one_pool(servers, servers, horizon=5e6 * size / servers, patience=2) for servers in (10_000, 100)]
@@ -133,8 +143,9 @@ def review_lp(size: float) -> Iterator[Row]:
     rates = mean * np.random.default_rng(0).gamma(25, 1 / 25, (int(200 * size), len(mean)))
     cost = network.activity_cost - network.loss_penalty @ network.input_output
     rows, model = np.vstack([network.input_output, network.capacity_use]), FluidModel(network)
-    ours = fastest(lambda: [model.solve(row, servers) for row in rates]) / len(rates) * 1e6
-    theirs = fastest(lambda: [linprog(cost, rows, np.append(row, servers)) for row in rates]) / len(rates) * 1e6
+    warm = seconds_for(lambda: [model.solve(row, servers) for row in rates], len(rates))
+    cold = seconds_for(lambda: [linprog(cost, rows, np.append(row, servers)) for row in rates], len(rates))
+    ours, theirs = np.multiply(1e6, fastest(warm, cold))
     yield Row("One review LP on us-bank, against a cold linprog", theirs / ours, "≥ 15", ours, theirs, "µs")
 
 
@@ -147,11 +158,11 @@ def staffing(size: float) -> Iterator[Row]:
         [[None, sparse.kron(each, network.input_output)], [-heads, sparse.kron(each, network.capacity_use)]]
     )
     cost = np.append(network.server_cost * days, np.tile(-network.loss_penalty @ network.input_output, days))
-    theirs = fastest(lambda: linprog(cost, rows, np.append(rates, np.zeros(len(heads)))), 1)
-    ours = fastest(lambda: psfm_sim.plan(scenario, gap=1e-3))
+    theirs = seconds_for(lambda: linprog(cost, rows, np.append(rates, np.zeros(len(heads)))))()
+    (ours,) = fastest(seconds_for(lambda: psfm_sim.plan(scenario, gap=1e-3)), rounds=3)
     yield Row("Staffing 20 × 15 × 2,000, against the extensive form", theirs / ours, "≥ 10", ours, theirs, "s")
     large, plans = skill_network(int(65 * size), int(89 * size), int(1000 * size)), []
-    seconds = fastest(lambda: plans.append(psfm_sim.plan(large, gap=1e-3)), 1)
+    seconds = seconds_for(lambda: plans.append(psfm_sim.plan(large, gap=1e-3)))()
     yield Row(f"Staffing 65 × 89 × 1,000, to a gap of {plans[0].gap:.2%}", np.nan, "finishes", seconds, np.nan, "s")
 
 
@@ -183,7 +194,8 @@ def fitting(size: float) -> Iterator[Row]:
 
     with tempfile.TemporaryDirectory() as folder:
         small, large = log(folder, int(1e6 * size**2)), log(folder, int(1e7 * size**2))
-        ours, theirs = fastest(lambda: psfm_sim.fit(small)), fastest(lambda: pd.read_csv(small, parse_dates=[0]))
+        timers = seconds_for(lambda: psfm_sim.fit(small)), seconds_for(lambda: pd.read_csv(small, parse_dates=[0]))
+        ours, theirs = fastest(*timers)
         yield Row("Fitting a million rows, against read_csv", ours / theirs, "≤ 5", ours, theirs, "s")
         pairs = zip(in_a_fresh_process(large), in_a_fresh_process(small), strict=True)
         for (what, unit), (ours, theirs) in zip((("time", "s"), ("memory", "MB")), pairs, strict=True):
@@ -203,7 +215,7 @@ def compilation(size: float) -> Iterator[Row]:
         command = [sys.executable, "-m", "psfm_sim", "simulate", "erlang-a", "-n", "1"]
         with tempfile.TemporaryDirectory() as empty:
             options = {"env": os.environ | {"NUMBA_CACHE_DIR": empty}, "capture_output": True, "check": True}
-            first, later = (fastest(lambda: subprocess.run(command, **options), 1) for _ in range(2))
+            first, later = (seconds_for(lambda: subprocess.run(command, **options))() for _ in range(2))
         yield Row("Compilation: a first command against a later one", np.nan, "under 30 s", first, later, "s")
 
 
