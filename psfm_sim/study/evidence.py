@@ -30,14 +30,14 @@ class Evidence:
     def add(self, servers: Floats, sample: Sample) -> Floats:
         """Returns the shares that fare badly, over every sample of these servers so far."""
         total, count = self._seen.get(servers.tobytes(), (np.zeros(()), 0))
-        total, count = total + self._limits.shares(sample)[0] * len(sample.cost()), count + len(sample.cost())
+        total, count = total + self._limits.shares(sample)[0] * sample.replications, count + sample.replications
         self._seen[servers.tobytes()] = total, count
         return total / count
 
     def size_test(self, sample: Sample, replications: int) -> None:
         """Lay out the test, and aim far enough inside each cap that it is likely to confirm them all."""
         self.batch = max(replications // _BATCHES, 1) if self._days_differ else 1
-        self.batches, count = replications // self.batch, len(sample.cost())
+        self.batches, count = replications // self.batch, sample.replications
         size = min(self.batch, max(count // 8, 1))
         share, spread = self._limits.shares(sample.in_batches(size))
         to_cap = np.minimum(self._limits.caps / np.maximum(share, 1e-9), 2)  # the variance grows with the share

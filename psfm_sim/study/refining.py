@@ -152,9 +152,7 @@ class Refiner:
                 [s.cost() + self._roster.smoothing_cost(plan) for s, plan in zip(samples, rivals, strict=True)]
             )
             # The model's choice rests on many more runs, so a rival must beat it by more than chance.
-            extra = np.array(
-                [mean_of(cost - costs[0]).mean + mean_of(cost - costs[0]).half_width / 2 for cost in costs]
-            )
+            extra = np.array([gap.mean + gap.half_width / 2 for gap in map(mean_of, costs - costs[0])])
             self._size_test(samples[0])
             shares = [self._evidence.add(self._servers(plan), s) for s, plan in zip(samples, rivals, strict=True)]
             excess = np.max(np.array(shares) - self._evidence.caps(), axis=(1, 2), initial=0)
@@ -231,7 +229,7 @@ class Refiner:
 
     def _refuse_if_far_off(self, sample: Sample, plan: str) -> None:
         share, spread = self._limits.shares(sample)
-        hopeless = (share - 4 * spread / len(sample.cost()) ** 0.5 > self._limits.caps).ravel()
+        hopeless = (share - 4 * spread / sample.replications**0.5 > self._limits.caps).ravel()
         if hopeless.any():
             result = self._limits.judge(sample, self._confidence)[hopeless.argmax()]
             raise InputError(

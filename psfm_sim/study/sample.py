@@ -37,6 +37,10 @@ class Sample:
             totals |= {name: records[name] for name in records.dtype.names or ()}
         return cls(scenario, totals)
 
+    @property
+    def replications(self) -> int:
+        return len(self.by_period["length"])
+
     def in_batches(self, size: int) -> Self:
         """With the mean of each run of `size` replications in their place. Any that are left over are dropped."""
         means = {

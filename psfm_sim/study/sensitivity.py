@@ -31,7 +31,7 @@ def sensitivity(result: PolicyResult, policy: Policy, seed: int, runner: Runner)
     """Servers are added to the pools, or taken from them, in proportion to their size, and paid by the time unit."""
     scenario, known = result._sample.scenario, result._sample
     typical = scenario._staffing().scheduled_time(np.array([0, scenario.horizon])).sum() / scenario.horizon
-    numbers, step = range(min(len(known.cost()), _MOST_REPLICATIONS)), max(round(0.2 * typical**0.5), 1)
+    numbers, step = range(min(known.replications, _MOST_REPLICATIONS)), max(round(0.2 * typical**0.5), 1)
     base, variations = _figures(known, len(numbers)), []
     for change in (-2 * step, -step, step, 2 * step):
         varied = _varied(scenario, change)

@@ -59,7 +59,7 @@ class Surface:
 
         levels = np.array([_levels(sample, limits) for sample in samples])
         response = probes.spans(levels) / (up + down)[:, None]
-        volume, count = limits.counts(samples[0])[1].mean(axis=0), len(samples[0].cost())
+        volume, count = limits.counts(samples[0])[1].mean(axis=0), samples[0].replications
         return cls(centre, up, count, slope, own, shared, levels[0], np.minimum(response, 0), volume)
 
     def moved_to(self, centre: Floats) -> Self:
