@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from psfm_sim.model.schema.loading import example_text, examples, load_scenario
     from psfm_sim.model.schema.scenario import Scenario
     from psfm_sim.report.drawing.style import chart_style
+    from psfm_sim.report.forecast_job import forecast
     from psfm_sim.report.main_job import run
     from psfm_sim.search.exact.optimum import exact_cost
     from psfm_sim.search.planning import plan
@@ -46,6 +47,7 @@ _HOMES = {
     "model.schema.loading": ["example_text", "examples", "load_scenario"],
     "model.network": ["Network"],
     "model.schema.scenario": ["Scenario"],
+    "report.forecast_job": ["forecast"],
     "report.main_job": ["run"],
     "report.drawing.style": ["chart_style"],
     "evaluate.backtesting": ["backtest"],
@@ -84,6 +86,7 @@ __all__ = [
     "example_text",
     "examples",
     "fit",
+    "forecast",
     "load_policy",
     "load_scenario",
     "make_env",

@@ -33,6 +33,7 @@ app = Typer(
 
 
 @app.command()
+@flags.with_flags(flags.ADJUSTMENTS)
 def run(
     scenario: ScenarioName,
     out: Annotated[Path, Option("--out", "-o", metavar="DIR", help="The folder for the report.")] = Path("psfm-out"),
@@ -45,32 +46,20 @@ def run(
     tune: flags.Tune = False,
     budget: Budget = 60,
     time_limit: TimeLimit = None,
-    service_target: flags.ServiceTarget = None,
-    max_abandonment: flags.MaxAbandonment = None,
-    max_mean_wait: flags.MaxMeanWait = None,
-    max_occupancy: flags.MaxOccupancy = None,
-    share_of_days: flags.ShareOfDays = None,
-    each_interval: flags.EachInterval = False,
     confidence: flags.Confidence = 0.95,
     seed: Seed = 0,
     engine: Engine = "auto",
     workers: Workers = None,
     cluster: Cluster = None,
     json: Json = False,
+    **options: Any,
 ) -> None:
     """Plan, simulate and write a report."""
-    from psfm_sim.report import terminal
+    from psfm_sim.report.main_job import check_folder
 
+    check_folder(out, *filter(None, [options["shifts"]]))
     report = psfm_sim.run(
-        flags.with_targets(
-            scenario,
-            service_target=service_target,
-            max_abandonment=max_abandonment,
-            max_mean_wait=max_mean_wait,
-            max_occupancy=max_occupancy,
-            share_of_days=share_of_days,
-            each_interval=each_interval or None,
-        ),
+        psfm_sim.load_scenario(scenario).adjusted(**options),
         policy,
         out=out,
         replications=replications,
@@ -90,10 +79,11 @@ def run(
     )
     if json:
         return print_json(report.to_dict())
-    return terminal.show_run(report.plan, report.simulation, out / "report.html")
+    return report._show(out / "report.html")  # noqa: SLF001 - printing is no part of the public API
 
 
 @app.command()
+@flags.with_flags(flags.ADJUSTMENTS)
 def plan(
     scenario: ScenarioName,
     out: Annotated[
@@ -107,18 +97,13 @@ def plan(
     tune: flags.Tune = False,
     budget: Budget = 60,
     time_limit: TimeLimit = None,
-    service_target: flags.ServiceTarget = None,
-    max_abandonment: flags.MaxAbandonment = None,
-    max_mean_wait: flags.MaxMeanWait = None,
-    max_occupancy: flags.MaxOccupancy = None,
-    share_of_days: flags.ShareOfDays = None,
-    each_interval: flags.EachInterval = False,
     confidence: flags.Confidence = 0.95,
     policy: Annotated[str | None, Option("--policy", "-p", metavar="P", help="The policy to refine under.")] = None,
     seed: Seed = 0,
     workers: Workers = None,
     cluster: Cluster = None,
     json: Json = False,
+    **options: Any,
 ) -> None:
     """Staff the pools that have no `servers`."""
     from psfm_sim.common.files import check_output
@@ -128,17 +113,9 @@ def plan(
 
     for path in out or []:
         check_plan_output(path, scenario)
-        check_output(path, files_of([policy] if policy else []))
+        check_output(path, [*files_of([policy] if policy else []), *filter(None, [options["shifts"]])])
     result = psfm_sim.plan(
-        flags.with_targets(
-            scenario,
-            service_target=service_target,
-            max_abandonment=max_abandonment,
-            max_mean_wait=max_mean_wait,
-            max_occupancy=max_occupancy,
-            share_of_days=share_of_days,
-            each_interval=each_interval or None,
-        ),
+        psfm_sim.load_scenario(scenario).adjusted(**options),
         gap=gap,
         policy=policy,
         interval=interval,
@@ -294,4 +271,5 @@ def examples(
 
 
 app.command()(data_commands.fit)
+app.command()(data_commands.forecast)
 app.command()(data_commands.backtest)

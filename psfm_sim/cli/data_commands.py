@@ -1,19 +1,29 @@
 """The commands that read users' own files."""
 
-import inspect
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
 import psfm_sim
-from psfm_sim.cli.options import Budget, Json, Refine, Seed, TimeLimit, Tune, print_json
+from psfm_sim.cli.options import (
+    ADJUSTMENTS,
+    Budget,
+    FlagTable,
+    Json,
+    Refine,
+    Seed,
+    TimeLimit,
+    Tune,
+    print_json,
+    with_flags,
+)
 from psfm_sim.common.errors import InputError
 
 Files = Annotated[list[Path], Argument(metavar="FILE...", help="Logs or interval counts: CSV, TSV, xlsx, gzip or zip.")]
 
-_FIT_OPTIONS: dict[str, tuple[Any, str, str]] = {
+Holidays = Annotated[str | None, Option(metavar="PLACE", help="A country or region such as US or DE-BY, or dates.")]
+_FIT_OPTIONS: FlagTable = {
     "column": (list[str], "ROLE=NAME", "Take this column for a role, such as class=Skill. ROLE= leaves a role out."),
     "layout": (str, "KIND", "calls, counts, wide or events."),
     "encoding": (str, "NAME", "Such as cp1250."),
@@ -49,23 +59,6 @@ _FIT_OPTIONS: dict[str, tuple[Any, str, str]] = {
 }
 
 
-def _with_fit_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Show the options above in place of the command's **options."""
-    signature, keyword = inspect.signature(command), inspect.Parameter.KEYWORD_ONLY
-    own = [parameter for parameter in signature.parameters.values() if parameter.name != "options"]
-    shared = [
-        inspect.Parameter(
-            name,
-            keyword,
-            default=None,
-            annotation=Annotated[kind | None, Option(f"--{name.replace('_', '-')}", metavar=meta, help=text)],
-        )
-        for name, (kind, meta, text) in _FIT_OPTIONS.items()
-    ]
-    command.__signature__ = signature.replace(parameters=[*own, *shared])  # type: ignore[attr-defined]
-    return command
-
-
 def _keywords(options: dict[str, Any]) -> dict[str, Any]:
     pairs = [text.partition("=") for text in options.pop("column") or []]
     for role, equals, _ in pairs:
@@ -74,7 +67,7 @@ def _keywords(options: dict[str, Any]) -> dict[str, Any]:
     return options | {"columns": {role.strip(): name for role, _, name in pairs}}
 
 
-@_with_fit_options
+@with_flags(_FIT_OPTIONS)
 def fit(
     files: Files,
     out: Annotated[Path | None, Option("--out", "-o", metavar="SCENARIO", help="Where to write the scenario.")] = None,
@@ -98,7 +91,49 @@ def fit(
     return terminal.show(*data_tables.fit(result), f"Next: psfm run {out}" if out else "Nothing was written; give -o.")
 
 
-@_with_fit_options
+@with_flags(ADJUSTMENTS | _FIT_OPTIONS)
+def forecast(
+    files: Files,
+    start: Annotated[
+        str | None, Option(metavar="DATE", help="The first day. By default the one after the history.")
+    ] = None,
+    days: Annotated[int, Option(metavar="N", help="How many days, closed ones included.")] = 7,
+    holidays: Holidays = None,
+    closed: Annotated[list[str] | None, Option(metavar="DATES", help="Closed on these, as for --exclude.")] = None,
+    opened: Annotated[list[str] | None, Option("--open", metavar="DATES", help="Open on these holidays.")] = None,
+    out: Annotated[
+        list[Path] | None,
+        Option(
+            "--out", "-o", metavar="FILE", help="A scenario (.toml), a table (.csv, .xlsx) or a picture (.png, .svg)."
+        ),
+    ] = None,
+    json: Json = False,
+    **options: Any,
+) -> None:
+    """Forecast dates to come, as a table or as a scenario to run."""
+    from psfm_sim.report import dated_tables, terminal
+    from psfm_sim.report.forecast_job import PICTURES, check_forecast_output
+
+    paths = out or []
+    if paths and not any(path.suffix.lower() in PICTURES for path in paths):
+        paths.append(paths[0].parent / f"{paths[0].stem}.forecast.png")
+    for path in paths:
+        check_forecast_output(path, [*files, options["shape"], options["shifts"]])
+    result = psfm_sim.forecast(
+        files, start=start, days=days, holidays=holidays, closed=closed or (), open=opened or (), **_keywords(options)
+    )
+    result.save(*paths)
+    if json:
+        terminal.warn(*(f"assumed: {line}" for line in result.assumed), *result.notes)
+        return print_json(result.to_dict())
+    written = (
+        f"Written: {', '.join(map(str, paths))}" if paths else "Nothing was written; give -o week.toml to plan it."
+    )
+    scenarios = [f"Next: psfm run {path}" for path in paths if path.suffix.lower() == ".toml"]
+    return terminal.show(*dated_tables.forecast(result), written, *scenarios[:1])
+
+
+@with_flags(_FIT_OPTIONS)
 def backtest(
     files: Files,
     train: Annotated[int | None, Option(metavar="DAYS", help="How many days to fit on. By default two thirds.")] = None,

@@ -1,10 +1,11 @@
 """Arguments and options that several commands share."""
 
+import inspect
+from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
-
-import psfm_sim
 
 ScenarioName = Annotated[str, Argument(metavar="SCENARIO", help="A scenario file, or the name of a bundled example.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object instead of tables.")]
@@ -30,27 +31,39 @@ Interval = Annotated[float | None, Option(metavar="T", help="Set the staffing af
 Lag = Annotated[bool, Option("--lag", help="Plan for the load, which follows the arrivals by about a service time.")]
 Smoothing = Annotated[float, Option(metavar="COST", help="Of each head by which a pool changes between intervals.")]
 Confidence = Annotated[float, Option(help="With which each target must be confirmed.")]
-ServiceTarget = Annotated[float | None, Option(metavar="SHARE", help="To be answered in time, over all classes.")]
-MaxAbandonment = Annotated[float | None, Option(metavar="SHARE", help="That may be lost in any way, over all classes.")]
-MaxMeanWait = Annotated[float | None, Option(metavar="T", help="Over all classes, in the scenario's time unit.")]
-MaxOccupancy = Annotated[float | None, Option(metavar="SHARE", help="Of its time that any pool may be busy.")]
-ShareOfDays = Annotated[float | None, Option(metavar="SHARE", help="Meet the targets on this share of days.")]
-EachInterval = Annotated[bool, Option("--each-interval", help="Meet the targets in every interval.")]
+FlagTable = dict[str, tuple[Any, str, str]]  # by name: its type, its metavar and its help
+ADJUSTMENTS: FlagTable = {
+    "service_target": (float, "SHARE", "To be answered in time, over all classes."),
+    "answer_within": (str, "SECONDS", "What counts as in time, for every class. A length such as 4h is also taken."),
+    "max_abandonment": (float, "SHARE", "That may be lost in any way, over all classes."),
+    "max_mean_wait": (str, "T", "Over all classes, in the scenario's time unit or as a length such as 30s."),
+    "max_occupancy": (float, "SHARE", "Of its time that any pool may be busy."),
+    "share_of_days": (float, "SHARE", "Meet the targets on this share of days."),
+    "each_interval": (bool, "", "Meet the targets in every interval."),
+    "shrinkage": (float, "SHARE", "Of every pool's heads, who are paid and not on duty."),
+    "shifts": (Path, "FILE.toml", "The shifts to plan with, in place of any others."),
+    "scale_volume": (float, "FACTOR", "What if arrivals were this many times as many."),
+    "scale_handling": (float, "FACTOR", "What if handling took this many times as long."),
+}
 
 
-def with_targets(name: str, *, max_occupancy: float | None, **targets: float | None) -> Any:
-    """The scenario, with the targets of the command line."""
-    for key in ("service_target", "max_abandonment", "share_of_days", "max_occupancy"):
-        share = max_occupancy if key == "max_occupancy" else targets[key]
-        if share is not None and not 0 <= share <= 1:
-            raise psfm_sim.InputError(
-                f"--{key.replace('_', '-')} must be a share from 0 to 1, such as 0.8, not {share:g}"
-            )
-    scenario = psfm_sim.load_scenario(name)
-    if max_occupancy is not None:
-        scenario = scenario.replace(pools={pool: {"max_occupancy": max_occupancy} for pool in scenario.network.pools})
-    given = {key: value for key, value in targets.items() if value is not None}
-    return scenario.replace(targets=given) if given else scenario
+def with_flags(table: FlagTable) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Show these flags in place of the command's **options."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        signature = inspect.signature(command)
+        own = [parameter for parameter in signature.parameters.values() if parameter.name != "options"]
+        shared = [_flag(name, *about) for name, about in table.items()]
+        command.__signature__ = signature.replace(parameters=[*own, *shared])  # type: ignore[attr-defined]
+        return command
+
+    return decorate
+
+
+def _flag(name: str, kind: Any, metavar: str, text: str) -> inspect.Parameter:
+    option = Option(f"--{name.replace('_', '-')}", metavar=metavar or None, help=text)
+    default, annotation = (False, Annotated[bool, option]) if kind is bool else (None, Annotated[kind | None, option])
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
 
 
 def print_json(value: dict[str, Any]) -> None:

@@ -2,15 +2,36 @@
 
 import io
 import json
+import math
+import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     import pandas as pd
 
+_NARROWEST, _WIDEST = 7, 100  # characters in a column
+_FEW_ROWS = 2000  # beyond which aligning each cell would take long
+_NUMBERS = re.compile(r"\[\n((?: +[-+.\de]+,\n)+) *\]")
+
 
 def strict_json(value: Any) -> str:
     return json.dumps(value, indent=2, allow_nan=False) + "\n"
+
+
+def toml_text(table: Mapping[str, Any]) -> str:
+    """With lists of numbers filled into lines, and not one to a line."""
+    import tomli_w
+
+    return _NUMBERS.sub(lambda found: toml_list(found[1].replace(",", " ").split()), tomli_w.dumps(table))
+
+
+def toml_list(items: list[str]) -> str:
+    text = ", ".join(items)
+    if len(text) <= 100:
+        return f"[{text}]"
+    each = max(116 * len(items) // (len(text) + 2) - 1, 1)
+    return "[\n" + "".join(f"  {', '.join(items[k : k + each])},\n" for k in range(0, len(items), each)) + "]"
 
 
 def csv_text(*frames: "pd.DataFrame") -> str:
@@ -23,24 +44,41 @@ def csv_text(*frames: "pd.DataFrame") -> str:
     return safe.to_csv(index=False, lineterminator="\n")
 
 
-def workbook(sheets: Mapping[str, "pd.DataFrame"]) -> bytes:
-    """An xlsx file in which every name is a text cell."""
+def workbook(sheets: Mapping[str, "pd.DataFrame"], styles: Mapping[str, str] | None = None) -> bytes:
+    """An xlsx file in which every name is a text cell. `styles` are number formats, by heading."""
     import openpyxl
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
     book = openpyxl.Workbook()
     book.remove(book.active)
     for title, frame in sheets.items():
         sheet = book.create_sheet(title)
-        for row, values in enumerate([list(frame), *frame.itertuples(index=False)], start=1):
-            for column, value in enumerate(values, start=1):
-                text = isinstance(value, str)
-                cell = sheet.cell(row, column, ILLEGAL_CHARACTERS_RE.sub("\ufffd", value) if text else value)
-                if text:
-                    cell.data_type = "s"
-        sheet.freeze_panes = "A2"
+        for column, heading in enumerate(frame, start=1):
+            _fill_column(sheet, column, heading, frame[heading].tolist(), (styles or {}).get(heading))
+        sheet.freeze_panes, sheet.print_title_rows, sheet.page_setup.orientation = "A2", "1:1", "landscape"
+        sheet.sheet_properties.pageSetUpPr.fitToPage, sheet.page_setup.fitToHeight = True, 0
     book.save(content := io.BytesIO())
     return content.getvalue()
+
+
+def _fill_column(sheet: Any, column: int, heading: str, values: list[Any], style: str | None) -> None:
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+    from openpyxl.styles import Alignment, Font
+
+    longest = max((len(value) if isinstance(value, str) else len(style or "") for value in values), default=0)
+    width = min(max(longest, *map(len, heading.split()), _NARROWEST) + 2, _WIDEST)
+    has_text = any(isinstance(value, str) for value in values)
+    flowing = Alignment(wrap_text=True, vertical="top", horizontal="left" if has_text else "right")
+    for row, value in enumerate([heading, *values], start=1):
+        if isinstance(value, str):
+            cell = sheet.cell(row, column, ILLEGAL_CHARACTERS_RE.sub("\ufffd", value))
+            cell.data_type = "s"
+        else:
+            cell = sheet.cell(row, column, None if isinstance(value, float) and not math.isfinite(value) else value)
+            cell.number_format = style or cell.number_format
+        if row == 1 or len(values) < _FEW_ROWS:
+            cell.alignment = flowing
+    sheet.cell(1, column).font = Font(name="Calibri", bold=True)
+    sheet.column_dimensions[sheet.cell(1, column).column_letter].width = width
 
 
 def _inert(cell: Any) -> Any:

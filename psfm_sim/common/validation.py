@@ -3,10 +3,21 @@
 import json
 import re
 from collections.abc import Mapping, Sequence
+from functools import cache
 from itertools import pairwise
 from typing import Annotated, Any, TypeVar
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    TypeAdapter,
+    ValidationError,
+    model_validator,
+)
 
 from psfm_sim.common import limits
 from psfm_sim.common.errors import suggest
@@ -52,6 +63,13 @@ Count = Annotated[int, Field(strict=True, ge=0, le=limits.SERVERS), BeforeValida
 Flag = Annotated[bool, Field(strict=True)]
 Text = Annotated[str, Field(strict=True)]
 Times = Annotated[tuple[NonNegative, ...], AfterValidator(_rising_from_zero)]
+
+
+def either(number: Any, *, text: Any = None, many: Any = None, table: Any = None) -> PlainValidator:
+    """For a key that takes one of several forms, told apart by type. Unlike a union, it reports one fault."""
+    forms: dict[type, Any] = {str: text, list: many, tuple: many, dict: table}
+    adapter = cache(TypeAdapter)
+    return PlainValidator(lambda value: adapter(forms.get(type(value)) or number).validate_python(value))
 
 
 class Spec(BaseModel):

@@ -13,7 +13,7 @@ from psfm_sim.engines.instants import snapped_inline, ticks_per_unit
 from psfm_sim.model.demand.law import Demand, TraceDemand
 from psfm_sim.model.demand.rate_path import RatePath
 
-ARRIVAL_RECORD = np.dtype([("time", np.float64), ("job_class", np.int64), ("key", np.int64)])
+ARRIVAL_RECORD = np.dtype([("time", np.float64), ("job_class", np.int64), ("key", np.int64), ("size", np.float64)])
 _BATCH = 4096
 
 
@@ -26,8 +26,16 @@ class _Streams(NamedTuple):
     winner: Ints
 
 
-def arrival_batches(demand: Demand, path: RatePath, keys: Ints) -> Iterator[Records]:
+def arrival_batches(demand: Demand, path: RatePath, keys: Ints, work: RatePath | None) -> Iterator[Records]:
     """ARRIVAL_RECORDs in time order, ties in class order. A batch is valid until the next is asked for."""
+    for batch in _unsized(demand, path, keys):
+        batch["size"] = (
+            work.start[work.edges[1:-1].searchsorted(batch["time"], "right"), batch["job_class"]] if work else 1
+        )
+        yield batch
+
+
+def _unsized(demand: Demand, path: RatePath, keys: Ints) -> Iterator[Records]:
     if isinstance(demand, TraceDemand):
         yield _traced(demand, keys)
         return

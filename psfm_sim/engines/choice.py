@@ -1,6 +1,6 @@
 """Choosing an engine, and running one replication on it."""
 
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from psfm_sim.common.errors import InputError, suggest
 from psfm_sim.control.directive import Directive
 from psfm_sim.control.policy import Observation, Policy, decides_each_event
 from psfm_sim.control.values import JobValues
+from psfm_sim.engines.cycles import one_cycle
 from psfm_sim.engines.replication import Experiment, Replication
 from psfm_sim.engines.tally import Tally
 from psfm_sim.engines.waits import WaitCounts
@@ -58,6 +59,8 @@ def _check_general_activities(system: System) -> None:
 
 
 def run_replication(experiment: Experiment, number: int) -> Tally:
+    if experiment.system.repeats:
+        return one_cycle(experiment, partial(run_replication, number=number))
     replication = Replication(experiment, number)
     if experiment.engine == "compiled":
         from psfm_sim.engines.compiled.engine import Engine as CompiledEngine

@@ -41,6 +41,7 @@ class Experiment:
     Attributes:
         rank: If given, the demand has this rank in every replication.
         counts_waits: Whether tallies keep what percentiles of the wait need.
+        measured: The periods whose waits are counted, if not all after the warm-up.
     """
 
     system: System
@@ -52,6 +53,7 @@ class Experiment:
     trace: bool = False
     rank: float | None = None
     counts_waits: bool = False
+    measured: range | None = None
 
 
 def demand_path(demand: Demand, seed: int, number: int, rank: float) -> RatePath:
@@ -73,13 +75,15 @@ class Replication:
         for_jobs = _stream(experiment.seed, number, _FOR_JOBS)
         keys = for_jobs.generate_state(len(self.network.classes), np.uint64).view(np.int64)
         self.ticks = ticks_per_unit(system.horizon)
-        self.arrival_batches = arrival_batches(demand, self.path, keys)
+        self.arrival_batches = arrival_batches(demand, self.path, keys, system.work)
+        self.path = self.path.times_steps(system.work) if system.work else self.path  # as a policy sees it
         edges = [snapped(edge, self.ticks) for edge in experiment.edges[:-1].tolist()]
         self.tally = Tally.empty(self.network, np.array([*edges, system.horizon, np.inf]))
         self.tally.number, self.tally.rank = number, rank
         self.wait_bins = np.zeros(len(self.network.classes) * BINS * experiment.counts_waits, np.uint32)
         # The periods whose visits go into those bins.
-        self.binned = range(int(system.warm_up > 0), (len(edges) + system.drain) * experiment.counts_waits)
+        measured = experiment.measured or range(int(system.warm_up > 0), len(edges) + system.drain)
+        self.binned = range(measured.start, measured.stop * experiment.counts_waits)
 
         forecast = None if isinstance(demand, TraceDemand) else demand.mean_path.volume
         random = np.random.default_rng(_stream(experiment.seed, number, _FOR_POLICY))

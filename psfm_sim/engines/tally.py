@@ -38,6 +38,7 @@ class Effort:
     directives: int = 0
     value_functions: set[int] = field(default_factory=set)  # a digest of each
     placed_afresh: bool = False  # whether a preemptive allocation could not be repaired
+    laps: float = 1.0  # how many times as many jobs were run as the tally holds
 
 
 @dataclass(eq=False)

@@ -48,7 +48,6 @@ class Fit:
     def of(cls, model: Model) -> Self:
         history = model.history
         files = list(zip(history.sources, history.files, strict=True))
-        notes = [f"{name}: {note}" if len(files) > 1 else note for name, file in files for note in file.notes]
         skipped = dict(sorted((+history.skipped).items()))
         return cls(
             scenario=model.scenario,
@@ -58,7 +57,7 @@ class Fit:
             classes=model.classes,
             columns={name: file.columns for name, file in files},
             assumed=tuple(model.assumed),
-            notes=(*notes, *model.notes),
+            notes=(*history.notes, *model.notes),
             layouts={name: file.description for name, file in files},
             _inputs=[*history.sources, *filter(None, [history.options.shape])],
             _to_replay=model if shows_duty(history.rows) else None,

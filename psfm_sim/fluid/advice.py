@@ -43,6 +43,7 @@ def advise(system: System) -> tuple[Advice, ...]:
     stay = service + np.array([_longest_wait(network, index) for index in range(len(work))])
     typical = flow @ service / flow.sum() if flow.any() else 0.0
     return (
+        *past_the_horizon(system),
         *nobody_on_duty(system),
         *_size(system),
         *_speed(system, service, stay),
@@ -101,7 +102,7 @@ def _speed(system: System, service: Floats, stay: Floats) -> Iterator[Advice]:
 
 def _movement(system: System, lags: Floats) -> tuple[Floats, Floats]:
     """E |Λ(t + lag) − Λ(t)| for each row of lags, and E Λ(t), by class and averaged over the measured window."""
-    paths, weights, _ = system.demand.paths(_PATHS)
+    paths, weights, _ = system.load.paths(_PATHS)
     # Irregular times, so that no regular step in the rates can hide between them.
     times = system.warm_up + (np.arange(_TIMES) * 0.6180339887498949 % 1) * (system.horizon - system.warm_up)
     later, classes = np.minimum(times[:, None, None] + lags, system.horizon), np.arange(lags.shape[1])
@@ -116,7 +117,7 @@ def _movement(system: System, lags: Floats) -> tuple[Floats, Floats]:
 
 def empty_start(system: System, service: float) -> Iterator[Advice]:
     """`service` is the typical service time."""
-    if system.warm_up < 2 * service and system.horizon < _SHORTEST_RUN * service:
+    if not system.repeats and system.warm_up < 2 * service and system.horizon < _SHORTEST_RUN * service:
         message = (
             f"The run is short: {system.horizon / service:.3g} service times from an empty start, which makes waits "
             f"look shorter than in the steady state. {how_to_warm_up(system, service)}"
@@ -128,6 +129,19 @@ def how_to_warm_up(system: System, service: float) -> str:
     warm_up = float(f"{max(_SHORTEST_RUN * service, 2 * system.warm_up):.2g}")
     keys = f"`warm_up = {warm_up:g}` and `horizon = {warm_up + system.horizon - system.warm_up:g}`"
     return f"Unless it really does start empty, set {keys if system.is_steady else '`warm_up`'}."
+
+
+def past_the_horizon(system: System) -> Iterator[Advice]:
+    over = {name: shift.hours.edges[-1] - system.horizon for name, shift in system.shifts.items()}
+    if names := [name for name, time in over.items() if time > 1e-9 * system.horizon]:
+        others = (
+            f", and so do {len(names) - 1:,} more" if names[2:] else f", and so does {names[-1]!r}" * len(names[1:])
+        )
+        message = (
+            f"Shift {names[0]!r} runs {over[names[0]]:g} {system.time_unit}s past the horizon{others}. That time is "
+            "paid, and serves nobody. If the horizon is a cycle, set `repeats = true`, and it wraps round to the start."
+        )
+        yield Advice("past_the_horizon", float(over[names[0]]), 0, message)
 
 
 def nobody_on_duty(system: System, lost: Callable[[Unattended], object] | None = None) -> Iterator[Advice]:

@@ -42,7 +42,7 @@ def allocate(scenario: ScenarioLike, *, at: float = 0.0) -> Allocation:
     warn_of_free_balking(system)
     system = staffed(system)
     network = system.network
-    rates, servers = system.demand.mean_at(at), system.staffing.at(at)
+    rates, servers = system.load.mean_at(at), system.staffing.at(at)
     solution = pointwise_of(system).solve_one(rates, servers.astype(float))
     if solution.unserved.any():
         require_served(system, rates[None], servers[None].astype(float), np.array([at]), "with these servers")

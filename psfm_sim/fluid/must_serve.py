@@ -15,7 +15,7 @@ def peaks_to_serve(system: System, demand: Demand, edges: Floats) -> DemandPoint
     """The demand that staffing must meet in each period; None if every arrival may be lost."""
     network = system.network
     must_serve = np.isinf(network.loss_penalty)
-    arriving = must_serve & system.demand.mean_path.volume(system.horizon).astype(bool)
+    arriving = must_serve & system.load.mean_path.volume(system.horizon).astype(bool)
     if not arriving.any():
         return None
     if reason := demand.unbounded_because:
@@ -39,7 +39,7 @@ def overloaded(system: System) -> Flags:
     must_serve = np.isinf(network.loss_penalty)
     if not must_serve.any() or general_activities(network):
         return np.zeros(len(must_serve), bool)
-    rates = np.diff(system.demand.mean_path.volume(window), axis=0) / np.diff(window) * must_serve * (1 + 1e-6)
+    rates = np.diff(system.load.mean_path.volume(window), axis=0) / np.diff(window) * must_serve * (1 + 1e-6)
     servers = system.staffing.scheduled_time(window) / np.diff(window)
     problem = ShortageProblem(network)
     return (problem.lost(rates, problem.solve(rates, servers).allocation)[0] > 1e-8 * rates.max()) & must_serve

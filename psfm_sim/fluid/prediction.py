@@ -40,7 +40,7 @@ def quadrature_size(network: Network) -> int:
 def expected_costs(system: System, demand: Demand | None = None) -> dict[str, float]:
     """The expectation of (27) over the measured window, term by term; by default under the scenario's own demand."""
     network, edges = system.network, system.staffing.edges(system.warm_up, system.horizon)
-    path = _integrate(system, edges, (demand or system.demand).points(edges, quadrature_size(network)))
+    path = _integrate(system, edges, (demand or system.load).points(edges, quadrature_size(network)))
     terms = {
         "holding": (path.held, network.holding_cost),
         "abandonment": (path.abandoned, network.abandon_cost),
@@ -70,7 +70,7 @@ def expected_path(system: System, edges: Floats, rough: bool = False) -> FluidPa
     """The PSFM's expectations in the periods between the given edges."""
     fine = np.union1d(edges, system.staffing.edges(edges[0], edges[-1]))
     budget = 64 if rough else 4 * quadrature_size(system.network)
-    integrals = vars(_integrate(system, fine, system.demand.points(fine, budget))).copy()
+    integrals = vars(_integrate(system, fine, system.load.points(fine, budget))).copy()
     del integrals["edges"]
     period = edges.searchsorted(fine[:-1], side="right") - 1
     return FluidPath(edges, **{name: sum_by(period, values, len(edges) - 1) for name, values in integrals.items()})

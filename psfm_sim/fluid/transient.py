@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
@@ -17,6 +17,7 @@ from psfm_sim.fluid.dynamics import Dynamics
 from psfm_sim.fluid.pointwise.forms import undefined_because
 from psfm_sim.fluid.pointwise.model import Pointwise, pointwise_of
 from psfm_sim.fluid.staffing.fluid_plan import staffed
+from psfm_sim.model.cycles import unrolled
 from psfm_sim.model.durations import Exponential
 from psfm_sim.model.network import general_activities
 from psfm_sim.model.schema.loading import ScenarioLike, system_of
@@ -103,8 +104,15 @@ def solve_transient(system: System, control: Control | None, review: float | Non
         raise InputError(f"review must be above 0 and periods from 1 to {_STRETCHES:,}, not {review} and {periods}")
     limits.refuse_above(_STRETCHES, system.horizon / review, "reviews in the transient model", "raise `review`")
     system = staffed(system)
+    longer, offset, _ = unrolled(system, follows=False)
+    found = _integrated(longer, control, review, periods)
+    return replace(found, scenario=Scenario(system), edges=found.edges - offset, cost=system.wages + found.cost)
+
+
+def _integrated(system: System, control: Control | None, review: float, periods: int) -> Transient:
+    """Its cost has no wages."""
     edges, staffing = np.linspace(system.warm_up, system.horizon, periods + 1), system.staffing
-    paths, weights, sampled = system.demand.paths(_PATHS)
+    paths, weights, sampled = system.load.paths(_PATHS)
     reviews = np.union1d(np.arange(0, system.horizon, review), staffing.times)
     changes = np.unique(np.concatenate([path.edges for path in paths]))
     times = np.union1d(np.union1d(reviews, edges), changes if len(changes) <= _MOST_RATE_CHANGES else [])
@@ -131,7 +139,7 @@ def solve_transient(system: System, control: Control | None, review: float | Non
     averages = np.einsum("p,tpv->tv", weights, by_period) / np.diff(edges)[:, None]
     costs, lags = by_period[..., -2].sum(axis=0), (by_period[..., -2] - by_period[..., -1]).sum(axis=0)
     spread = special.stdtrit(len(lags) - 1, 0.975) * lags.std(ddof=1) / math.sqrt(len(lags)) if sampled else 0
-    figures = system.wages + weights @ costs, weights @ lags, spread
+    figures = weights @ costs, weights @ lags, spread
     return Transient(Scenario(system), edges, averages[:, :classes], averages[:, classes:-2], *map(float, figures))
 
 

@@ -9,6 +9,7 @@ from psfm_sim.common import limits
 from psfm_sim.common.errors import InputError
 from psfm_sim.fluid.staffing.fluid_plan import staffed
 from psfm_sim.learning.episodes import Episodes
+from psfm_sim.model.cycles import unrolled
 from psfm_sim.model.network import general_activities
 from psfm_sim.model.schema.loading import ScenarioLike, system_of
 from psfm_sim.model.system import System
@@ -39,7 +40,9 @@ def make_env(
 
     system = system_of(scenario)
     _check(system, copies, interval)
-    episodes = Episodes(staffed(system), int(copies or 1), interval and float(interval), bool(rates))
+    episodes = Episodes(
+        unrolled(staffed(system), follows=False).system, int(copies or 1), interval and float(interval), bool(rates)
+    )
     if copies is not None:
         return VectorEnvironment(episodes)
     env = Environment(episodes)

@@ -93,3 +93,13 @@ class PlannedPolicy(Spec):
 
     name: Text
     options: dict[Text, Any] = Field(default_factory=dict)
+
+
+class PlanSettings(Spec):
+    """How the scenario is to be planned, where no flag says otherwise."""
+
+    interval: Positive | None = None
+    lag: Flag = False
+    meet_targets: Flag = False
+    policy: Text | None = None
+    open: tuple[Text, ...] | None = None

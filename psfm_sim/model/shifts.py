@@ -1,68 +1,76 @@
 """Shifts, shrinkage and wages: from people on the payroll to servers on duty."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from fractions import Fraction
-from typing import Self
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from pydantic import model_validator
 
 from psfm_sim.common.arrays import Flags, Floats, Ints, product
-from psfm_sim.common.validation import Count, KeyProblem, NonNegative, Positive, Spec, Text
 from psfm_sim.model.parts import Pool
 from psfm_sim.model.staffing import Schedule, Staffing
 
 
-class Break(Spec):
-    """`start` is counted from the start of the shift."""
+@dataclass(frozen=True)
+class Hours:
+    """When a shift is worked. A break has a start, counted from the shift's, and a length. Times wrap at `cycle`."""
 
-    start: NonNegative
-    length: Positive
+    starts: tuple[float, ...]
+    length: float
+    breaks: tuple[tuple[float, float], ...]
+    cycle: float | None
 
-
-class Shift(Spec):
-    """A pattern of work in one pool. Without `heads`, it is planned."""
-
-    pool: Text
-    start: NonNegative
-    length: Positive
-    breaks: tuple[Break, ...] = ()
-    cost: NonNegative | None = None
-    min_heads: Count = 0
-    max_heads: Count | None = None
-    heads: Count | None = None
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        for index, pause in enumerate(self.breaks):
-            if pause.start + pause.length > self.length * (1 + 1e-12):
-                raise KeyProblem(("breaks", index), "ends after the shift; its `start` counts from the shift's start")
-        if self.max_heads is not None and self.max_heads < self.min_heads:
-            raise KeyProblem(("max_heads",), f"must be at least min_heads ({self.min_heads})")
-        return self
-
-    @property
+    @cached_property
     def edges(self) -> Floats:
-        offsets = [
-            0,
-            self.length,
-            *(time for pause in self.breaks for time in (pause.start, pause.start + pause.length)),
-        ]
-        return np.round(self.start + np.array(offsets), 9)
+        offsets = [0, self.length, *(time for start, length in self.breaks for time in (start, start + length))]
+        edges = np.round(np.add.outer(self.starts, offsets).ravel(), 9)
+        return np.unique(np.append(np.round(edges % self.cycle, 9), [0, self.cycle]) if self.cycle else edges)
 
     def covers(self, edges: Floats) -> Flags:
         """For each period between edges that include its own."""
-        time = (edges[:-1] + edges[1:]) / 2 - self.start
-        resting = [(time > pause.start) & (time < pause.start + pause.length) for pause in self.breaks]
-        return (time > 0) & (time < self.length) & ~np.any([np.zeros(len(time), bool), *resting], axis=0)
+        return self._at_work[self.edges.searchsorted((edges[:-1] + edges[1:]) / 2)]
 
     @property
     def time_at_work(self) -> float:
-        edges = np.unique(self.edges)
-        return float(np.diff(edges)[self.covers(edges)].sum())
+        return float(np.diff(self.edges)[self._at_work[1:-1]].sum())
+
+    @cached_property
+    def _at_work(self) -> Flags:
+        """Before the first edge, between each two, and after the last."""
+        since = np.subtract.outer((self.edges[:-1] + self.edges[1:]) / 2, self.starts)
+        since = since % self.cycle if self.cycle else since
+        working = (since > 0) & (since < self.length)
+        for start, length in self.breaks:
+            working &= (since < start) | (since > start + length)
+        return np.pad(working.any(axis=1), 1)
+
+
+class Family(NamedTuple):
+    """Shifts whose heads are limited together."""
+
+    entry: str
+    day: str
+    min_heads: int
+    max_heads: int | None
+
+
+@dataclass(frozen=True)
+class Shift:
+    """A pattern of work in one pool. Without `heads`, it is planned. `label` tells it from the rest of its `entry`."""
+
+    pool: str
+    hours: Hours
+    cost: float | None
+    heads: int | None
+    entry: str
+    label: str
+    family: Family
 
     def wage(self, pools: Mapping[str, Pool]) -> float:
-        return pools[self.pool].cost * self.length if self.cost is None else self.cost
+        each_time = pools[self.pool].cost * self.hours.length if self.cost is None else self.cost
+        return each_time * len(self.hours.starts)
 
 
 def on_duty(heads: Ints, shrinkage: float) -> Ints:
@@ -86,9 +94,19 @@ def servers_of(name: str, pool: Pool, shifts: Mapping[str, Shift], horizon: floa
     own = [shift for shift in shifts.values() if shift.pool == name]
     if not own or any(shift.heads is None for shift in own):
         return pool.servers
-    edges = np.unique(np.clip(np.concatenate([[0, horizon], *(shift.edges for shift in own)]), 0, horizon))
-    heads = np.sum([shift.covers(edges) * (shift.heads or 0) for shift in own], axis=0)
+    edges = np.unique(np.clip(np.concatenate([[0, horizon], *(shift.hours.edges for shift in own)]), 0, horizon))
+    heads = np.sum([shift.hours.covers(edges) * (shift.heads or 0) for shift in own], axis=0)
     return Schedule(times=edges[:-1].tolist(), counts=on_duty(heads, pool.shrinkage).tolist())
+
+
+def scheduled_heads(name: str, pool: Pool, servers: int | Schedule, shifts: Mapping[str, Shift]) -> int | Schedule:
+    """The heads at work behind a pool's servers, before shrinkage."""
+    if isinstance(servers, int):
+        return int(heads_for(servers, pool.shrinkage))
+    edges = np.append(servers.times, servers.times[-1] + 2e-9 * (1 + servers.times[-1]))
+    on_shifts = [shift.hours.covers(edges) * (shift.heads or 0) for shift in shifts.values() if shift.pool == name]
+    counts = np.sum(on_shifts, axis=0) if on_shifts else heads_for(np.array(servers.counts), pool.shrinkage)
+    return Schedule(times=servers.times, counts=counts.tolist())
 
 
 def wage_rates(pools: Mapping[str, Pool], servers: Ints) -> Floats:
@@ -100,8 +118,8 @@ def duty_wages(pools: Mapping[str, Pool], shifts: Mapping[str, Shift]) -> Floats
     """What a server on duty in each pool costs per time unit: on the dearest shift, if the pool has shifts."""
     rates = []
     for name, pool in pools.items():
-        own = [shift for shift in shifts.values() if shift.pool == name and shift.time_at_work > 0]
-        rate = max((shift.wage(pools) / shift.time_at_work for shift in own), default=pool.cost)
+        own = [shift for shift in shifts.values() if shift.pool == name and shift.hours.time_at_work > 0]
+        rate = max((shift.wage(pools) / shift.hours.time_at_work for shift in own), default=pool.cost)
         rates.append(rate / (1 - pool.shrinkage))
     return np.array(rates)
 

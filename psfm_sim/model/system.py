@@ -6,21 +6,24 @@ from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
+import numpy as np
 from pydantic import ValidationError
 
+from psfm_sim.common.arrays import Floats
 from psfm_sim.common.errors import InputError, suggest
 from psfm_sim.common.validation import Spec, Text, dotted, explain
+from psfm_sim.model.calendar import Calendar
 from psfm_sim.model.demand.law import Demand, TraceDemand
-from psfm_sim.model.edits import merged, plain
+from psfm_sim.model.demand.rate_path import RatePath
+from psfm_sim.model.edits import plain
 from psfm_sim.model.network import Network
-from psfm_sim.model.parts import Activity, JobClass, PlannedPolicy, Pool, Targets
+from psfm_sim.model.parts import Activity, JobClass, PlannedPolicy, PlanSettings, Pool, Targets
 from psfm_sim.model.shifts import Shift, servers_of, wages
 from psfm_sim.model.staffing import Schedule, Staffing
 
 
-class _StaffingTables(Spec):
+class _Pools(Spec):
     pools: dict[Text, Pool]
-    shifts: dict[Text, Shift]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,40 +32,45 @@ class System:
 
     Attributes:
         source: What to call it in error messages.
-        minute: One minute, in its time unit.
-        start_clock: The time of day at time 0, if it has one.
+        work: If given, how many times as long the services of a job take, by its class and time of arrival.
+        open: The stretches in which planned pools may be staffed, as rows of a start and an end; None for all times.
         rates_key: The key of [demand] that holds the rates.
         file: All that the file said. `pools` and `shifts` may since have been restaffed.
+        shared: What has been worked out once for it and all of its restaffed copies.
     """
 
     source: str
     name: str
     description: str | None
     time_unit: str
-    minute: float
-    start_clock: str | None
+    calendar: Calendar
+    notes: tuple[str, ...]
     horizon: float
     warm_up: float
     drain: bool
+    repeats: bool
     preemptive: bool
     network: Network
     demand: Demand
+    work: RatePath | None
     rates_key: str
     classes: Mapping[str, JobClass]
     activities: Mapping[str, Activity]
     targets: Targets
     policy: PlannedPolicy | None
+    plan: PlanSettings
+    open: Floats | None
     pools: Mapping[str, Pool]
     shifts: Mapping[str, Shift]
     file: Spec
-    _packed: list[bytes] = field(default_factory=list)  # shared with its restaffed copies
+    shared: dict[Any, Any] = field(default_factory=dict)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Restaffed copies still share their network once unpickled, and so whatever a worker has cached for it."""
-        if not self._packed:
-            parts = {part.name: getattr(self, part.name) for part in fields(self) if part.name != "_packed"}
-            self._packed.append(pickle.dumps(parts, protocol=5))  # which keeps arrays read-only
-        return _unpickled, (self._packed[0], self.pools, self.shifts)
+        if "packed" not in self.shared:
+            parts = {part.name: getattr(self, part.name) for part in fields(self) if part.name != "shared"}
+            self.shared["packed"] = pickle.dumps(parts, protocol=5)  # which keeps arrays read-only
+        return _unpickled, (self.shared["packed"], self.pools, self.shifts)
 
     @cached_property
     def servers(self) -> dict[str, int | Schedule | None]:
@@ -80,6 +88,18 @@ class System:
         return wages(self.pools, self.shifts, self.staffing, self.warm_up, self.horizon)
 
     @property
+    def minute(self) -> float:
+        """One minute, in its time unit."""
+        return self.calendar.minute
+
+    @property
+    def load(self) -> Demand:
+        """The demand as the fluid model takes it: a job that takes twice as long counts as two."""
+        if "load" not in self.shared:
+            self.shared["load"] = self.demand.times(self.work) if self.work else self.demand
+        return self.shared["load"]
+
+    @property
     def expected_jobs(self) -> float:
         return float(self.demand.mean_path.volume(self.horizon).sum())
 
@@ -90,19 +110,20 @@ class System:
     @property
     def is_steady(self) -> bool:
         """Whether neither the staffing nor the law of demand changes with time."""
-        return len(self.staffing.times) == 1 and self.demand.is_steady
+        return len(self.staffing.times) == 1 and self.load.is_steady
 
     @property
     def is_traced(self) -> bool:
         return isinstance(self.demand, TraceDemand)
 
     def clock(self, time: float) -> str:
-        """A time as the clock shows it, or as a number if there is no clock."""
-        if self.start_clock is None:
-            return f"{time:g}"
-        hour, minute = map(int, self.start_clock.split(":"))
-        days, minutes = divmod(round(60 * hour + minute + time / self.minute), 1440)
-        return f"{minutes // 60:02}:{minutes % 60:02}" + (f" +{days}d" if days else "")
+        return self.calendar.text(time)
+
+    def open_time(self, times: Floats) -> Floats:
+        """For how long it has been open, by each of these times."""
+        if self.open is None:
+            return times
+        return np.clip(times[:, None] - self.open[:, 0], 0, np.diff(self.open).ravel()).sum(axis=1)
 
     def error(self, key: tuple[str, ...], message: str) -> InputError:
         """One that blames a key of the file."""
@@ -113,23 +134,24 @@ class System:
         for name in servers:
             if name not in self.pools:
                 raise InputError(f"{self.source}: unknown pool {name!r}; {suggest(name, self.pools)}")
-        pool_of = {name: shift.pool for name, shift in self.shifts.items() if shift.pool in servers}
-        shifts = {name: {"heads": None} if servers[pool] is None else None for name, pool in pool_of.items()}
-        return self.restaffed(
-            {"pools": {name: {"servers": count} for name, count in servers.items()}, "shifts": shifts}
-        )
+        shifts = {
+            name: replace(shift, heads=None) if shift.pool in servers else shift
+            for name, shift in self.shifts.items()
+            if servers.get(shift.pool) is None
+        }
+        return replace(self.restaffed(servers, {}), shifts=shifts)
 
-    def restaffed(self, changes: Mapping[str, Any]) -> "System":
-        """With changes to [pools] and [shifts]. A search tries thousands, so these copies share all else."""
-        tables = {
-            key: {name: part.model_dump(exclude_defaults=True) for name, part in parts.items()}
-            for key, parts in (("pools", self.pools), ("shifts", self.shifts))
+    def restaffed(self, servers: Mapping[str, Any], heads: Mapping[str, int]) -> "System":
+        """With these in some pools and shifts. A search tries thousands, so these copies share all else."""
+        pools = {
+            name: self.pools[name].model_dump(exclude={"servers"}) | {"servers": servers[name]} for name in servers
         }
         try:
-            checked = _StaffingTables.model_validate(plain(merged(tables, changes)))
+            checked = _Pools.model_validate(plain({"pools": pools})).pools
         except ValidationError as error:
             raise InputError(f"{self.source}: {explain(error)}") from None
-        return replace(self, pools=checked.pools, shifts=checked.shifts)
+        shifts = {name: replace(self.shifts[name], heads=count) for name, count in heads.items()}
+        return replace(self, pools={**self.pools, **checked}, shifts={**self.shifts, **shifts})
 
 
 def _unpickled(packed: bytes, pools: Mapping[str, Pool], shifts: Mapping[str, Shift]) -> System:

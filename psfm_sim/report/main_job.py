@@ -1,12 +1,15 @@
 """`run`: plan, simulate, compare with the fluid prediction, and write it all up."""
 
+import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from psfm_sim.common.errors import PsfmError
+import numpy as np
+
+from psfm_sim.common.errors import InputError, PsfmError
 from psfm_sim.common.files import check_output, write_together
 from psfm_sim.common.formats import csv_text, strict_json
 from psfm_sim.control.lookup import PLANNED, policy_names
@@ -15,6 +18,9 @@ from psfm_sim.fluid.transient import Transient, solve_transient
 from psfm_sim.model.schema.document import text_of
 from psfm_sim.model.schema.loading import ScenarioLike, system_of
 from psfm_sim.model.system import System
+from psfm_sim.report.notes import notes
+from psfm_sim.search.handover.intervals import Intervals, reporting_edges, simulated_intervals
+from psfm_sim.search.handover.workbook import plan_workbook
 from psfm_sim.search.plan import Plan, staffing_table
 from psfm_sim.search.planning import PlanRequest, make_plan
 from psfm_sim.study.frames import with_intervals
@@ -33,6 +39,7 @@ _FILES = (
     "report.html",
     "summary.json",
     "plan.toml",
+    "plan.xlsx",
     *(
         f"{name}.csv"
         for name in (
@@ -58,6 +65,7 @@ class Report:
     simulation: Simulation
     sensitivity: list[Variation]
     _cheapest: Sample = field(repr=False)  # of the policy that ranks first
+    _intervals: Intervals | None = field(default=None, repr=False)  # if the scenario has a clock
 
     def to_dict(self) -> dict[str, Any]:
         """The contents of summary.json: the keys of `simulate`, `plan` and `lag`."""
@@ -65,15 +73,32 @@ class Report:
         lag = None if isinstance(middle, str) else {"mean": middle.lag, "half_width": middle.lag_half_width}
         return self.simulation.to_dict() | {"plan": self.plan.to_dict() if self.plan else None, "lag": lag}
 
+    def interval_table(self) -> "pd.DataFrame":
+        """The calls, heads and predicted service of each interval, as in plan.xlsx. The scenario needs a `clock`."""
+        if not self._intervals:
+            raise InputError(f"{self.simulation.scenario.source}: intervals are by the clock, so give it a `clock`")
+        return self._intervals.overall.copy()
+
+    def _show(self, page: str | PathLike[str]) -> None:
+        """Print the answer, as `psfm run` does."""
+        from psfm_sim.report.terminal import show_run
+
+        show_run(self.plan, self.simulation, self._intervals, Path(page))
+
     def html(self) -> str:
         from psfm_sim.report.page import render
 
-        return render(self.plan, self.simulation, self._cheapest, self._paths, self._transient, self.sensitivity)
+        return render(
+            self.plan, self.simulation, self._cheapest, self._paths, self._transient, self.sensitivity, self._intervals
+        )
 
     def save(self, folder: str | PathLike[str]) -> Path:
-        """Write the page, summary.json, plan.toml and the CSV tables, all or none. Returns the path of the page."""
+        """Write the page, summary.json, plan.toml, the CSV tables and, with a clock, plan.xlsx: all or none.
+
+        Returns the path of the page.
+        """
         simulation = self.simulation
-        _check_folder(folder, simulation.scenario.source)
+        check_folder(folder, simulation.scenario.source)
         frames = {
             "staffing": staffing_table(self._cheapest.system, self.plan.planned if self.plan else ()),
             "costs": simulation.cost_table(),
@@ -87,9 +112,12 @@ class Report:
             frames["shifts"] = self.plan.shift_table()
         if self.plan and self.plan.rule:
             frames["routing"] = self.plan.rule_table()
-        contents = {"report.html": self.html(), "summary.json": strict_json(self.to_dict())}
+        contents: dict[str, str | bytes] = {"report.html": self.html(), "summary.json": strict_json(self.to_dict())}
         contents |= {f"{name}.csv": csv_text(frame) for name, frame in frames.items()}
         contents["plan.toml"] = text_of(system_of(simulation.scenario), Path(folder, "plan.toml"))
+        if self._intervals:
+            warnings = notes(self.plan, simulation)
+            contents["plan.xlsx"] = plan_workbook(self._intervals, warnings, frames.get("routing"))
         write_together({Path(folder, name): content for name, content in contents.items()})
         return Path(folder, "report.html")
 
@@ -125,17 +153,19 @@ def run(
     """
     system = system_of(scenario)
     if out is not None:
-        _check_folder(out, system.source)
+        check_folder(out, system.source)
     has_fluid_model = undefined_because(system.network) is None
     for_plan = {name: options.pop(name) for name in _PLAN_OPTIONS if name in options}
     tunes = bool(for_plan.get("tune"))
     given = labelled(policies or _default_policies(system, has_fluid_model, tunes))
     known = {label: policy for label, policy in given.items() if system.policy or not (tunes and policy == PLANNED)}
     workers, cluster = options.pop("workers", None), options.pop("cluster", None)
-    request = Request(label_policies(known or "fcfs", system), **{"periods": _PERIODS, **options})
+    request = Request(
+        label_policies(known or "fcfs", system), **{"periods": _periods(system, for_plan.get("interval")), **options}
+    )
     request.check(system)
     first = dict([next(iter(known.items()))]) if policies and next(iter(given)) in known else None
-    planning = PlanRequest(**for_plan, policy=first, seed=request.seed, progress=request.progress)
+    planning = PlanRequest(**for_plan, policy=first, seed=request.seed, progress=request.progress).for_scenario(system)
 
     with Runner(workers, cluster) as runner:
         plan = None
@@ -147,21 +177,44 @@ def run(
         simulation, samples = run_request(system, request, runner)
         best = simulation.ranking[0].policy
         variations = sensitivity(request.experiment(system, best), request.replications, runner)
-    report = Report(plan, simulation, variations, samples[best])
+        # A plan is handed over with the policy that it was made for.
+        label = next(iter(request.policies)) if plan and plan.refinement and (first or tunes) else best
+        intervals = _intervals(request, samples[label], label, planning.interval, runner)
+    report = Report(plan, simulation, variations, samples[best], intervals)
     if out is not None:
         report.save(out)
     return report
+
+
+def _periods(system: System, interval: float | None) -> int:
+    """Of the charts: the intervals, for a scenario that names them."""
+    is_valid = interval is None or 0 < interval < math.inf
+    return len(reporting_edges(system, interval)) - 1 if system.plan.interval and is_valid else _PERIODS
+
+
+def _intervals(
+    request: Request, sample: Sample, label: str, interval: float | None, runner: Runner
+) -> Intervals | None:
+    system = sample.system
+    if not system.calendar.start:
+        return None
+    edges, tallied = reporting_edges(system, interval), np.linspace(system.warm_up, system.horizon, request.periods + 1)
+    if len(edges) == len(tallied) and np.allclose(edges, tallied):
+        return Intervals(sample, edges, label)
+    return simulated_intervals(request.experiment(system, label), interval, request.replications, runner)
 
 
 def _default_policies(system: System, has_fluid_model: bool, tunes: bool) -> list[str]:
     """A [policy] that names a Python file is run only if it is asked for, so that opening a scenario runs no code."""
     if tunes:
         return ["fcfs"]
+    if system.plan.policy and not system.policy:
+        return [system.plan.policy]
     if system.policy and system.policy.name in policy_names():
         return [PLANNED, "fcfs"]
     return ["psfm-plus", "psfm", "fcfs"] if has_fluid_model else ["fcfs"]
 
 
-def _check_folder(folder: str | PathLike[str], source: str) -> None:
+def check_folder(folder: str | PathLike[str], *inputs: str | PathLike[str]) -> None:
     for name in _FILES:
-        check_output(Path(folder, name), [source])
+        check_output(Path(folder, name), inputs)

@@ -6,6 +6,7 @@ from psfm_sim.study.results import Simulation
 from psfm_sim.study.targets import targets_of
 
 _DOUBTFUL_GAP = 0.1
+_MOST_GAPS = 5
 _FLUID_DOUBTS = {"small_pools", "fast_demand", "long_stays", "short_run", "must_serve"}
 _BY_POLICY = {"missed_target", "unbounded_queue", "backlog", "overtime"}
 
@@ -32,6 +33,10 @@ def _tuning_could_help(plan: Plan) -> bool:
 def _on_plan(plan: Plan) -> list[str]:
     clock = system_of(plan.scenario).clock
     gaps = [f"No shift covers pool {gap.pool!r} from {clock(gap.start)} to {clock(gap.end)}." for gap in plan.uncovered]
+    if len(gaps) > _MOST_GAPS:
+        gaps[_MOST_GAPS - 1 :] = [
+            f"There are {len(gaps) - _MOST_GAPS + 1:,} more such stretches, which the JSON lists."
+        ]
     return gaps + _on_full_pools(plan) + [advice.message for advice in plan.advice]
 
 

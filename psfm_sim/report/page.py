@@ -6,11 +6,15 @@ import jinja2
 import pandas as pd
 
 from psfm_sim.fluid.transient import Transient
-from psfm_sim.report import plan_tables, tables
+from psfm_sim.model.system import System
+from psfm_sim.report import dated_tables, plan_tables, tables
 from psfm_sim.report.drawing import charts
 from psfm_sim.report.drawing.network_chart import network_figure
 from psfm_sim.report.drawing.style import chart_style, colour
+from psfm_sim.report.drawing.week_chart import week_figure
 from psfm_sim.report.notes import notes
+from psfm_sim.report.plan_tables import spans_days
+from psfm_sim.search.handover.intervals import Intervals
 from psfm_sim.search.plan import Plan
 from psfm_sim.study.results import Simulation
 from psfm_sim.study.sample import Sample
@@ -32,6 +36,7 @@ def render(
     paths: pd.DataFrame,
     middle: Transient | str,
     variations: list[Variation],
+    intervals: Intervals | None,
 ) -> str:
     system, best = cheapest.system, simulation.ranking[0]
     network, busy = system.network, cheapest.design.means(cheapest.total("busy_time"))
@@ -39,6 +44,7 @@ def render(
     with chart_style():
         diagram = charts.data_url(network_figure(network, busy, servers))
         staffing = [charts.staffing_panel(system, busy), *charts.sensitivity_panels(variations)]
+        week = intervals and charts.data_url(week_figure(intervals))
         demand = charts.demand_panels(system)
         sections = [
             _Section(title, text, charts.path_panels(paths, measure, label, system), len(names))
@@ -74,8 +80,18 @@ def render(
         details=[tables.waits(simulation), *map(tables.classes, simulation.results)],
         method=tables.method(simulation),
         diagram=diagram,
+        week=week,
+        assumptions=system.notes,
+        days=dated_tables.by_day(intervals) if intervals and spans_days(system) else None,
+        window=_window(system),
         demand=demand,
         staffing=staffing,
         sections=sections,
         legend=[(result.policy, colour(position)) for position, result in enumerate(simulation.results)],
     )
+
+
+def _window(system: System) -> str:
+    unit = "" if system.calendar.start else f"{system.time_unit} "
+    ending = ", and on until the system is empty" * system.drain + ", as a cycle that repeats" * system.repeats
+    return f"from {unit}{system.clock(system.warm_up)} to {system.clock(system.horizon)}{ending}"

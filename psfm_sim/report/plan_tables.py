@@ -2,8 +2,12 @@
 
 import math
 
+import numpy as np
+
+from psfm_sim.model.calendar import DAY, length_text
 from psfm_sim.model.schema.loading import system_of
 from psfm_sim.model.staffing import Schedule
+from psfm_sim.model.system import System
 from psfm_sim.report import target_tables
 from psfm_sim.report.tables import CUT_SHORT, Table, number, servers_text
 from psfm_sim.search.confirming.refinement import Refinement
@@ -11,6 +15,8 @@ from psfm_sim.search.plan import Plan
 from psfm_sim.search.teams import Teams
 from psfm_sim.study.sensitivity import Variation
 from psfm_sim.study.statistics.estimates import Estimate
+
+_MOST_ROWS = 60
 
 
 def overview(plan: Plan) -> list[Table]:
@@ -28,16 +34,33 @@ def overview(plan: Plan) -> list[Table]:
     return tables
 
 
+def spans_days(system: System) -> bool:
+    return system.calendar.start is not None and system.horizon > 1.5 * DAY * system.minute
+
+
 def by_time(plan: Plan) -> list[Table]:
     """The servers of the planned pools over time, if they vary."""
     if not any(isinstance(plan.servers[pool], Schedule) for pool in plan.planned):
         return []
+    if spans_days(system_of(plan.scenario)) and len(system_of(plan.scenario).staffing.times) > _MOST_ROWS:
+        return [_hours_by_day(plan)]
     wide = (
         plan.table().query("planned").pivot(index="time", columns="pool", values="servers")[list(plan.planned)].ffill()
     )
     clock = system_of(plan.scenario).clock
     rows = [[clock(time), *(f"{count:,.0f}" for count in counts)] for time, *counts in wide.itertuples()]
     return [Table("Servers on duty", ["From", *plan.planned], rows)]
+
+
+def _hours_by_day(plan: Plan) -> Table:
+    system = system_of(plan.scenario)
+    midnights = (
+        np.arange(0, system.horizon / system.minute + DAY, DAY) - system.calendar.origin.minutes
+    ) * system.minute
+    edges = np.unique(np.append(midnights, system.horizon).clip(0, system.horizon))
+    hours = system.staffing.scheduled_time(edges) / system.minute / 60
+    rows = [[system.calendar.days_text([start]), *map(number, own)] for start, own in zip(edges, hours, strict=False)]
+    return Table("Hours on duty", ["Day", *system.pools], rows, "A saved plan has each interval.")
 
 
 def sensitivity(variations: list[Variation], policy: str) -> Table:
@@ -70,11 +93,16 @@ def _staffing(plan: Plan) -> Table:
 
 
 def _shifts(plan: Plan) -> Table:
-    clock = system_of(plan.scenario).clock
+    system = system_of(plan.scenario)
+
+    def length(time: float) -> str:
+        return length_text(time / system.minute) if system.calendar.start else number(time)
+
     used = plan.shift_table().query("heads > 0").itertuples()
-    rows = [[row.shift, row.pool, clock(row.start), number(row.length), f"{row.heads:,}"] for row in used]
-    header = ["Shift", "Pool", "Start", "Length", "Heads"]
-    return Table("Shifts", header, rows, "Shifts with no heads are left out.", labels=2)
+    rows = [[row.shift, row.pool, system.clock(row.start), length(row.length), f"{row.heads:,}"] for row in used]
+    note = "Shifts with no heads are left out."
+    note += f" {len(rows) - _MOST_ROWS:,} more are in a saved plan." * (len(rows) > _MOST_ROWS)
+    return Table("Shifts", ["Shift", "Pool", "Start", "Length", "Heads"], rows[:_MOST_ROWS], note, labels=2)
 
 
 def _within(gap: float) -> str:

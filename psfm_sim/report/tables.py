@@ -8,6 +8,7 @@ import numpy as np
 
 from psfm_sim.fluid.allocation import Allocation
 from psfm_sim.fluid.transient import Transient
+from psfm_sim.model.calendar import length_text
 from psfm_sim.model.schema.loading import system_of
 from psfm_sim.model.schema.scenario import Scenario
 from psfm_sim.model.staffing import Schedule
@@ -116,17 +117,11 @@ def costs(simulation: Simulation) -> Table:
 def service_levels(simulation: Simulation) -> Table:
     system, results = system_of(simulation.scenario), simulation.results
     rows = [
-        [name, _threshold(within / system.minute), *(f"{r.classes[name].service_level:%}" for r in results)]
+        [name, length_text(within / system.minute), *(f"{r.classes[name].service_level:%}" for r in results)]
         for name, within in zip(system.network.classes, system.network.answer_within, strict=True)
     ]
     rows.append(["All classes", "", *(f"{result.overall.service_level:%}" for result in results)])
     return Table("Service level", ["Class", "Within", *(result.policy for result in results)], rows)
-
-
-def _threshold(minutes: float) -> str:
-    return (
-        f"{minutes * 60:.3g} s" if minutes < 2 else f"{minutes:.3g} min" if minutes < 180 else f"{minutes / 60:.3g} h"
-    )
 
 
 def waits(simulation: Simulation) -> Table:

@@ -8,10 +8,11 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from psfm_sim.report import plan_tables, tables
+from psfm_sim.report import dated_tables, plan_tables, tables
 from psfm_sim.report.answer import answer
 from psfm_sim.report.notes import notes
 from psfm_sim.report.tables import Table
+from psfm_sim.search.handover.intervals import Intervals
 from psfm_sim.search.plan import Plan
 from psfm_sim.study.results import Simulation
 
@@ -62,12 +63,15 @@ def show_simulation(simulation: Simulation) -> None:
     )
 
 
-def show_run(plan: Plan | None, simulation: Simulation, page: Path) -> None:
+def show_run(plan: Plan | None, simulation: Simulation, intervals: Intervals | None, page: Path) -> None:
     """The answer, in one screen. Only a refined or varying plan has more to say than that, outside the report."""
     show(*answer(plan, simulation), "", tables.ranking(simulation), *_noted(notes(plan, simulation)))
     show(f"± is a 95% interval, from {simulation.replications:,} replications. Details: {page}")
+    if intervals:
+        show(f"To hand over: {page.with_name('plan.xlsx')}")
+    by_day = [dated_tables.by_day(intervals)] if intervals and plan_tables.spans_days(intervals.system) else []
     if plan and (plan.refinement or plan_tables.by_time(plan)):
-        show("", *plan_tables.overview(plan), *plan_tables.by_time(plan))
+        show("", *plan_tables.overview(plan), *(by_day or plan_tables.by_time(plan)))
 
 
 def _noted(lines: list[str]) -> list[str]:

@@ -6,8 +6,6 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from psfm_sim.common import formats
 from psfm_sim.common.errors import InputError
 from psfm_sim.common.files import check_output, write_atomically
@@ -18,11 +16,13 @@ from psfm_sim.fluid.staffing.fluid_plan import FluidPlan, Lagged
 from psfm_sim.fluid.staffing.roster import Gap
 from psfm_sim.model.schema.loading import system_of
 from psfm_sim.model.schema.scenario import Scenario
-from psfm_sim.model.shifts import heads_for
+from psfm_sim.model.shifts import scheduled_heads
 from psfm_sim.model.staffing import Schedule, plain_servers
 from psfm_sim.model.system import System
 from psfm_sim.search.confirming.refinement import Refinement
 from psfm_sim.search.teams import Teams, head_count
+from psfm_sim.study.runner import Runner
+from psfm_sim.study.simulation import REPLICATIONS, Request, label_policies
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -58,6 +58,7 @@ class Plan:
     _findings: tuple[Advice, ...] = field(default=(), repr=False)
     erlang_c: Teams | None = None
     rule: tuple[dict[str, Any], ...] = ()
+    _policy: Policy | None = field(default=None, repr=False)  # that it was refined under
 
     @property
     def _system(self) -> System:
@@ -129,7 +130,7 @@ class Plan:
         import pandas as pd
 
         pools, shifts = self._system.pools, self._system.shifts
-        rows = [(name, s.pool, s.start, s.length, s.heads, s.wage(pools)) for name, s in shifts.items()]
+        rows = [(name, s.pool, s.hours.starts[0], s.hours.length, s.heads, s.wage(pools)) for name, s in shifts.items()]
         table = pd.DataFrame(rows, columns=["shift", "pool", "start", "length", "heads", "cost_per_head"])
         return _with_clock(table, "start", self._system)
 
@@ -140,16 +141,33 @@ class Plan:
         return pd.DataFrame(list(self.rule))
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write the staffed scenario (.toml), or the staffing as a table (.csv or .xlsx)."""
+        """Write the staffed scenario (.toml), or the staffing as a table (.csv or .xlsx).
+
+        With dates, the workbook is that of `run`, for which the plan is simulated.
+        """
         check_plan_output(path, self._system.source)
         sheets = {"Staffing": self.table()} | ({"Shifts": self.shift_table()} if self.shifts else {})
         match Path(path).suffix.lower():
             case ".toml":
                 self.scenario.save(path)
+            case ".xlsx" if self._system.calendar.is_dated:
+                write_atomically(path, self._dated_workbook())
             case ".xlsx":
                 write_atomically(path, formats.workbook(sheets | ({"Routing": self.rule_table()} if self.rule else {})))
             case _:
                 write_atomically(path, formats.csv_text(*sheets.values()))
+
+    def _dated_workbook(self) -> bytes:
+        from psfm_sim.search.handover.intervals import simulated_intervals
+        from psfm_sim.search.handover.workbook import plan_workbook
+
+        system = self._system
+        label = PLANNED if system.policy else self.refinement.policy if self.refinement else system.plan.policy
+        request = Request(label_policies({label or "fcfs": self._policy or label or "fcfs"}, system))
+        with Runner() as runner:
+            intervals = simulated_intervals(request.experiment(system, label or "fcfs"), None, REPLICATIONS, runner)
+        notes = [advice.message for advice in self.advice]
+        return plan_workbook(intervals, notes, self.rule_table() if self.rule else None)
 
 
 def plan_from(found: FluidPlan, refinement: Refinement | None = None, findings: tuple[Advice, ...] = ()) -> Plan:
@@ -189,14 +207,8 @@ def staffing_table(system: System, planned: tuple[str, ...]) -> "pd.DataFrame":
 
 
 def _with_clock(table: "pd.DataFrame", times: str, system: System) -> "pd.DataFrame":
-    return table.assign(clock=table[times].map(system.clock)) if system.start_clock else table
+    return table.assign(clock=table[times].map(system.clock)) if system.calendar.start else table
 
 
 def _heads(system: System, pool: str) -> int | Schedule:
-    servers, shrinkage = system.servers[pool] or 0, system.pools[pool].shrinkage
-    if isinstance(servers, int):
-        return int(heads_for(servers, shrinkage))
-    edges, shifts = np.append(servers.times, system.horizon), system.shifts.values()
-    on_shifts = [shift.covers(edges) * (shift.heads or 0) for shift in shifts if shift.pool == pool]
-    counts = np.sum(on_shifts, axis=0) if on_shifts else heads_for(np.array(servers.counts), shrinkage)
-    return Schedule(times=servers.times, counts=counts.tolist())
+    return scheduled_heads(pool, system.pools[pool], system.servers[pool] or 0, system.shifts)

@@ -59,6 +59,12 @@ class PlanRequest:
     def searches(self) -> bool:
         return self.refine or self.tune
 
+    def for_scenario(self, system: System) -> "PlanRequest":
+        """With what its [plan] table asks for."""
+        settings = system.plan
+        refine = self.refine or (settings.meet_targets and bool(targets_of(system)) and not system.is_staffed)
+        return replace(self, refine=refine, policy=self.policy or (None if self.tune else settings.policy))
+
 
 def plan(
     scenario: ScenarioLike,
@@ -97,7 +103,7 @@ def plan(
     """
     system = system_of(scenario)
     search = refine, budget, time_limit, confidence, policy, seed, progress, tune
-    request = PlanRequest(interval, lag, smoothing, gap, *search)
+    request = PlanRequest(interval, lag, smoothing, gap, *search).for_scenario(system)
     if request.searches:
         require_seed(seed)
         check_size(system)
@@ -112,6 +118,7 @@ def make_plan(system: System, request: PlanRequest, runner: Runner) -> Plan:
     roster = Roster(system, request.interval, request.smoothing)
     if request.lag and not roster.varies:
         raise InputError("--lag moves staffing in time, so it needs --interval or [shifts]")
+    request = replace(request, lag=request.lag or system.plan.lag)
     if request.searches:
         return _refined(roster, request, runner)
     return plan_from(fluid_plan(roster, request.gap, request.lag))
@@ -147,7 +154,9 @@ def _refined(roster: Roster, request: PlanRequest, runner: Runner) -> Plan:
         chosen = tuning.chosen if tuning else knobs.start
         found = replace(found, system=_keeping(found.system, chosen))
     rule = rule_of(search.experiment()) if knobs else ()
-    return replace(plan_from(found, refinement, findings), erlang_c=erlang_c_teams(roster), rule=rule)
+    return replace(
+        plan_from(found, refinement, findings), erlang_c=erlang_c_teams(roster), rule=rule, _policy=search.policy
+    )
 
 
 def _tuning(task: Task, knobs: Knobs | None, is_default: bool) -> TunedSearch | None:

@@ -65,7 +65,7 @@ def _needs(roster: Roster) -> Floats | None:
     system, network = roster.system, roster.system.network
     piece = max(_MINUTES * system.minute, system.horizon / _MOST_PIECES)
     edges = np.union1d(roster.edges, np.round(np.arange(roster.edges[0], system.horizon, piece), 9))
-    outside = np.diff(system.demand.mean_path.volume(edges), axis=0) / np.diff(edges)[:, None]
+    outside = np.diff(system.load.mean_path.volume(edges), axis=0) / np.diff(edges)[:, None]
     if (visits := _visits(network)) is None:
         return None
     rates, service = product(outside, visits.T)[:, network.activity_class], 1 / network.removal.sum(axis=0)

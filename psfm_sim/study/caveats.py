@@ -19,7 +19,7 @@ _FEW_JOBS = 10
 def caveats(sample: Sample) -> tuple[Advice, ...]:
     """At most one on each topic."""
     return (
-        *_backlog(sample),
+        *(_growth(sample) if sample.system.repeats else _backlog(sample)),
         *_overtime(sample),
         *empty_start(sample.system, typical_service(sample)),
         *_few_replications(sample),
@@ -65,6 +65,18 @@ def _backlog(sample: Sample) -> Iterator[Advice]:
         advice = "" if system.drain else " `drain = true` pays for the backlog, and a longer run shows if it lasts."
         message = f"The queue of class {name} {state}: {count} wait at the end, {sets_figures}.{advice}"
         yield Advice("backlog", float(share[index]), _MATERIAL, message)
+
+
+def _growth(sample: Sample) -> Iterator[Advice]:
+    design, growth = sample.design, sample.queue_at_horizon()
+    arrived, added = design.means(sample.total("arrived")), design.means(growth)
+    share = np.where(added > 2 * design.half_widths(growth) + np.sqrt(arrived) / 2, added / np.maximum(arrived, 1), 0)
+    if share[index := int(share.argmax())] > 0:
+        message = (
+            f"The queue of class {sample.system.network.classes[index]!r} grows by {design.mean(growth[:, index])} in "
+            "a cycle, so later cycles would show worse. Add servers, or give the class a `patience`."
+        )
+        yield Advice("unbounded_queue", float(share[index]), 0, message)
 
 
 def _never_lost(sample: Sample) -> np.ndarray:

@@ -99,8 +99,9 @@ def _fluid_paths(system: System, edges: Floats) -> dict[str, Floats]:
     from psfm_sim.fluid.prediction import expected_path
 
     network, path, length = system.network, expected_path(system, edges), np.diff(edges)[:, None]
+    arrivals = np.diff(system.demand.mean_path.volume(edges), axis=0) if system.work else path.arrivals
     return {
-        "entering": (path.arrivals + path.allocation @ network.creation.T) / length,
+        "entering": (arrivals + path.allocation @ network.creation.T) / length,
         "queue": path.queue / length,
         "allocation": path.allocation / length,
         "utilisation": path.allocation @ network.capacity_use.T / np.where(path.scheduled > 0, path.scheduled, np.nan),

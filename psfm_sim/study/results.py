@@ -11,7 +11,7 @@ from psfm_sim.common.arrays import Floats
 from psfm_sim.common.errors import InputError, suggest
 from psfm_sim.engines.replication import demand_path
 from psfm_sim.engines.tally import OUTCOMES
-from psfm_sim.fluid.advice import Advice, nobody_on_duty
+from psfm_sim.fluid.advice import Advice, nobody_on_duty, past_the_horizon
 from psfm_sim.fluid.prediction import path_costs
 from psfm_sim.model.schema.scenario import Scenario
 from psfm_sim.model.staffing import Schedule, plain_servers
@@ -85,7 +85,12 @@ class PolicyResult:
     def advice(self) -> tuple[Advice, ...]:
         """What these figures depend on, such as the horizon or overtime, and any targets that they miss."""
         sample = self._sample
-        return (*missed_targets(sample), *nobody_on_duty(sample.system), *caveats(sample))
+        return (
+            *missed_targets(sample),
+            *past_the_horizon(sample.system),
+            *nobody_on_duty(sample.system),
+            *caveats(sample),
+        )
 
     def to_dict(self) -> dict[str, Any]:
         names = "policy", "engine", "jobs", "seconds", "cost", "operating_cost", "costs", "overall", "classes"
@@ -215,6 +220,7 @@ class Simulation:
         sample = self._samples[self[0].policy]
         demand, days = sample.system.demand, sample.days
         paths = (demand_path(demand, self.seed, number, rank) for number, rank in days)
+        paths = (path.times_steps(work) if (work := sample.system.work) else path for path in paths)
         costs = None if demand.is_certain else path_costs(sample.system, paths, len(days))
         return self.fluid_cost or 0 if costs is None else costs
 

@@ -1,12 +1,12 @@
 """The tallies of many replications, and the cost (18) of each."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from psfm_sim.common.arrays import Floats, product
+from psfm_sim.common.arrays import Floats, Ints, product
 from psfm_sim.engines.tally import Tally
 from psfm_sim.engines.waits import WaitCounts
 from psfm_sim.model.network import Network
@@ -62,7 +62,15 @@ class Sample:
         """Summed over the periods."""
         return self.by_period[name].sum(axis=1)
 
+    def merged(self, firsts: Ints) -> Self:
+        """With the periods from each of these to the next as one. Only totals that add up keep their meaning."""
+        firsts = np.append(firsts, [self.by_period["length"].shape[1] - 1] * self.system.drain).astype(int)
+        return replace(self, by_period={name: np.add.reduceat(own, firsts, 1) for name, own in self.by_period.items()})
+
     def queue_at_horizon(self) -> Floats:
+        """In a cycle, only what has been added since its start."""
+        if self.system.repeats:
+            return self.follow_up["last_queue"][:, 0]
         return self.by_period["last_queue"][:, -2 if self.system.drain else -1]
 
     def costs(self) -> dict[str, Floats]:
@@ -92,7 +100,10 @@ class Sample:
         later = np.sum(list(_operating_costs(network, after).values()), axis=0)
         later += product(after["busy_time"], product(wages, network.capacity_use))
         # A job that nobody would ever take is charged a wait of one more run, and then its dearest service.
-        stranding = network.holding_cost * self.system.horizon + wages_per_job(network, wages)
+        # A cycle has paid for its backlog's waits already, but not for serving what it adds to it.
+        stranding = network.holding_cost * self.system.horizon * (not self.system.repeats) + wages_per_job(
+            network, wages
+        )
         later += product(after["last_queue"], stranding)
         unpaid[:, -1] += later.sum(axis=1)
         return unpaid

@@ -14,11 +14,11 @@ from psfm_sim.common.arrays import Floats, Ints
 from psfm_sim.data.history.calendar import weekday_of
 from psfm_sim.data.history.history import Grid
 
-_DIFFERENT = 0.3  # weekdays whose usual counts differ by more than this share are different kinds of day
+_UNLIKE = 0.05
 
 
-def day_kinds(grid: Grid) -> Ints:
-    """A number for each weekday, the same for those that look alike."""
+def day_kinds(grid: Grid, different: float = _UNLIKE) -> Ints:
+    """A number for each weekday, the same for those whose usual counts do not differ by that share, beyond chance."""
     weekday, kinds = weekday_of(grid.days), np.zeros(7, np.int64)
     blocks = np.unique(np.linspace(0, grid.counts.shape[1], 9).astype(int))[:-1]
     totals = np.add.reduceat((grid.counts / np.maximum(grid.seen, 1)).sum(axis=2), blocks, axis=1)
@@ -28,7 +28,7 @@ def day_kinds(grid: Grid) -> Ints:
         for leader in leaders:
             pair = totals[weekday == day], totals[weekday == leader]
             chance = sum(np.sqrt(part.var(axis=0, ddof=1) / len(part)).sum() for part in pair)
-            if np.abs(usual[day] - usual[leader]).sum() <= max(_DIFFERENT * usual[leader].sum(), 2.5 * chance):
+            if np.abs(usual[day] - usual[leader]).sum() <= max(different * usual[leader].sum(), 2.5 * chance):
                 kinds[day] = kinds[leader]
                 break
         else:
@@ -43,6 +43,13 @@ def rates(grid: Grid) -> Floats:
     for alike in (kind == value for value in np.unique(kind)):
         expected[alike] = _expected_counts(grid.counts[alike], grid.seen[alike], np.diff(grid.edges))
     return expected / np.diff(grid.edges)[:, None]
+
+
+def usual_day(counts: Floats, seen: Floats, widths: Floats) -> Floats:
+    """The mean arrivals of days that are alike, by interval and class, with the noise of the shape taken out."""
+    raw = _raw_profile(counts, seen, widths)
+    smooth = _smoothed(raw * len(counts), widths)
+    return smooth * _ratio(raw.sum(axis=0), smooth.sum(axis=0), 0)
 
 
 def _expected_counts(counts: Floats, seen: Floats, widths: Floats) -> Floats:

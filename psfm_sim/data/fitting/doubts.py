@@ -7,9 +7,10 @@ import pandas as pd
 
 from psfm_sim.data.fitting import denoise
 from psfm_sim.data.fitting.estimates import ClassFit
-from psfm_sim.data.history.calendar import clock_text, date_of
+from psfm_sim.data.history.calendar import clock_text, date_of, weekday_of
 from psfm_sim.data.history.clocks import clocks_may_change
 from psfm_sim.data.history.history import Grid, History
+from psfm_sim.model.calendar import weekdays_text
 
 _MOST_LISTED = 3
 _MANY_CLASSES = 40
@@ -18,6 +19,20 @@ _MANY_CLASSES = 40
 def doubts(history: History, grid: Grid, classes: dict[str, ClassFit]) -> list[str]:
     service = list(_of_service(history, classes))[:_MOST_LISTED]
     return [*_of_rows(history), *_of_dates(history, grid), *_of_demand(grid), *_of_clocks(history), *service]
+
+
+def unlike_weekdays(grid: Grid) -> Iterator[str]:
+    weekday, totals = weekday_of(grid.days), (grid.counts / np.maximum(grid.seen, 1)).sum(axis=(1, 2))
+    kind = denoise.day_kinds(grid)[weekday]
+    groups = [
+        (weekdays_text(np.unique(weekday[kind == k]).tolist()), totals[kind == k].mean()) for k in np.unique(kind)
+    ]
+    if len(groups) > 1:
+        listed = "; ".join(f"{days} {mean:,.0f}" for days, mean in groups)
+        yield (
+            f"Some weekdays differ, and were estimated apart (arrivals a day: {listed}). A one-day plan still serves "
+            "them all: --weekdays fits one group, and `psfm forecast` plans each date for itself."
+        )
 
 
 def _of_rows(history: History) -> Iterator[str]:
@@ -79,7 +94,5 @@ def _of_demand(grid: Grid) -> Iterator[str]:
             f"{gaps:,} of {grid.seen.size:,} intervals are missing, and were estimated from the rest. If they had no "
             "calls, give --missing zero."
         )
-    if len(np.unique(denoise.day_kinds(grid))) > 1:
-        yield "Some weekdays differ greatly from others. One plan serves them all; --weekdays fits them apart."
     if len(grid.days) < 10:
         yield "With fewer than 10 days, the variation between days is poorly known."

@@ -5,13 +5,14 @@ import tomllib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from psfm_sim.common.arrays import Floats
 from psfm_sim.data.fitting import denoise, headcount, writing
-from psfm_sim.data.fitting.doubts import doubts
+from psfm_sim.data.fitting.doubts import doubts, unlike_weekdays
 from psfm_sim.data.fitting.estimates import ClassFit, Way, activities, estimate_class
 from psfm_sim.data.fitting.service import runaway_from
 from psfm_sim.data.fitting.skills import Pools, find_pools, one_pool
@@ -42,7 +43,27 @@ def read_history(sources: Source | Sequence[Source], options: dict[str, Any]) ->
     return History.read(listed, FitOptions.of(options))
 
 
+class FittedNetwork(NamedTuple):
+    """All but the demand. `history` is without the records that cannot be real."""
+
+    history: History
+    pools: Pools
+    classes: dict[str, ClassFit]
+    text: writing.NetworkText
+    notes: list[str]
+
+
 def fit_model(history: History, grid: Grid) -> Model:
+    rates = denoise.rates(grid)
+    history, pools, classes, network, notes = fit_network(history, grid, rates)
+    text = writing.scenario_text(history, grid, rates, network)
+    scenario = Scenario(tomllib.loads(text), source="the fitted scenario")
+    notes += unlike_weekdays(grid)
+    return Model(history, grid, pools, classes, scenario, text, list(network.assumed.values()), notes)
+
+
+def fit_network(history: History, grid: Grid, rates: Floats, has_targets: bool = False) -> FittedNetwork:
+    """`rates` are arrivals a second, by class in their last axis, that the pools must have room for."""
     history, notes = _without_runaways(history)
     rows, options = history.rows, history.options
     pools = find_pools(rows, history.classes) if options.pools == "auto" else one_pool(rows, len(history.classes))
@@ -56,16 +77,14 @@ def fit_model(history: History, grid: Grid) -> Model:
         classes[name], service = estimate_class(own, options, history.patient)
         timed = not options.handling_time and "handling_time" not in classes[name].assumed
         ways += activities(own, service, pools, index, timed)
-    rates = denoise.rates(grid)
     most: list[int | None] = [None] * len(pools.names)
     if options.headcount == "log" and any(pools.people):
         never_lost = [math.isinf(found.mean_patience_seconds) for found in classes.values()]
         peaks = headcount.flows(60 * rates.reshape(-1, len(classes)), ways, history.classes)
         most = headcount.most_servers(pools, ways, peaks * never_lost)
         notes.append(_note_on_headcount(pools, most))
-    text, assumed = writing.scenario_text(history, grid, rates, classes, pools, ways, most)
-    scenario = Scenario(tomllib.loads(text), source="the fitted scenario")
-    return Model(history, grid, pools, classes, scenario, text, assumed, notes + doubts(history, grid, classes))
+    text = writing.NetworkText(options, classes, pools, ways, most, has_targets)
+    return FittedNetwork(history, pools, classes, text, notes + doubts(history, grid, classes))
 
 
 def _without_runaways(history: History) -> tuple[History, list[str]]:

@@ -8,11 +8,12 @@ import numpy as np
 import tomli_w
 
 from psfm_sim.common.arrays import Floats
+from psfm_sim.common.formats import toml_list
 from psfm_sim.data.fitting.estimates import ClassFit, Way
 from psfm_sim.data.fitting.skills import Pools
 from psfm_sim.data.history.calendar import clock_text, date_of
 from psfm_sim.data.history.history import Grid, History
-from psfm_sim.data.options import flag
+from psfm_sim.data.options import FitOptions, flag
 from psfm_sim.model.schema.document import FORMAT
 
 _WAGE = 30.0
@@ -21,105 +22,109 @@ _ABANDON_MULTIPLE = 4
 _COST_OF_A_BACKLOG = 0.2  # of a wage, for each job that waits and is never abandoned
 
 
-def scenario_text(
-    history: History,
-    grid: Grid,
-    rates: Floats,
-    classes: dict[str, ClassFit],
-    pools: Pools,
-    ways: list[Way],
-    most_servers: list[int | None],
-) -> tuple[str, list[str]]:
-    """The file, and a line for each thing that was assumed."""
-    options, assumed, opening = history.options, dict[str, str](), grid.edges[0]
-    wage = (options.wage or _WAGE) / 60
-
-    def line(key: str, value: Any, option: str = "", assumption: str = "") -> str:
-        if assumption:
-            assumed.setdefault(option, f"{assumption}; set it with {flag(option)}.")
-        return f"{key} = {_value(value)}" + (f"  # assumed; {flag(option)} sets it" if assumption else "")
-
+def scenario_text(history: History, grid: Grid, rates: Floats, network: "NetworkText") -> str:
     span = f"{len(grid.days)} days from {date_of(grid.days[0])} to {date_of(grid.days[-1])}"
-    lines = [
+    head = [
         f"# Fitted by `psfm fit` to {span}.",
         f"format = {FORMAT}",
-        line("name", Path(history.sources[0]).stem),
+        f"name = {_value(Path(history.sources[0]).stem)}",
         'time_unit = "minute"',
-        line("clock", clock_text(opening)) + "  # at time 0",
-        line("horizon", _minutes(grid.edges[-1] - opening)),
+        f"clock = {_value(clock_text(grid.edges[0]))}  # at time 0",
+        f"horizon = {_value(_minutes(grid.edges[-1] - grid.edges[0]))}",
     ]
-    work = _work_to_finish(classes, ways)
-    for index, (name, found) in enumerate(classes.items()):
-        unknown = (
-            [
-                other
-                for other, fit in classes.items()
-                if "patience" in fit.assumed and _gives_up(fit) == _gives_up(found)
-            ]
-            if "patience" in found.assumed
-            else []
-        )
-        listed = ", ".join(unknown[:8]) + ", ..." * (len(unknown) > 8)
-        patience = f"Patience is {found.mean_patience_seconds:.0f} s, with no timed abandonment in {listed}"
-        abandoning = f"An abandonment costs {_ABANDON_MULTIPLE} times the wages for the job's work"
-        lines += [f"\n[classes.{_key(name)}]  # {found.visits:,} jobs, of which {found.abandoned:,} abandoned"]
-        if not _gives_up(found):
-            lines.append("# With no `patience`, it is never abandoned.")
-            if unknown:
-                assumed.setdefault("never", f"Work is never abandoned in {listed}; set a patience with --patience.")
-        else:
-            lines.append(line("patience", found.mean_patience_seconds / 60, "patience", patience if unknown else ""))
-            by_default = float(f"{_ABANDON_MULTIPLE * wage * work[index]:.2g}")
-            given = options.abandon_cost is not None
-            lines.append(
-                line(
-                    "abandon_cost",
-                    options.abandon_cost if given else by_default,
-                    "abandon_cost",
-                    abandoning * (not given),
-                )
+    return "\n".join([*head, *network.lines, *_demand(grid, rates, history.classes)]) + "\n"
+
+
+class NetworkText:
+    """The classes, pools and activities as `lines`, and a line for each thing that was `assumed`, by its option."""
+
+    def __init__(
+        self,
+        options: FitOptions,
+        classes: dict[str, ClassFit],
+        pools: Pools,
+        ways: list[Way],
+        most: list[int | None],
+        has_targets: bool,
+    ) -> None:
+        self._has_targets = has_targets
+        self._options, self._classes, self._pools = options, classes, pools
+        self._wage, self.lines, self.assumed = (options.wage or _WAGE) / 60, list[str](), dict[str, str]()
+        for (name, found), work in zip(classes.items(), _work_to_finish(classes, ways), strict=True):
+            self._add_class(name, found, work)
+        for name, skills, servers in zip(pools.names, pools.skills, most, strict=True):
+            self._add_pool(name, skills.sum() - pools.skills.sum(axis=1).min(), servers)
+        names = [list(classes)[way.job_class] + f" by {pools.names[way.pool]}" * (len(pools.names) > 1) for way in ways]
+        for place, (name, way) in enumerate(zip(names, ways, strict=True)):
+            self._add_activity(name if names.count(name) == 1 else f"{name} {place}", way)
+
+    def _add(self, key: str, value: Any, option: str = "", assumption: str = "") -> None:
+        if assumption:
+            self.assumed.setdefault(option, f"{assumption}; set it with {flag(option)}.")
+        self.lines.append(f"{key} = {_value(value)}" + f"  # assumed; {flag(option)} sets it" * bool(assumption))
+
+    def _add_class(self, name: str, found: ClassFit, work: float) -> None:
+        options = self._options
+        self.lines.append(f"\n[classes.{_key(name)}]  # {found.visits:,} jobs, of which {found.abandoned:,} abandoned")
+        self._add_patience(found)
+        if _gives_up(found) and options.abandon_cost is not None:
+            self._add("abandon_cost", options.abandon_cost)
+        elif _gives_up(found):
+            self._add(
+                "abandon_cost", float(f"{_ABANDON_MULTIPLE * self._wage * work:.2g}"), "abandon_cost", _ABANDONING
             )
-        lines += [
-            line("holding_cost", options.holding_cost / 60)
-            if options.holding_cost is not None
-            else line(
-                "holding_cost",
-                _holding(wage, found, work[index]),
-                "holding_cost",
-                _HOLDING if _gives_up(found) else _BACKLOG,
-            ),
+        if options.holding_cost is not None:
+            self._add("holding_cost", options.holding_cost / 60)
+        else:
+            reason = _HOLDING if _gives_up(found) else _BACKLOG
+            self._add("holding_cost", _holding(self._wage, found, work), "holding_cost", reason)
+
+    def _add_patience(self, found: ClassFit) -> None:
+        is_assumed = "patience" in found.assumed
+        alike = [
+            name
+            for name, other in self._classes.items()
+            if "patience" in other.assumed and _gives_up(other) == _gives_up(found)
         ]
-    for name, skills, most in zip(pools.names, pools.skills, most_servers, strict=True):
-        premium = 0 if options.wage else _SKILL_PREMIUM * (skills.sum() - pools.skills.sum(axis=1).min())
-        wages = f"Wages are {_WAGE:g} an hour" + (
-            f", and {_SKILL_PREMIUM:.0%} more for each extra skill" * (len(pools.names) > 1)
-        )
-        lines += [
-            f"\n[pools.{_key(name)}]  # with no `servers`, so planned",
-            line("cost", wage * (1 + premium), "wage", "" if options.wage else wages),
-            *([line("max_servers", most) + "  # from the log; --headcount any lifts it"] if most else []),
-        ]
-    names = [
-        f"{history.classes[way.job_class]}" + f" by {pools.names[way.pool]}" * (len(pools.names) > 1) for way in ways
-    ]
-    for place, (name, way) in enumerate(zip(names, ways, strict=True)):
-        job_class = history.classes[way.job_class]
-        lines += [f"\n[activities.{_key(name if names.count(name) == 1 else f'{name} {place}')}]"]
-        lines += [line("class", job_class), line("pool", pools.names[way.pool])]
+        listed = ", ".join(alike[:8]) + ", ..." * (len(alike) > 8)
+        if _gives_up(found):
+            reason = f"Patience is {found.mean_patience_seconds:.0f} s, with no timed abandonment in {listed}"
+            self._add("patience", found.mean_patience_seconds / 60, "patience", reason * is_assumed)
+            return
+        self.lines.append("# With no `patience`, it is never abandoned.")
+        if is_assumed:
+            self.assumed.setdefault("never", f"Work is never abandoned in {listed}; set a patience with --patience.")
+
+    def _add_pool(self, name: str, extra_skills: int, most: int | None) -> None:
+        self.lines.append(f"\n[pools.{_key(name)}]  # with no `servers`, so planned")
+        if self._options.wage:
+            self._add("cost", self._wage)
+        else:
+            premium = f", and {_SKILL_PREMIUM:.0%} more for each extra skill" * (len(self._pools.names) > 1)
+            self._add(
+                "cost",
+                _WAGE / 60 * (1 + _SKILL_PREMIUM * extra_skills),
+                "wage",
+                f"Wages are {_WAGE:g} an hour{premium}",
+            )
+        if most:
+            self.lines.append(f"max_servers = {most}  # from the log; --headcount any lifts it")
+
+    def _add_activity(self, name: str, way: Way) -> None:
+        job_class, found = list(self._classes.items())[way.job_class]
+        self.lines.append(f"\n[activities.{_key(name)}]")
+        self._add("class", job_class)
+        self._add("pool", self._pools.names[way.pool])
         if way.law.misfit:
             distances = ", ".join(f"{law} {distance:.3f}" for law, distance in way.law.misfit.items())
-            lines.append(f"# Kolmogorov-Smirnov distances: {distances}")
-        handling = f"Handling takes {way.law.mean * 60:.0f} s where the file does not say"
-        lines.append(
-            line("service", way.law.table, "handling_time", handling * ("handling_time" in classes[job_class].assumed))
-        )
+            self.lines.append(f"# Kolmogorov-Smirnov distances: {distances}")
+        reason = f"Handling takes {way.law.mean * 60:.0f} s where the file does not say"
+        self._add("service", way.law.table, "handling_time", reason * ("handling_time" in found.assumed))
         if way.routes:  # rounded down, so that they never sum to more than 1
-            lines.append(
-                line("next", {name: math.floor(share * 1e6 + 1e-6) / 1e6 for name, share in way.routes.items()})
-            )
-    return "\n".join([*lines, *_demand(grid, rates, history.classes)]) + "\n", list(assumed.values())
+            self._add("next", {name: math.floor(share * 1e6 + 1e-6) / 1e6 for name, share in way.routes.items()})
 
 
+_ABANDONING = f"An abandonment costs {_ABANDON_MULTIPLE} times the wages for the job's work"
 _HOLDING = "Waiting costs as much as an agent's time, but no more over a job's patience than its abandonment does"
 _BACKLOG = f"A job that waits costs {_COST_OF_A_BACKLOG:.0%} as much as an agent's time"
 
@@ -149,7 +154,9 @@ def _demand(grid: Grid, rates: Floats, classes: list[str]) -> list[str]:
     keys = {index: _key(name) for index, name in enumerate(classes) if rates[..., index].any()}
     for day, table in zip(grid.days, rates * 60, strict=True):
         lines += ["\n[[demand.days]]", f'name = "{date_of(day):%a %Y-%m-%d}"', times]
-        lines += [f"rates.{key} = {_list([f'{rate:.4g}' for rate in table[:, k].tolist()])}" for k, key in keys.items()]
+        lines += [
+            f"rates.{key} = {toml_list([f'{rate:.4g}' for rate in table[:, k].tolist()])}" for k, key in keys.items()
+        ]
     return lines
 
 
@@ -165,15 +172,7 @@ def _value(value: Any) -> str:
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{_key(key)} = {_value(item)}" for key, item in value.items()) + " }"
     if isinstance(value, list):
-        return _list([_value(item) for item in value])
+        return toml_list([_value(item) for item in value])
     if isinstance(value, str):
         return tomli_w.dumps({"v": value.encode(errors="replace").decode()})[4:-1]
     return str(value) if isinstance(value, int) else f"{value:.6g}"
-
-
-def _list(items: list[str]) -> str:
-    text = ", ".join(items)
-    if len(text) <= 100:
-        return f"[{text}]"
-    each = max(116 * len(items) // (len(text) + 2) - 1, 1)
-    return "[\n" + "".join(f"  {', '.join(items[k : k + each])},\n" for k in range(0, len(items), each)) + "]"

@@ -9,8 +9,8 @@ import numpy as np
 from psfm_sim.common.arrays import Flags, Floats, Ints
 from psfm_sim.common.errors import InputError
 from psfm_sim.data.tables.stamps import DAY, clock_time
+from psfm_sim.model.calendar import weekdays_named
 
-_WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 _SHORTEST_CLOSURE = 4 * 3600
 
 
@@ -30,22 +30,17 @@ def weekday_of(days: Ints) -> Ints:
 
 
 def weekdays_in(text: str) -> list[int]:
-    chosen = []
-    for part in text.lower().replace(" ", "").split(","):
-        ends = [end[:3] for end in part.split("-")]
-        if len(ends) > 2 or not set(ends) <= set(_WEEKDAYS):
-            raise InputError(f"--weekdays must be such as mon-fri or sat,sun, not {text!r}")
-        first, last = _WEEKDAYS.index(ends[0]), _WEEKDAYS.index(ends[-1])
-        chosen += [(first + later) % 7 for later in range((last - first) % 7 + 1)]
+    if not (chosen := weekdays_named(text)):
+        raise InputError(f"--weekdays must be such as mon-fri or sat,sun, not {text!r}")
     return chosen
 
 
-def are_among(days: Ints, texts: Sequence[str]) -> Flags:
+def are_among(days: Ints, texts: Sequence[str], option: str = "--exclude") -> Flags:
     """Each text lists dates, or ranges such as 2025-12-24..2025-12-26."""
     found = np.zeros(len(days), bool)
-    for part in ",".join(texts).split(","):
+    for part in ",".join(texts).split(",") if texts else []:
         first, _, last = part.strip().partition("..")
-        ends = day_of(first, "--exclude"), day_of(last or first, "--exclude")
+        ends = day_of(first, option), day_of(last or first, option)
         found |= (days >= min(ends)) & (days <= max(ends))
     return found
 

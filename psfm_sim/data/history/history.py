@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 
 from psfm_sim.common import limits
-from psfm_sim.common.arrays import Floats, Ints
+from psfm_sim.common.arrays import Flags, Floats, Ints
 from psfm_sim.common.errors import InputError
 from psfm_sim.data.exports.records import Records, read_records
 from psfm_sim.data.history.calendar import are_among
 from psfm_sim.data.history.clocks import clocks_may_change, times_passed
 from psfm_sim.data.history.daily import Shape, even_shape, spread
-from psfm_sim.data.history.selection import joined, lines_of, selected
+from psfm_sim.data.history.selection import joined, lines_of, selected, without_unused
 from psfm_sim.data.options import FitOptions
 from psfm_sim.data.tables.reading import Source, read_sheet, source_name
 from psfm_sim.data.tables.stamps import DAY
@@ -33,6 +33,13 @@ class Grid:
     edges: Floats  # seconds since midnight
     counts: Floats
     seen: Floats
+
+    def on(self, chosen: Flags | slice) -> "Grid":
+        return Grid(self.days[chosen], self.edges, self.counts[chosen], self.seen[chosen])
+
+    def followed_by(self, later: "Grid") -> "Grid":
+        counts, seen = np.concatenate([self.counts, later.counts]), np.concatenate([self.seen, later.seen])
+        return Grid(np.append(self.days, later.days), self.edges, counts, seen)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,8 +103,20 @@ class History:
     def patient(self) -> bool:
         return all(file.patient for file in self.files)
 
+    @property
+    def notes(self) -> list[str]:
+        """On how the files were read."""
+        named = zip(self.sources, self.files, strict=True)
+        return [f"{name}: " * (len(self.files) > 1) + note for name, file in named for note in file.notes]
+
     def on(self, days: Ints) -> Self:
         return replace(self, rows=self.rows[self.rows["day"].isin(days)])
+
+    def before(self, day: int) -> Self:
+        """Without the classes that come only later."""
+        rows = self.rows[self.rows["day"] < day]
+        names = without_unused(rows["job_class"])
+        return replace(self, rows=rows.assign(job_class=names), classes=list(names.cat.categories))
 
     def grid(self, edges: Floats | None = None) -> Grid:
         rows = self.rows[self.rows["outside"]] if "case" in self.rows else self.rows
@@ -129,7 +148,7 @@ class History:
         """Those among `days` that have no rows, though their weekday has some and they were not left out."""
         between = np.setdiff1d(np.arange(days[0], days[-1]), days)
         between = between[np.isin(between % 7, days % 7)]
-        return between[~are_among(between, self.options.exclude)] if self.options.exclude else between
+        return between[~are_among(between, self.options.exclude)]
 
     def _edges(self, clock: Floats) -> Floats:
         interval = 60 * self.options.interval if self.options.interval else self.step or _interval_of_a_log(clock)

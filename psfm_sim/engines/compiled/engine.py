@@ -17,7 +17,7 @@ from psfm_sim.engines.replication import Replication
 from psfm_sim.engines.tally import LEFT, VISIT, Tally
 from psfm_sim.engines.valuation import new_reading
 
-_NO_MORE_ARRIVALS = np.array([(math.inf, 0, 0)], ARRIVAL_RECORD)
+_NO_MORE_ARRIVALS = np.array([(math.inf, 0, 0, 1)], ARRIVAL_RECORD)
 
 
 class Engine:

@@ -56,14 +56,15 @@ def accrue_overtime(pool: Any, now: float) -> None:
 
 
 @inlined
-def enter(state: State, job_class: Any, number: int, visit: Any, key: int) -> Any:
+def enter(state: State, job_class: Any, number: int, visit: Any, key: int, size: float) -> Any:
     """Put a new visit at the back of its queue, and return its slot."""
     run, buffer = state.run[0], state.buffers[job_class]
     run.free_jobs -= 1
     slot, now = state.free_jobs[run.free_jobs], run.now
     job = state.jobs[slot]
     job.job, job.visit, job.key, job.job_class = number, visit, key, job_class
-    job.arrived, job.since, job.started, job.wait, job.work_left = now, now, math.nan, 0.0, 1.0
+    job.arrived, job.since, job.started, job.wait = now, now, math.nan, 0.0
+    job.size = job.work_left = size
     job.patience_left, job.quits, job.announced = 1.0, math.inf, math.nan
     job.activity, job.interruptions, job.present, job.timed = NOBODY, 0, True, False
     job.cohort = run.period * len(state.buffers) + job_class

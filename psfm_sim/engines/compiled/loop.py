@@ -90,7 +90,7 @@ def _arrive(state: State, preemption: Preemption | None, arrival: Any, last_of_i
     run, job_class = state.run[0], np.uint32(arrival.job_class)
     buffer = state.buffers[job_class]
     buffer.arrivals += 1
-    slot = jobs.enter(state, job_class, run.jobs, 0, arrival.key)
+    slot = jobs.enter(state, job_class, run.jobs, 0, arrival.key, arrival.size)
     run.jobs += 1
     if preemption is not None or run.unsettled or run.entangled or not last_of_its_instant:
         _leave_unsettled(state, preemption, slot)
@@ -133,7 +133,8 @@ def _route(state: State, preemption: Preemption | None, job: Any, activity: Any)
         if chance < 0 and state.run[0].visits_left:
             state.run[0].visits_left -= 1
             state.run[0].culprit, visit = state.routes[place].job_class, job.visit + 1
-            slot = jobs.enter(state, state.routes[place].job_class, job.job, visit, draws.next_visit(job.key, 0))
+            key = draws.next_visit(job.key, 0)
+            slot = jobs.enter(state, state.routes[place].job_class, job.job, visit, key, job.size)
             _leave_unsettled(state, preemption, slot)
             return visit
     return 0

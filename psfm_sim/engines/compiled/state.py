@@ -32,7 +32,8 @@ RUN = record(
 )
 # `before` and `after` link a job into its class's circular list of those waiting or, with preemption, in service.
 JOB = record(
-    reals="arrived since started ended wait work_left service_time due patience_left service_patience quits announced",
+    reals="arrived since started ended wait size work_left service_time due patience_left service_patience quits "
+    "announced",
     counts="job key",
     places="visit job_class cohort activity seat before after interruptions outcome",
     flags="present timed",

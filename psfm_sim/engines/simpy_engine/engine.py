@@ -34,9 +34,9 @@ class Engine:
     def arrivals(self) -> Process:
         """F of (2): Poisson at the rates Λ(t), which were drawn for this run."""
         for batch in self.replication.arrival_batches:
-            for time, job_class, key in batch.tolist():
+            for time, job_class, key, size in batch.tolist():
                 yield self.env.at(time, ARRIVAL)
-                self.enter(self.world.arrival(job_class, key))
+                self.enter(self.world.arrival(job_class, key, size))
 
     def reviews(self) -> Process:
         """The capacity b(t) changes, and then the policy says how to choose U and X until the next review."""

@@ -35,12 +35,13 @@ class Job:
     arrived: float
     cohort: dict[str, float]
     since: float  # when it last began to wait or to be served
+    size: float  # its services take this many times as long as their laws say
+    work_left: float  # of that size
     started: float = math.nan
     waited: float = 0.0
-    work_left: float = 1.0  # a share of the whole
     service_time: float = 0.0  # of the whole, on its present activity
     due: float = math.inf
-    patience_left: float = 1.0  # these three are the same for its patience in service
+    patience_left: float = 1.0  # these three are the same for its patience in service, which has no size
     service_patience: float = math.inf
     quits: float = math.inf
     announced: float = math.nan

@@ -56,19 +56,19 @@ class World:
             pool.idle += scheduled - pool.scheduled
             pool.scheduled = scheduled
 
-    def arrival(self, job_class: int, key: int) -> Job:
+    def arrival(self, job_class: int, key: int, size: float) -> Job:
         """A job from outside, at the back of its queue."""
         buffer, tally = self.buffers[job_class], self.replication.tally
         buffer.arrivals += 1
         tally.jobs += 1
-        return self._join(buffer, tally.jobs - 1, 0, key)
+        return self._join(buffer, tally.jobs - 1, 0, key, size)
 
     def next_visit(self, job: Job, buffer: Buffer, output: int = 0) -> Job | None:
         """The same for a routed job, unless the follow-up has had enough of them."""
         if not self.visits_left:
             return None
         self.visits_left -= 1
-        return self._join(buffer, job.number, job.visit + 1, draws.next_visit(job.key, output))
+        return self._join(buffer, job.number, job.visit + 1, draws.next_visit(job.key, output), job.size)
 
     def begin_wait(self, job: Job) -> None:
         """For a newcomer that stays."""
@@ -125,9 +125,9 @@ class World:
         self.present -= 1
         self.books.note_end(job, outcome, self.env.now)
 
-    def _join(self, buffer: Buffer, number: int, visit: int, key: int) -> Job:
+    def _join(self, buffer: Buffer, number: int, visit: int, key: int, size: float) -> Job:
         now = self.env.now
-        job = Job(number, visit, key, buffer, now, buffer.cohort, now)
+        job = Job(number, visit, key, buffer, now, buffer.cohort, now, size, size)
         buffer.cohort["arrived"] += 1
         buffer.accrue(now)
         buffer.waiting[job] = None

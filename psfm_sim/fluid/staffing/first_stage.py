@@ -9,6 +9,7 @@ from scipy import sparse
 from psfm_sim.common import limits
 from psfm_sim.common.arrays import Floats, Ints
 from psfm_sim.fluid.staffing.decisions import Decisions, Links
+from psfm_sim.fluid.staffing.posts import or_unlimited
 from psfm_sim.fluid.staffing.roster import Roster
 from psfm_sim.model.shifts import heads_for
 
@@ -25,8 +26,8 @@ def decisions_of(roster: Roster, periods: Ints | None = None) -> Decisions:
     """The posts come first. If nothing links the periods, only the posts at work in those given are taken."""
     if roster.linked:
         return _linked(roster)
+    chosen = np.arange(len(roster.posts)) if periods is None else np.flatnonzero(roster.covers[periods].any(axis=0))
     periods = np.arange(len(roster.covers)) if periods is None else periods
-    chosen = np.flatnonzero(roster.covers[periods].any(axis=0))
     posts = [roster.posts[index] for index in chosen]
     cover = roster.covers[np.ix_(periods, chosen)][:, None] * roster.members[:, chosen]
     return Decisions(
@@ -42,16 +43,17 @@ def _linked(roster: Roster) -> Decisions:
     """After the posts come the servers in each cell, which is a period and a planned pool, and then their changes."""
     posts, periods, planned = roster.posts, len(roster.covers), len(roster.pools)
     cells = periods * planned
-    changes = cells - planned if roster.smoothing else 0
+    changes = cells - planned * (not roster.system.repeats) if roster.smoothing else 0
     limits.refuse_above(limits.ROSTER_CELLS, cells, "periods × pools", "use fewer distinct times for shifts and breaks")
 
     at_work = roster.covers[:, None] * roster.members[roster.pools]
     scheduled = sparse.csr_array(at_work.reshape(cells, -1).astype(float))
     present = 1 - np.tile([roster.shrinkage(pool) for pool in roster.pools], periods)
-    steps = (scheduled[planned:] - scheduled[:-planned])[:changes]
+    steps = (scheduled[np.roll(np.arange(cells), -planned)] - scheduled)[:changes]
     rows = [
         _servers_need_heads(scheduled, present),
         _pool_limits(roster, scheduled),
+        _family_limits(roster),
         _changes_are_at_least(steps, cells),
         _changes_are_at_least(-steps, cells),
     ]
@@ -91,6 +93,15 @@ def _pool_limits(roster: Roster, scheduled: sparse.csr_array) -> _Rows:
         most.append(math.inf if pool.max_servers is None else int(heads_for(pool.max_servers + 1, shrinkage)) - 1)
     lower = (roster.covered[:, roster.pools] * fewest).ravel()
     return _Rows([scheduled, None, None], lower, np.tile(most, len(roster.covers)))
+
+
+def _family_limits(roster: Roster) -> _Rows:
+    members = np.zeros((len(roster.families), len(roster.posts)))
+    for row, own in zip(members, roster.families.values(), strict=True):
+        row[own] = 1
+    lower = np.array([family.min_heads for family in roster.families], float)
+    upper = np.array([or_unlimited(family.max_heads) for family in roster.families], float)
+    return _Rows([sparse.csr_array(members), None, None], lower, upper)
 
 
 def _changes_are_at_least(steps: sparse.csr_array, cells: int) -> _Rows:

@@ -44,20 +44,20 @@ class FluidPlan:
 
 def staffed(system: System) -> System:
     """With the fluid plan in any pools that have no servers."""
-    return system if system.is_staffed else fluid_plan(Roster(system)).system
+    return system if system.is_staffed else fluid_plan(Roster(system), lag=system.plan.lag).system
 
 
 def fluid_plan(roster: Roster, gap: float | None = None, lag: bool = False) -> FluidPlan:
     system = roster.system
     pointwise_of(system)
     warn_of_free_balking(system)
-    if not roster.posts and (peaks := peaks_to_serve(system, system.demand, roster.edges)):
+    if not roster.posts and (peaks := peaks_to_serve(system, system.load, roster.edges)):
         require_served(
             system, peaks.rates, roster.fixed[peaks.period], roster.edges[peaks.period], "with these servers"
         )
     if not roster.posts:
         return plan_of(roster, Solution(np.zeros(0), np.zeros(0), 0.0))
-    if not lag:
+    if not (lag and roster.varies):
         return plan_of(roster, solve_roster(roster, gap))
     demand = lagged_demand(roster)
     solution = solve_roster(roster, gap, demand)

@@ -1,13 +1,14 @@
 """What a plan decides: a whole number for each post, which is a pool for the run or an interval, or a shift."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from psfm_sim.common.arrays import Floats
+from psfm_sim.common.arrays import Flags, Floats
 from psfm_sim.model.system import System
 
 
@@ -21,10 +22,23 @@ class Post(NamedTuple):
     start: float = 0.0
     end: float = math.inf
     shift: str | None = None
+    closed: bool = False
 
 
 def interval_starts(horizon: float, interval: float | None) -> Floats:
     return np.round(np.arange(0, horizon * (1 - 1e-12), interval), 9) if interval else np.zeros(1)
+
+
+def interval_edges(system: System, interval: float | None) -> Floats:
+    """With the times of opening and closing."""
+    edges = np.append(interval_starts(system.horizon, interval), system.horizon)
+    return edges if system.open is None else np.union1d(edges, system.open)
+
+
+def is_open(system: System, times: Floats) -> Flags:
+    return (
+        np.ones(len(times), bool) if system.open is None else system.open.ravel().searchsorted(times, "right") % 2 == 1
+    )
 
 
 def posts_of(system: System, index: int, interval: float | None) -> list[Post]:
@@ -43,17 +57,20 @@ def or_unlimited(most: int | None) -> float:
 
 
 def _shift_posts(system: System, index: int) -> Iterator[Post]:
+    """A family's limits are on the sum of its heads, so its least binds no member unless that is the only one."""
+    sizes = Counter(shift.family for shift in system.shifts.values())
     for name, shift in system.shifts.items():
         if shift.pool == system.network.pools[index]:
-            least = shift.min_heads if shift.heads is None else shift.heads
-            most = or_unlimited(shift.max_heads) if shift.heads is None else shift.heads
+            least = shift.family.min_heads * (sizes[shift.family] == 1) if shift.heads is None else shift.heads
+            most = or_unlimited(shift.family.max_heads) if shift.heads is None else shift.heads
             yield Post(index, shift.wage(system.pools), least, most, shift=name)
 
 
 def _interval_posts(system: System, index: int, interval: float | None) -> Iterator[Post]:
     pool = system.pools[system.network.pools[index]]
-    wage = pool.cost / (1 - pool.shrinkage)
+    wage, edges = pool.cost / (1 - pool.shrinkage), interval_edges(system, interval)
     paid_from = 0 if interval else system.warm_up
-    for start, end in pairwise([*interval_starts(system.horizon, interval).tolist(), system.horizon]):
+    for (start, end), staffed in zip(pairwise(edges.tolist()), is_open(system, edges[:-1]), strict=True):
         cost = wage * (end - max(start, paid_from))
-        yield Post(index, cost, pool.min_servers, or_unlimited(pool.max_servers), start, end)
+        least, most = (pool.min_servers, or_unlimited(pool.max_servers)) if staffed else (0, 0)
+        yield Post(index, cost, least, most, start, end, closed=not staffed)

@@ -44,7 +44,7 @@ def solve_roster(
 ) -> Solution:
     """Intervals that nothing links are solved one by one. `cushion` raises rows of rates beforehand."""
     system = roster.system
-    demand = demand or system.demand
+    demand = demand or system.load
     part = (
         np.zeros(len(roster.covers), int)
         if roster.linked
@@ -53,6 +53,8 @@ def solve_roster(
     real, whole, shortfall = np.zeros(len(roster.posts)), np.zeros(len(roster.posts)), 0.0
     solved: dict[bytes, tuple[Floats, Optimum]] = {}
     for periods in (np.flatnonzero(part == value) for value in np.unique(part)):
+        if not roster.covers[periods].any():  # it is closed
+            continue
         recourse = _recourse(roster, demand, periods, cushion)
         if recourse.key not in solved:
             try:
@@ -123,4 +125,4 @@ def lagged_demand(roster: Roster) -> Demand:
     ]
     lags = product(network.incidence, np.array(residual)) / np.maximum(network.incidence.sum(axis=1), 1e-300)
     thirds = roster.edges[:-1, None] + np.diff(roster.edges)[:, None] * np.arange(3) / 3
-    return roster.system.demand.lagged(np.maximum(lags, 1e-9), thirds.ravel())
+    return roster.system.load.lagged(np.maximum(lags, 1e-9), thirds.ravel(), roster.system.repeats)

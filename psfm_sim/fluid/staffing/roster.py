@@ -10,8 +10,8 @@ from psfm_sim.common import limits
 from psfm_sim.common.arrays import Flags, Floats
 from psfm_sim.common.errors import InputError
 from psfm_sim.fluid.staffing.decisions import Decisions
-from psfm_sim.fluid.staffing.posts import Post, interval_starts, or_unlimited, posts_of
-from psfm_sim.model.shifts import on_duty
+from psfm_sim.fluid.staffing.posts import Post, interval_edges, is_open, or_unlimited, posts_of
+from psfm_sim.model.shifts import Family, on_duty
 from psfm_sim.model.system import System
 
 
@@ -37,9 +37,12 @@ class Roster:
         covers: Whether each post is at work in each period, periods × posts.
         members: Whether each post is in each pool, pools × posts.
         covered: Whether any post is at work, periods × pools.
+        families: Those with limits and several members, each with the positions of its posts.
     """
 
     def __init__(self, system: System, interval: float | None = None, smoothing: float = 0.0) -> None:
+        if interval is None:
+            interval = system.plan.interval or (None if system.open is None else system.horizon)
         _check_options(system, interval, smoothing)
         self.system, self.interval, self.smoothing = system, interval, smoothing
         self.pools = [index for index, servers in enumerate(system.servers.values()) if servers is None]
@@ -59,6 +62,7 @@ class Roster:
         self.covers = np.array([self._at_work(post) for post in self.posts], bool).reshape(-1, periods).T
         self.members = np.arange(len(system.pools))[:, None] == [post.pool for post in self.posts]
         self.covered = self.covers @ self.members.T
+        self.families = _families(system, self.posts)
 
     @property
     def linked(self) -> bool:
@@ -83,10 +87,15 @@ class Roster:
         servers = self.servers(heads)
         fewest = self.covered * [pool.min_servers for pool in self.system.pools.values()]
         pools_fit = (fewest <= servers) & (servers <= self.most_servers)
-        return bool(posts_fit[: len(self.posts)].all() and pools_fit[:, self.pools].all())
+        families_fit = (
+            family.min_heads <= heads[own].sum() <= or_unlimited(family.max_heads)
+            for family, own in self.families.items()
+        )
+        return bool(posts_fit[: len(self.posts)].all() and pools_fit[:, self.pools].all() and all(families_fit))
 
     def smoothing_cost(self, heads: Floats) -> float:
-        changes = np.diff(self._scheduled(heads), axis=0)
+        scheduled = self._scheduled(heads)
+        changes = np.diff(scheduled, axis=0, append=scheduled[: int(self.system.repeats)])
         return self.smoothing * float(np.abs(changes).sum())
 
     def staffed(self, heads: Floats) -> System:
@@ -95,36 +104,49 @@ class Roster:
         steps: dict[str, dict[float, int]] = {}
         for post, number in zip(self.posts, numbers, strict=True):
             if post.shift:
-                shifts[post.shift] = {"heads": number}
+                shifts[post.shift] = number
             else:
                 steps.setdefault(self.system.network.pools[post.pool], {})[post.start] = number
 
         def servers(counts: dict[float, int]) -> Any:
             return {"times": list(counts), "counts": list(counts.values())} if self.interval else counts[0]
 
-        pools = {name: {"servers": servers(counts)} for name, counts in steps.items()}
-        return self.system.restaffed({"pools": pools, "shifts": shifts})
+        return self.system.restaffed({name: servers(counts) for name, counts in steps.items()}, shifts)
 
     def gaps(self) -> Iterator[Gap]:
+        """While it is open, and jobs arrive that the pool might have to serve."""
+        network = self.system.network
+        arriving = np.diff(self.system.demand.mean_path.volume(self.edges), axis=0) > 1e-9
+        arriving |= arriving.any(axis=1, keepdims=True) & network.creation.any(axis=1)
+        wanted = (arriving @ network.incidence @ network.capacity_use.T > 0) & is_open(self.system, self.edges[:-1])[
+            :, None
+        ]
         for pool in sorted(self.on_shifts):
-            changes = np.flatnonzero(np.diff(~self.covered[:, pool], prepend=False, append=False))
+            changes = np.flatnonzero(np.diff(wanted[:, pool] & ~self.covered[:, pool], prepend=False, append=False))
             for start, end in self.edges[changes].reshape(-1, 2).tolist():
                 yield Gap(self.system.network.pools[pool], start, end)
 
     def _changes(self) -> Floats:
         system = self.system
-        shifts = [system.shifts[post.shift].edges for post in self.posts if post.shift]
-        intervals = interval_starts(system.horizon, self.interval if self.posts else None)
-        return np.concatenate([intervals, *shifts, [system.horizon]])
+        shifts = [system.shifts[post.shift].hours.edges for post in self.posts if post.shift]
+        return np.concatenate([interval_edges(system, self.interval if self.posts else None), *shifts])
 
     def _at_work(self, post: Post) -> Flags:
         if post.shift:
-            return self.system.shifts[post.shift].covers(self.edges)
-        return (post.start <= self.edges[:-1]) & (self.edges[:-1] < post.end)
+            return self.system.shifts[post.shift].hours.covers(self.edges)
+        return (post.start <= self.edges[:-1]) & (self.edges[:-1] < post.end) & (not post.closed)
 
     def _scheduled(self, heads: Floats) -> Floats:
         """The sum of the numbers of the posts at work, periods × pools."""
         return (self.covers * heads[: len(self.posts)]) @ self.members.T
+
+
+def _families(system: System, posts: list[Post]) -> dict[Family, list[int]]:
+    members: dict[Family, list[int]] = {}
+    for index, post in enumerate(posts):
+        if post.shift and (shift := system.shifts[post.shift]).heads is None:
+            members.setdefault(shift.family, []).append(index)
+    return {family: own for family, own in members.items() if own[1:] and (family.min_heads or family.max_heads)}
 
 
 def _check_options(system: System, interval: float | None, smoothing: float) -> None:

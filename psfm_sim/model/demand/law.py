@@ -64,12 +64,19 @@ class Demand:
         shape = self._sample_shape(generator, cell["shape_rank"] + generator.random() * cell["shape_width"])
         return shape.times(float(level))
 
-    def lagged(self, lags: Floats, times: Floats) -> "Demand":
+    def lagged(self, lags: Floats, times: Floats, repeats: bool) -> "Demand":
         """With each profile smoothed exponentially, by a lag for each class."""
-        smoothed = copy.copy(self)
-        vars(smoothed).pop("mean_path", None)
-        smoothed.profiles = tuple(profile.lagged(lags, times) for profile in self.profiles)
-        return smoothed
+        return self._with([profile.lagged(lags, times, repeats) for profile in self.profiles])
+
+    def times(self, factors: RatePath) -> "Demand":
+        """With each profile multiplied by steps."""
+        return self._with([profile.times_steps(factors) for profile in self.profiles])
+
+    def _with(self, profiles: Sequence[RatePath]) -> "Demand":
+        changed = copy.copy(self)
+        vars(changed).pop("mean_path", None)
+        changed.profiles = tuple(profiles)
+        return changed
 
     @cached_property
     def _cells(self) -> Records:

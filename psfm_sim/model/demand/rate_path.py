@@ -41,8 +41,8 @@ class RatePath:
         edges = np.union1d(self.edges, times[times < self.edges[-1]])
         return RatePath(edges, self.at(edges[:-1]), self.slope[self.edges[1:-1].searchsorted(edges[:-1], "right")])
 
-    def lagged(self, lags: Floats, times: Floats) -> "RatePath":
-        """Steps between these times and its own, at the rates smoothed exponentially from an empty start."""
+    def lagged(self, lags: Floats, times: Floats, repeats: bool) -> "RatePath":
+        """Steps between these times and its own, at the rates smoothed exponentially, from empty unless it repeats."""
         edges = self.split_at(times).edges
         widths = np.diff(edges)[:, None]
         rates, fade = np.diff(self.volume(edges), axis=0) / widths, -np.expm1(-widths / lags)
@@ -50,7 +50,14 @@ class RatePath:
         for piece, rate in enumerate(rates):
             smoothed[piece] = rate + (level - rate) * fade[piece] * lags / widths[piece]
             level = level + (rate - level) * fade[piece]
+        if repeats:  # it starts at the level that it then also ends at
+            carried = level / -np.expm1(-edges[-1] / lags)
+            smoothed += carried * np.exp(-edges[:-1, None] / lags) * fade * lags / widths
         return RatePath.steps(edges, np.maximum(smoothed, 0))
+
+    def times_steps(self, factors: "RatePath") -> "RatePath":
+        path = self.split_at(factors.edges)
+        return path.times(factors.at(path.edges[:-1]))
 
     def times(self, factor: float | Floats) -> "RatePath":
         """The rates multiplied by a number, or by one for each piece and class."""

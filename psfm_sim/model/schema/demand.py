@@ -10,9 +10,7 @@ from pydantic import (
     BeforeValidator,
     Field,
     PlainSerializer,
-    PlainValidator,
     SerializeAsAny,
-    TypeAdapter,
     model_validator,
 )
 
@@ -27,6 +25,7 @@ from psfm_sim.common.validation import (
     Spec,
     Text,
     Times,
+    either,
     pick_variant,
     require_known,
 )
@@ -41,17 +40,12 @@ _TRACE_ARRIVALS_PER_INTERVAL = 25
 _STEPS_PER_REVERSION = 20
 
 
-def _one_or_many(one: Any, many: Any) -> PlainValidator:
-    """A validator for a key that takes a number or a collection. Unlike a union, it reports one fault, not two."""
-    single, several = TypeAdapter(one), TypeAdapter(many)
-    return PlainValidator(lambda v: (several if isinstance(v, list | tuple | Mapping) else single).validate_python(v))
-
-
 _AS_IS = PlainSerializer(lambda value: value)
-_Rate = Annotated[float | tuple[float, ...], _one_or_many(NonNegative, tuple[NonNegative, ...]), _AS_IS]
-_Cv = Annotated[float | dict[str, float], _one_or_many(NonNegative, dict[Text, NonNegative]), _AS_IS]
+_Rate = Annotated[float | tuple[float, ...], either(NonNegative, many=tuple[NonNegative, ...]), _AS_IS]
+_Factor = Annotated[float | tuple[float, ...], either(Positive, many=tuple[Positive, ...]), _AS_IS]
+_Cv = Annotated[float | dict[str, float], either(NonNegative, table=dict[Text, NonNegative]), _AS_IS]
 _Correlation = Annotated[
-    float | tuple[tuple[float, ...], ...], _one_or_many(Number, tuple[tuple[Number, ...], ...]), _AS_IS
+    float | tuple[tuple[float, ...], ...], either(Number, many=tuple[tuple[Number, ...], ...]), _AS_IS
 ]
 
 
@@ -70,6 +64,13 @@ def _level_is_a_table(value: Any) -> Any:
 _Level = Annotated[Duration | None, BeforeValidator(_level_is_a_table)]
 
 
+def _require_one_each(key: str, by_class: Mapping[str, Any], times: tuple[float, ...]) -> None:
+    for name, values in by_class.items():
+        if isinstance(values, tuple) and len(values) != len(times):
+            message = f"has {len(values)} {key} for {len(times)} times; give one for each time, or one number"
+            raise KeyProblem((key, name), message)
+
+
 class _Profile(Spec):
     times: Times = (0.0,)
     shape: Literal["steps", "linear"] | None = None
@@ -77,10 +78,7 @@ class _Profile(Spec):
 
     @model_validator(mode="after")
     def _one_rate_per_time(self) -> Self:
-        for name, rates in self.rates.items():
-            if isinstance(rates, tuple) and len(rates) != len(self.times):
-                message = f"has {len(rates)} rates for {len(self.times)} times; give one for each time, or one number"
-                raise KeyProblem(("rates", name), message)
+        _require_one_each("rates", self.rates, self.times)
         return self
 
     def path(self, classes: tuple[str, ...], horizon: float, shape: str | None = None) -> RatePath:
@@ -94,8 +92,25 @@ class _Profile(Spec):
         return RatePath(np.append(times[inside], horizon), rates[inside], slope[inside])
 
 
+class _Work(Spec):
+    """A job that arrives from one of these times on takes so many times as long, in all of its services."""
+
+    times: Times = (0.0,)
+    factors: dict[Text, _Factor]
+
+    @model_validator(mode="after")
+    def _one_factor_per_time(self) -> Self:
+        _require_one_each("factors", self.factors, self.times)
+        return self
+
+    def path(self, classes: tuple[str, ...], horizon: float) -> RatePath:
+        every = dict.fromkeys(classes, 1.0) | self.factors
+        return _Profile.model_construct(times=self.times, rates=every).path(classes, horizon)
+
+
 class DemandSpec(Spec):
     kind: str
+    work: _Work | None = None
 
     @property
     def rates_key(self) -> str:

@@ -7,11 +7,11 @@ from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-import tomli_w
 from pydantic import Field, ValidationError, field_validator, model_validator
 
 from psfm_sim.common import limits
 from psfm_sim.common.errors import InputError
+from psfm_sim.common.formats import toml_text
 from psfm_sim.common.validation import (
     Count,
     Flag,
@@ -26,14 +26,15 @@ from psfm_sim.common.validation import (
 )
 from psfm_sim.model.edits import merged, plain
 from psfm_sim.model.network import Network
-from psfm_sim.model.parts import Activity, JobClass, PlannedPolicy, Pool, Targets
+from psfm_sim.model.parts import Activity, JobClass, PlannedPolicy, PlanSettings, Pool, Targets
 from psfm_sim.model.schema.demand import AnyDemand
+from psfm_sim.model.schema.planning import opening_hours
 from psfm_sim.model.schema.references import check_references
-from psfm_sim.model.shifts import Shift
+from psfm_sim.model.schema.shifts import ShiftEntry, shifts_of, with_heads
+from psfm_sim.model.schema.times import SECONDS, calendar_of, convert_times
 from psfm_sim.model.system import System
 
 FORMAT = 1
-_SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": 86400}
 _DEFAULT_THRESHOLD_SECONDS = 20
 
 
@@ -41,19 +42,22 @@ class _File(Spec):
     format: Count = FORMAT
     name: Text | None = None
     description: Text | None = None
+    notes: tuple[Text, ...] = ()
     time_unit: Literal["second", "minute", "hour", "day"] = "minute"
     clock: Text | None = None
     horizon: Positive
     warm_up: NonNegative = 0.0
     drain: Flag = False
+    repeats: Flag = False
     preemptive: Flag = False
     classes: Annotated[dict[Text, JobClass], Field(min_length=1)]
     pools: Annotated[dict[Text, Pool], Field(min_length=1)]
     activities: Annotated[dict[Text, Activity], Field(min_length=1)]
     demand: AnyDemand
-    shifts: dict[Text, Shift] = Field(default_factory=dict)
+    shifts: dict[Text, ShiftEntry] = Field(default_factory=dict)
     targets: Targets = Field(default_factory=Targets)
     policy: PlannedPolicy | None = None
+    plan: PlanSettings = Field(default_factory=PlanSettings)
 
     @field_validator("classes", "pools", "activities", "shifts", mode="before")
     @classmethod
@@ -67,59 +71,74 @@ class _File(Spec):
     def _consistent(self) -> Self:
         if self.warm_up >= self.horizon:
             raise KeyProblem(("warm_up",), f"must be below the horizon ({self.horizon:g}), not {self.warm_up:g}")
-        if self.clock is not None and not re.fullmatch(r"([01]?\d|2[0-3]):[0-5]\d", self.clock):
-            raise KeyProblem(("clock",), f'must be a time of day such as "08:00", not {self.clock!r}')
+        if self.repeats and self.drain:
+            raise KeyProblem(("drain",), "a horizon that `repeats` has no end to drain at; remove one of them")
         check_references(self.classes, self.pools, self.activities)
         for name, shift in self.shifts.items():
             require_known(("shifts", name, "pool"), shift.pool, "pool", self.pools)
             if self.pools[shift.pool].servers is not None:
                 raise KeyProblem(("shifts", name, "pool"), f"pool {shift.pool!r} has `servers`; give those or shifts")
-            if shift.start >= self.horizon:
-                raise KeyProblem(("shifts", name, "start"), f"must be before the horizon ({self.horizon:g})")
         for name, kind in self.classes.items():
             if kind.balk_cost and not kind.willingness:
                 raise KeyProblem(("classes", name, "balk_cost"), "has no meaning without `willingness`; give both")
         for key in self.demand.class_keys():
             require_known(("demand", *key), str(key[-1]), "class", self.classes)
+        for name in self.demand.work.factors if self.demand.work else ():
+            require_known(("demand", "work", "factors", name), name, "class", self.classes)
+        if ".py" in (self.plan.policy or "").lower() or ".toml" in (self.plan.policy or "").lower():
+            raise KeyProblem(("plan", "policy"), "must be a policy's name, since opening a scenario runs no file")
         return self
 
 
 def system_from(table: Mapping[str, Any], source: str) -> System:
     """The one place where a scenario is checked."""
-    file = _validated(table, source)
-    seconds = _SECONDS[file.time_unit]
-    network = Network(file.classes, file.pools, file.activities, _DEFAULT_THRESHOLD_SECONDS / seconds)
     try:
-        demand = file.demand.build(network.classes, file.horizon, 60 / seconds)
+        return _built(_validated(table, source), source)
     except KeyProblem as problem:
-        raise InputError(f"{source}: {dotted(('demand', *problem.key))}: {problem}") from None
+        raise InputError(f"{source}: {dotted(problem.key)}: {problem}") from None
+
+
+def _built(file: _File, source: str) -> System:
+    calendar = calendar_of(file.time_unit, file.clock)
+    network = Network(file.classes, file.pools, file.activities, _DEFAULT_THRESHOLD_SECONDS / SECONDS[file.time_unit])
+    try:
+        demand = file.demand.build(network.classes, file.horizon, calendar.minute)
+        work = file.demand.work.path(network.classes, file.horizon) if file.demand.work else None
+    except KeyProblem as problem:
+        raise KeyProblem(("demand", *problem.key), str(problem)) from None
     return System(
         source=source,
         name=file.name or source,
         description=file.description,
         time_unit=file.time_unit,
-        minute=60 / seconds,
-        start_clock=file.clock,
+        calendar=calendar,
+        notes=file.notes,
         horizon=file.horizon,
         warm_up=file.warm_up,
         drain=file.drain,
+        repeats=file.repeats,
         preemptive=file.preemptive,
         network=network,
         demand=demand,
+        work=work,
         rates_key=file.demand.rates_key,
         classes=file.classes,
         activities=file.activities,
         targets=file.targets,
         policy=file.policy,
+        plan=file.plan,
+        open=opening_hours(file.plan, calendar, file.horizon),
         pools=file.pools,
-        shifts=file.shifts,
+        shifts=shifts_of(file.shifts, calendar, file.horizon, file.repeats),
         file=file,
     )
 
 
 def table_of(system: System) -> dict[str, Any]:
     """What `system_from` would build this system from."""
-    file = system.file.model_copy(update={"pools": system.pools, "shifts": system.shifts})
+    assert isinstance(system.file, _File)
+    shifts = with_heads(system.file.shifts, system.shifts)
+    file = system.file.model_copy(update={"pools": system.pools, "shifts": shifts})
     return {"format": FORMAT, **plain(file.model_dump(by_alias=True, exclude_defaults=True))}
 
 
@@ -129,7 +148,7 @@ def text_of(system: System, path: str | PathLike[str]) -> str:
     if system.policy and (found := re.fullmatch(r"(.*\.py)(:.*)?", system.policy.name, re.IGNORECASE)):
         file = os.path.relpath(Path(system.source).parent / found[1], Path(path).parent)
         table["policy"]["name"] = Path(file).as_posix() + (found[2] or "")
-    return tomli_w.dumps(table)
+    return toml_text(table)
 
 
 def changed(system: System, changes: Mapping[str, Any]) -> System:
@@ -137,13 +156,15 @@ def changed(system: System, changes: Mapping[str, Any]) -> System:
     return system_from(merged(table_of(system), changes), system.source)
 
 
-def _validated(table: Mapping[str, Any], source: str) -> _File:
+def _validated(table: Any, source: str) -> _File:
     # Checked first, because a later format may have keys that this release would call unknown.
     if isinstance(table, Mapping) and table.get("format", FORMAT) != FORMAT:
         raise InputError(
             f"{source}: format: this release reads format {FORMAT}, not {table['format']!r}; upgrade psfm-sim"
         )
     try:
-        return _File.model_validate(plain(table))
+        if isinstance(table := plain(table), dict):
+            convert_times(table)
+        return _File.model_validate(table)
     except ValidationError as error:
         raise InputError(f"{source}: {explain(error)}") from None

@@ -8,25 +8,29 @@ import numpy as np
 def scale(table: dict[str, Any], size: float, speed: float) -> dict[str, Any]:
     """Change a table in place, and return it. Fluid costs grow with `size`, and do not change with `speed`."""
     for kind in table["classes"].values():
-        _times(kind, 1 / speed, "patience", "willingness", "answer_within", "abandon_cost", "block_cost", "balk_cost")
-        _times(kind, size ** (1 - kind.get("holding_power", 1)), "holding_cost")
+        multiply(kind, 1 / speed, "patience", "willingness", "answer_within", "abandon_cost", "block_cost", "balk_cost")
+        multiply(kind, size ** (1 - kind.get("holding_power", 1)), "holding_cost")
     for part in (*table["classes"].values(), table.get("targets", {})):
-        _times(part, 1 / speed, "max_mean_wait")
+        multiply(part, 1 / speed, "max_mean_wait")
     for activity in table["activities"].values():
-        _times(activity, 1 / speed, "service", "patience", "completion_cost")
+        multiply(activity, 1 / speed, "service", "patience", "completion_cost")
     for part in (*table["pools"].values(), *table.get("shifts", {}).values()):
         for key in part.keys() & {"servers", "min_servers", "max_servers", "heads", "min_heads", "max_heads"}:
-            holder, name = (part[key], "counts") if isinstance(part[key], dict) else (part, key)
-            holder[name] = np.round(np.multiply(holder[name], size)).tolist()
-    demand = table["demand"]
-    for profile in (demand, *demand.get("days", []), *demand.get("regimes", {}).values()):
-        _times(profile.get("rates", {}), size * speed, *profile.get("rates", {}))
+            holder, names = (part[key], part[key].keys() - {"times"}) if isinstance(part[key], dict) else (part, {key})
+            for name in names:
+                holder[name] = np.round(np.multiply(holder[name], size)).tolist()
+    scale_rates(table["demand"], size * speed)
     return table
 
 
-def _times(table: dict[str, Any], factor: float, *keys: str) -> None:
+def scale_rates(demand: dict[str, Any], factor: float) -> None:
+    for profile in (demand, *demand.get("days", []), *demand.get("regimes", {}).values()):
+        multiply(profile.get("rates", {}), factor, *profile.get("rates", {}))
+
+
+def multiply(table: dict[str, Any], factor: float, *keys: str) -> None:
     for key in table.keys() & keys:
         if isinstance(table[key], dict):
-            _times(table[key], factor, "mean", "value", "means", "low", "mode", "high", "values")
+            multiply(table[key], factor, "mean", "value", "means", "low", "mode", "high", "values")
         else:
             table[key] = np.multiply(table[key], factor).tolist()

@@ -7,6 +7,7 @@ from typing import Any
 
 from psfm_sim.common.errors import InputError
 from psfm_sim.common.files import write_atomically
+from psfm_sim.model.schema.adjusting import Adjustments
 from psfm_sim.model.schema.document import changed, system_from, table_of, text_of
 from psfm_sim.model.schema.scaling import scale
 from psfm_sim.model.system import System
@@ -61,6 +62,10 @@ class Scenario:
         that gives a `distribution` or a `kind` replaces the old one whole.
         """
         return Scenario(changed(self._system, changes))
+
+    def adjusted(self, **flags: Any) -> "Scenario":
+        """A copy with a planner's flags applied, such as `service_target=0.8`, `shifts=PATH` or `scale_volume=1.1`."""
+        return Scenario(Adjustments.of(flags).applied_to(self._system))
 
     def scaled(self, *, size: float = 1, speed: float = 1) -> "Scenario":
         """A copy for Section 9's limit. `size` multiplies arrival rates and servers. `speed` multiplies arrival rates

@@ -11,12 +11,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from psfm_sim.model.demand.law import Demand
 from psfm_sim.model.system import System
 from psfm_sim.report.drawing.style import INK, MUTED, colour
+from psfm_sim.report.drawing.time_axis import mark_times
 from psfm_sim.study.sensitivity import Variation
 
 MOST_PANELS = 18
 _DEMAND_PATHS = 200
+_MOST_POINTS = 700
 
 
 @dataclass(frozen=True)
@@ -68,10 +71,10 @@ def staffing_panel(system: System, busy: np.ndarray) -> Panel:
         @ share
         @ np.linalg.pinv(np.eye(len(network.classes)) - network.creation @ share)
     )
-    time, paths = _sampled_rates(system)
+    time, paths = _sampled_rates(system, system.load)
     figure, axes = _panel(system, "Servers")
     axes.fill_between(time, *np.quantile(paths @ work, [0.1, 0.9], axis=0), color=MUTED, alpha=0.3, linewidth=0)
-    axes.plot(time, system.demand.mean_path.at(time) @ work, color=INK, label="load")
+    axes.plot(time, system.load.mean_path.at(time) @ work, color=INK, label="load")
     edges = staffing.edges(system.warm_up, system.horizon)
     axes.stairs(
         staffing.at(edges[:-1]).sum(axis=1), edges, baseline=None, color=colour(0), linewidth=1.5, label="on duty"
@@ -98,16 +101,17 @@ def sensitivity_panels(variations: list[Variation]) -> list[Panel]:
     return panels
 
 
-def _sampled_rates(system: System) -> tuple[np.ndarray, np.ndarray]:
-    time, generator = np.linspace(system.warm_up, system.horizon, 241), np.random.default_rng(0)
+def _sampled_rates(system: System, demand: Demand) -> tuple[np.ndarray, np.ndarray]:
+    points = min(max(241, 3 * len(demand.profiles[0].edges)), _MOST_POINTS)
+    time, generator = np.linspace(system.warm_up, system.horizon, points), np.random.default_rng(0)
     ranks = (np.arange(_DEMAND_PATHS) + 0.5) / _DEMAND_PATHS
-    return time, np.array([system.demand.sample(generator, rank).at(time) for rank in ranks])
+    return time, np.array([demand.sample(generator, rank).at(time) for rank in ranks])
 
 
 def demand_panels(system: System) -> list[Panel]:
     """The mean rate of each class that has arrivals from outside, and the band that holds 80% of runs."""
     demand, names = system.demand, system.network.classes
-    time, paths = _sampled_rates(system)
+    time, paths = _sampled_rates(system, demand)
     low, high = np.quantile(paths, [0.1, 0.9], axis=0)
     mean = demand.mean_path.at(time)
     panels = []
@@ -124,8 +128,8 @@ def demand_panels(system: System) -> list[Panel]:
 def _panel(system: System, label: str) -> tuple[Figure, Axes]:
     figure = Figure(figsize=(3.5, 2.1))
     axes = figure.add_axes((0.19, 0.21, 0.76, 0.75))
-    axes.set(xlabel=f"Time ({system.time_unit}s)", ylabel=label, xlim=(system.warm_up, system.horizon))
-    axes.xaxis.set_major_locator(MaxNLocator(4))
+    axes.set_ylabel(label)
+    mark_times(axes, system, 4)
     axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
     return figure, axes
 

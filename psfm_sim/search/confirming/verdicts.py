@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from psfm_sim.common.errors import InputError
-from psfm_sim.fluid.advice import Advice, how_to_warm_up, nobody_on_duty
+from psfm_sim.fluid.advice import Advice, how_to_warm_up, nobody_on_duty, past_the_horizon
 from psfm_sim.model.coverage import Unattended, unattended
 from psfm_sim.model.shifts import heads_for
 from psfm_sim.search.refining.steady import SteadyQueue
@@ -77,6 +77,7 @@ def dependencies(sample: Sample, edges: np.ndarray, steady: SteadyQueue | None) 
 
     system = sample.system
     aligned = np.isin(system.staffing.edges(system.warm_up, system.horizon), edges).all()
+    yield from past_the_horizon(system)
     yield from nobody_on_duty(system, lost_in if aligned else None)
     start = next(_needs_more_when_steady(sample, steady) if steady else _worse_later(sample, edges), None)
     if start:
@@ -100,7 +101,7 @@ def _needs_more_when_steady(sample: Sample, steady: SteadyQueue) -> Iterator[Adv
 def _worse_later(sample: Sample, edges: np.ndarray) -> Iterator[Advice]:
     """Where nothing changes with time, a target that the run's last period misses was met thanks to its start."""
     system = sample.system
-    if not system.is_steady or system.shifts:
+    if not system.is_steady or system.shifts or system.repeats:
         return
     limits = Constraints(system, edges, np.array([edges[0], edges[len(edges) // 2]]))
     share, error = (part[-1] for part in limits.shares(sample))

@@ -34,7 +34,7 @@ def is_markov_queue(system: System) -> bool:
 
 
 def has_forward_equations(system: System) -> bool:
-    plain_run = not (system.preemptive or system.drain or system.targets.share_of_days)
+    plain_run = not (system.preemptive or system.drain or system.repeats or system.work or system.targets.share_of_days)
     return is_markov_queue(system) and plain_run and system.demand.is_finite
 
 

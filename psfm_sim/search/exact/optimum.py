@@ -170,6 +170,7 @@ def unmet_needs(system: System, optimising: bool) -> list[str]:
         "constant, known arrival rates": len(points.rates) == 1 and not system.is_traced,
         "constant `servers` in every pool": system.is_staffed and len(system.staffing.times) == 1,
         "exponential service and patience": all(isinstance(law, Exponential | None) for law in laws),
+        "no `demand.work`": not system.work,
         "no `willingness`": not any(network.willingness),
         "no general activities": not general_activities(network),
         "no `holding_power`, to find the best policy": not optimising or (network.holding_power == 1).all(),

@@ -104,7 +104,8 @@ class Space:
         skills = np.sign(network.incidence @ network.capacity_use.T)
         last = product(skills, staffing.counts[-1])
         mean = product(skills, staffing.scheduled_time(window)[0]) / np.ptp(window)
-        excess = np.maximum(last / np.maximum(mean, 1e-300) - 1, 0) * (not self.system.drain)  # a drain is paid
+        excess = np.maximum(last / np.maximum(mean, 1e-300) - 1, 0)
+        excess *= not (self.system.drain or self.system.repeats)  # a drain is paid, and a cycle has no last period
         return product(sample.queue_at_horizon(), excess * wages_per_job(network, self.wages))
 
     def one_head_away(self, heads: Floats) -> list[Floats]:

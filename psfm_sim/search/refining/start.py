@@ -63,7 +63,7 @@ def _mean_services(network: Network) -> Floats:
 def _margins(system: System, service: Floats) -> Floats:
     """For each class, in standard deviations: what its targets would take if all work were like it, in one queue."""
     network = system.network
-    load = max(float(product(system.demand.mean_path.volume(system.horizon), service)) / system.horizon, 1.0)
+    load = max(float(product(system.load.mean_path.volume(system.horizon), service)) / system.horizon, 1.0)
 
     def margin(index: int) -> float:
         own = [

@@ -42,17 +42,17 @@ class SteadyQueue:
     @classmethod
     def of(cls, roster: Roster) -> Self | None:
         system, network = roster.system, roster.system.network
-        steady = not roster.varies and system.demand.is_certain and system.demand.is_steady
-        if not (steady and is_markov_queue(system)) or system.targets.share_of_days:
+        steady = not roster.varies and system.load.is_certain and system.load.is_steady
+        if not (steady and is_markov_queue(system)) or system.work or system.targets.share_of_days:
             return None
         queue = ErlangQueue(
-            rate=float(system.demand.mean_at(0)[0]),
+            rate=float(system.load.mean_at(0)[0]),
             service=network.service[0].expectation,
             patience=network.patience[0].expectation if network.patience[0] else math.inf,
             within=float(network.answer_within[0]),
             holding_power=float(network.holding_power[0]),
         )
-        return cls(roster, queue, system.warm_up > 0 or system.horizon >= _LONG_RUN * queue.service)
+        return cls(roster, queue, system.repeats or system.warm_up > 0 or system.horizon >= _LONG_RUN * queue.service)
 
     def value(self, measure: str, servers: int) -> float:
         return getattr(self.queue.steady_state(servers), measure)

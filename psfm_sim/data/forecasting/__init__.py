@@ -1,0 +1,1 @@
+"""From history to the law of demand on dates to come."""

@@ -1,0 +1,64 @@
+"""How well the forecast would have done on the latest days, beside weekday means."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from psfm_sim.common.arrays import Floats
+from psfm_sim.data.forecasting.forecaster import Diary, Forecaster
+from psfm_sim.data.history.calendar import weekday_of
+from psfm_sim.data.history.history import Grid
+
+_MOST_TESTED = 20  # days
+_FEWEST_TESTED = 2
+_FURTHEST = 28  # days ahead
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """Of forecasts up to `ahead` days ahead, for `days` that the model had not seen.
+
+    Attributes:
+        wape, weekday_means: The absolute errors over the arrivals, by interval and class: its own, and theirs.
+        coverage: The share of the counts that lay within the 80% band.
+    """
+
+    ahead: int
+    days: int
+    wape: float
+    weekday_means: float
+    coverage: float
+
+
+def past_accuracy(grid: Grid, diary: Diary, ahead: int) -> list[Accuracy]:
+    """The model is fitted before the first of the days, and then sees each in turn. Odd days are not spared."""
+    tested, ahead = min(len(grid.days) // 3, _MOST_TESTED), min(ahead, _FURTHEST)
+    if tested < _FEWEST_TESTED or not grid.counts[:-tested].any():
+        return []
+    forecaster = Forecaster.fitted(grid.on(np.s_[:-tested]), diary, grid.days[-1])
+    later = grid.on(np.s_[-tested:])
+    later = later.on(forecaster.is_open(later.days) | later.counts.any(axis=(1, 2)))
+    sums = {lead: np.zeros(5) for lead in (1, ahead)}
+    for first, day in enumerate(later.days):
+        since, coming = later.on(np.s_[:first]), later.on((later.days >= day) & (later.days < day + ahead))
+        since = since.on(forecaster.model.almanac.kind_of(since.days) >= 0)
+        outlook, known = forecaster.outlook(coming.days, since=since), forecaster.past.followed_by(since)
+        rival = np.array([weekday_means(known, diary, each) for each in coming.days])
+        rival *= forecaster.is_open(coming.days)[:, None, None]
+        (low, high), counts, whole = outlook.band(), coming.counts, np.isclose(coming.seen, 1)
+        inside, live = (low <= counts) & (counts <= high), outlook.mean > 0
+        parts = np.array([abs(outlook.mean - counts), abs(rival - counts), counts, inside & live, live]) * whole
+        for lead, total in sums.items():
+            total += parts[:, :lead].sum(axis=(1, 2, 3))
+    return [
+        Accuracy(lead, len(later.days), float(ours / calls), float(theirs / calls), float(inside / cells))
+        for lead, (ours, theirs, calls, inside, cells) in sums.items()
+        if calls and cells
+    ]
+
+
+def weekday_means(past: Grid, diary: Diary, day: int) -> Floats:
+    """What a careful spreadsheet would forecast: the mean of that weekday, without holidays, or else of all days."""
+    alike = (weekday_of(past.days) == weekday_of(np.array(day))) & ~np.isin(past.days, list(diary.holidays))
+    own = past.on(alike | ~alike.any())
+    return own.counts.sum(axis=0) / np.maximum(own.seen.sum(axis=0), 1e-9)

@@ -1,0 +1,100 @@
+"""From a grid of counts and a calendar to an outlook for any later days."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from psfm_sim.common.arrays import Flags, Ints
+from psfm_sim.common.errors import InputError
+from psfm_sim.data.forecasting.almanac import Almanac, Holiday, holidays_in
+from psfm_sim.data.forecasting.days import OddDay, closed_holidays, odd_days, weekday_kinds, will_close
+from psfm_sim.data.forecasting.model import Model
+from psfm_sim.data.forecasting.outlook import Outlook, Today
+from psfm_sim.data.forecasting.profiles import Profiles
+from psfm_sim.data.history.calendar import are_among, weekday_of, weekdays_in
+from psfm_sim.data.history.history import Grid
+from psfm_sim.data.options import FitOptions
+
+_MOST_DAYS = 400  # the latest, which hold each holiday once
+_CLOSURE = Holiday("a listed closure", True)
+
+
+@dataclass(frozen=True)
+class Diary:
+    """What the user knows about dates. `closed` and `open` are as for --exclude."""
+
+    holidays: dict[int, Holiday]
+    closed: Sequence[str]
+    open: Sequence[str]
+    options: FitOptions
+
+    @classmethod
+    def of(
+        cls,
+        holidays: str | None,
+        closed: Sequence[str],
+        opened: Sequence[str],
+        span: tuple[int, int],
+        options: FitOptions,
+    ) -> Self:
+        days = np.arange(span[0] - 50, span[1] + 50)
+        closures = dict.fromkeys(days[are_among(days, closed, "--closed")].tolist(), _CLOSURE)
+        are_among(days, opened, "--open")
+        return cls(closures | holidays_in(holidays, days[0], days[-1]), closed, opened, options)
+
+
+@dataclass(frozen=True, eq=False)
+class Forecaster:
+    """A model, with the days that it learnt from.
+
+    Attributes:
+        closed: Whether each holiday of the history was closed.
+    """
+
+    model: Model
+    past: Grid
+    odd: list[OddDay]
+    closed: dict[int, bool]
+    diary: Diary
+
+    @classmethod
+    def fitted(cls, grid: Grid, diary: Diary, last: int) -> Self:
+        """`last` is the latest day that it will be asked about."""
+        grid, options = grid.on(np.s_[-_MOST_DAYS:]), diary.options
+        if not grid.counts.any():
+            raise InputError("the days before the forecast have no arrivals to learn from")
+        plain = ~np.isin(grid.days, list(diary.holidays))
+        plain |= not grid.counts[plain].any()
+        kinds = weekday_kinds(grid.on(plain), weekdays_in(options.weekdays) if options.weekdays else None)
+        listed = np.array(list(diary.holidays), np.int64)
+        closed = closed_holidays(grid, kinds, diary.holidays, are_among(listed, options.exclude))
+        almanac = Almanac.of(grid.days[0], last, kinds, diary.holidays)
+        usable = (almanac.kind_of(grid.days) >= 0) & ~np.isin(grid.days, [day for day in closed if closed[day]])
+        odd = odd_days(grid.on(usable), almanac, Profiles.of(grid.on(usable & plain), kinds))
+        usable &= ~np.isin(grid.days, [each.day for each in odd])
+        model = Model.fitted(grid.on(usable), almanac, Profiles.of(grid.on(usable & plain), kinds))
+        return cls(model, grid.on(usable), odd, closed, diary)
+
+    def is_open(self, days: Ints) -> Flags:
+        holidays = self.diary.holidays
+        shut = np.array([day in holidays and will_close(day, holidays, self._kept_holidays) for day in days.tolist()])
+        shut = (shut & ~are_among(days, self.diary.open)) | are_among(days, self.diary.closed)
+        return (self.model.almanac.kinds[weekday_of(days)] >= 0) & ~shut
+
+    def guesses(self, day: int) -> bool:
+        """Whether the user has not said if it is open."""
+        return not are_among(np.array([day]), [*self.diary.closed, *self.diary.open]).any()
+
+    def outlook(self, days: Ints, today: Today | None = None, since: Grid | None = None) -> Outlook:
+        """`since` holds days after those that it learnt from, to take into account without learning again."""
+        past = self.past if since is None else self.past.followed_by(since)
+        is_open = self.is_open(days)
+        is_open[0] |= today is not None and self.model.almanac.kind_of(days[0]) >= 0
+        return Outlook(self.model, self.model.beliefs(past, days), days, is_open, today)
+
+    @property
+    def _kept_holidays(self) -> dict[int, bool]:
+        """A closure that the user listed says nothing about holidays."""
+        return {day: shut for day, shut in self.closed.items() if self.diary.holidays[day] != _CLOSURE}

@@ -1,0 +1,97 @@
+"""An outlook as a scenario: the fitted network, with dates, opening hours and the forecast's law of demand."""
+
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from psfm_sim.common.arrays import Floats, Ints
+from psfm_sim.data.fitting.fit import FittedNetwork, fit_network
+from psfm_sim.data.forecasting.future import Future
+from psfm_sim.data.forecasting.handling import handling_factors
+from psfm_sim.data.history.calendar import clock_text, date_of
+from psfm_sim.data.tables.stamps import DAY
+
+STAFFING_MINUTES = 30
+
+
+@dataclass(frozen=True, eq=False)
+class DatedScenario:
+    """`factors` are those of the handling times, by interval and class, if they vary."""
+
+    future: Future
+    network: FittedNetwork
+    factors: Floats | None
+
+    @classmethod
+    def of(cls, future: Future, has_targets: bool) -> Self:
+        edges = future.grid.edges
+        rates = future.paths.max(axis=0) / np.diff(edges)[:, None]
+        network = fit_network(future.history, future.grid, rates, has_targets)
+        return cls(future, network, handling_factors(network.history, edges))
+
+    def handling_seconds(self) -> Floats:
+        means = np.array([found.mean_service_seconds for found in self.network.classes.values()])
+        return means if self.factors is None else means * self.factors
+
+    def origin(self) -> list[str]:
+        future = self.future
+        days, odd = future.grid.days, ", ".join(str(date_of(each.day)) for each in future.forecaster.odd)
+        source = f"Forecast from the {len(days):,} days from {date_of(days[0])} to {date_of(days[-1])}"
+        return [source + f", without the odd days {odd}" * bool(odd) + ".", *future.notes]
+
+    def table(self) -> dict[str, Any]:
+        future = self.future
+        table = {"name": f"{Path(future.history.sources[0]).stem}, from {date_of(future.days[0])}"}
+        table |= tomllib.loads("\n".join(self.network.text.lines))
+        return table | _dated(future.days, future.grid.edges, future.paths, self.factors, future.history.classes)
+
+
+def _dated(days: Ints, edges: Floats, paths: Floats, factors: Floats | None, classes: list[str]) -> dict[str, Any]:
+    """The keys that a forecast sets. `paths` are equally likely arrivals, by path, day, interval and class."""
+    origin = edges[0] if edges[-1] > DAY else 0  # a working day that runs through midnight is kept whole
+    starts = (DAY * np.arange(len(days))[:, None] + edges - origin) / 60
+    rates = np.pad(paths / (np.diff(edges) / 60)[:, None], ((0, 0), (0, 0), (0, 1), (0, 0)))
+    demand: dict[str, Any] = {"kind": "days", "days": [_profile(starts, path, classes, "rates", 0) for path in rates]}
+    if factors is not None:
+        every_day = np.tile(np.vstack([factors, factors[-1]]), (len(days), 1, 1))
+        demand["work"] = _profile(starts, every_day, classes, "factors", 1)
+    interval = max(STAFFING_MINUTES, float(np.diff(edges).max()) / 60 * (np.diff(edges).max() <= 3600))
+    return {
+        "clock": f"{date_of(days[0])} {clock_text(origin)}",
+        "horizon": 1440 * len(days),
+        "repeats": True,
+        "plan": {"interval": interval, "lag": True, "meet_targets": True, "policy": "fcfs"}
+        | _opening_hours(days, edges, paths),
+        "demand": demand,
+    }
+
+
+def _profile(starts: Floats, values: Floats, classes: list[str], key: str, before: float) -> dict[str, Any]:
+    """From values by day, start and class, without the times at which nothing changes."""
+    times, values = np.append(0, starts), np.vstack([np.full(len(classes), before), values.reshape(-1, len(classes))])
+    lasting = np.diff(times, append=1440 * len(starts)) > 1e-9
+    times, values = times[lasting], _rounded(values[lasting])
+    changes = np.append(True, np.diff(values, axis=0).any(axis=1))
+    columns = zip(classes, values[changes].T.tolist(), strict=True)
+    return {"times": times[changes].round(6).tolist(), key: {name: own for name, own in columns if any(own)}}
+
+
+def _rounded(values: Floats) -> Floats:
+    """To four digits."""
+    scale = 10.0 ** (3 - np.floor(np.log10(np.clip(values, 1e-9, 1e3))))
+    return np.round(values * scale) / scale
+
+
+def _opening_hours(days: Ints, edges: Floats, paths: Floats) -> dict[str, list[str]]:
+    """Nothing, if it never closes or never opens."""
+    live = paths.sum(axis=(0, 3)) > 0
+    if not live.any() or (live.all() and np.ptp(edges) >= DAY):
+        return {}
+    spans = []
+    for day, own in zip(days, live, strict=True):
+        for first, last in edges[np.flatnonzero(np.diff(own, prepend=False, append=False))].reshape(-1, 2):
+            spans.append(f"{date_of(day + first // DAY)} {clock_text(first)}-{clock_text(last)}")
+    return {"open": spans}

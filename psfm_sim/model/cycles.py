@@ -1,0 +1,101 @@
+"""A horizon that repeats, laid out as one that does not: the end of the cycle before, itself, and the next's start."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from psfm_sim.common.arrays import Floats
+from psfm_sim.model.demand.law import Demand, TraceDemand, WeightedPaths
+from psfm_sim.model.demand.rate_path import RatePath
+from psfm_sim.model.network import Network
+from psfm_sim.model.staffing import Schedule
+from psfm_sim.model.system import System
+
+_STAYS = 12  # of the longest that a job can expect, after which an empty start is forgotten
+_PATIENT_STAYS = 100  # where a queue need not clear by abandonment
+_MOST_CYCLES = 1000
+
+
+class Unrolled(NamedTuple):
+    """The cycle that is measured runs from `offset`, which is a whole number of cycles."""
+
+    system: System
+    offset: float
+    laps: float  # how many cycles' worth of jobs arrive
+
+
+@dataclass(frozen=True)
+class _Window:
+    """Jobs arrive from `begin` to `end`."""
+
+    cycle: float
+    begin: float
+    end: float
+
+    def pieces(self, starts: Floats) -> tuple[Floats, Floats]:
+        """From the starts of a cycle's pieces: the edges of the window's, and where in the cycle each starts."""
+        laps = self.cycle * np.arange(math.ceil(self.end / self.cycle - 1e-9))
+        times, within = np.round(laps[:, None] + starts, 9).ravel(), np.tile(starts, len(laps))
+        kept = (times > self.begin) & (times < self.end)
+        return np.concatenate([[self.begin], times[kept], [self.end]]), np.append(self.begin % self.cycle, within[kept])
+
+    def path(self, path: RatePath) -> RatePath:
+        edges, within = self.pieces(path.edges[:-1])
+        start, slope = path.at(within), path.slope[path.edges[1:-1].searchsorted(within, "right")]
+        before = ((int(self.begin > 0), 0), (0, 0))
+        return RatePath(np.union1d([0.0], edges), np.pad(start, before), np.pad(slope, before))
+
+    def demand(self, demand: Demand) -> Demand:
+        if not isinstance(demand, TraceDemand):
+            return _Repeated(demand, self)
+        laps = self.cycle * np.arange(math.ceil(self.end / self.cycle))[:, None]
+        arrivals = [(laps + times).ravel() for times in demand.arrivals]
+        interval = float(demand.profiles[0].edges[1])
+        return TraceDemand([times[times >= self.begin] for times in arrivals], self.end, interval)
+
+
+class _Repeated(Demand):
+    """Each path of one cycle's demand, over and over. It can be simulated, but not planned for."""
+
+    def __init__(self, once: Demand, window: _Window) -> None:
+        super().__init__([window.path(once.mean_path)], [1], None)
+        self._once, self._window = once, window
+
+    def sample(self, generator: np.random.Generator, rank: float | None = None) -> RatePath:
+        return self._window.path(self._once.sample(generator, rank))
+
+    def paths(self, budget: int) -> WeightedPaths:
+        found = self._once.paths(budget)
+        return found._replace(paths=[self._window.path(path) for path in found.paths])
+
+
+def unrolled(system: System, follows: bool = True) -> Unrolled:
+    """It `follows` into the next cycle, to see what becomes of the jobs left. The arrivals depend on no staffing."""
+    if not system.repeats:
+        return Unrolled(system, 0, 1)
+    cycle, lead = system.horizon, _lead_in(system.network, system.horizon)
+    offset = cycle * math.ceil(lead / cycle - 1e-9)
+    window = _Window(cycle, max(round(offset - lead, 9), 0), round(offset + cycle + min(lead, cycle) * follows, 9))
+    edges, within = window.pieces(system.staffing.times)
+    times = (0.0, *edges[1:-1].tolist())
+    pools = {
+        name: pool.model_copy(update={"servers": Schedule.model_construct(times=times, counts=tuple(counts))})
+        for (name, pool), counts in zip(system.pools.items(), system.staffing.at(within).T.tolist(), strict=True)
+    }
+    # Restaffed copies share their demand, which is the slow part.
+    if (shared := system.shared.get(window)) is None:
+        work = system.work and window.path(system.work)
+        plain = replace(system, repeats=False, warm_up=offset + system.warm_up, horizon=window.end, shared={})
+        shared = system.shared[window] = replace(plain, demand=window.demand(system.demand), work=work)
+    return Unrolled(replace(shared, pools=pools, shifts={}), offset, (window.end - window.begin) / cycle)
+
+
+def _lead_in(network: Network, cycle: float) -> float:
+    """Whole cycles, where jobs can wait for ever or come round again."""
+    service = max(law.expectation for law in network.service)
+    if all(network.patience) and not network.creation.any():
+        return min(_STAYS * (service + 1 / network.abandon_rate.min()), _MOST_CYCLES * cycle)
+    stay = service + max(law.expectation if law else 0 for law in network.patience)
+    return cycle * min(math.ceil(_PATIENT_STAYS * stay / cycle), _MOST_CYCLES)

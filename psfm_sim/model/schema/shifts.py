@@ -1,0 +1,214 @@
+"""The [shifts] of a scenario file. An entry is one shift, or a family of them with several starts or days."""
+
+import math
+from collections.abc import Iterator, Mapping
+from itertools import combinations
+from typing import Annotated, Any, NamedTuple, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from psfm_sim.common import limits
+from psfm_sim.common.errors import suggest
+from psfm_sim.common.validation import Count, Flag, KeyProblem, NonNegative, Positive, Spec, Text, either
+from psfm_sim.model.calendar import DAY, Calendar, Moment, time_of_day, weekdays_named, weekdays_text
+from psfm_sim.model.schema.times import time_of
+from psfm_sim.model.shifts import Family, Hours, Shift
+
+_Time = Annotated[Any, either(NonNegative, text=Text)]
+
+
+class _Break(Spec):
+    """`start` is counted from the start of the shift, unless it is a time of day."""
+
+    start: _Time
+    length: Positive
+
+
+class _Window(Spec):
+    first: _Time = Field(alias="from")
+    last: _Time = Field(alias="to")
+    every: Positive
+
+
+class _Start(NamedTuple):
+    """`time` is the first at which the shift could start. It is `daily` if it could at that time on any day."""
+
+    time: float
+    daily: bool
+    midnights: int = 0  # since its window opened
+
+
+class ShiftEntry(Spec):
+    pool: Text
+    start: Annotated[Any, either(NonNegative, text=Text, many=tuple[_Time, ...], table=_Window)]
+    length: Positive
+    breaks: tuple[_Break, ...] = ()
+    days: Text | None = None
+    days_on: Annotated[int, Field(strict=True, ge=1, le=7)] | None = None
+    in_a_row: Flag = False
+    cost: NonNegative | None = None
+    min_heads: Count = 0
+    max_heads: Count | None = None
+    heads: Annotated[Any, either(Count, table=dict[Text, Count])] = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.max_heads is not None and self.max_heads < self.min_heads:
+            raise KeyProblem(("max_heads",), f"must be at least min_heads ({self.min_heads})")
+        if self.days is not None and not weekdays_named(self.days):
+            raise KeyProblem(("days",), f'must be such as "mon-fri" or "sat,sun", not {self.days!r}')
+        if (self.days_on or 0) > len(self.weekdays):
+            raise KeyProblem(("days_on",), f"must be at most the {len(self.weekdays)} of `days`, not {self.days_on}")
+        if self.in_a_row and not self.days_on:
+            raise KeyProblem(("in_a_row",), "has no meaning without `days_on`; give both")
+        if self.start == ():
+            raise KeyProblem(("start",), "must not be empty")
+        return self
+
+    @property
+    def weekdays(self) -> list[int]:
+        return sorted(set(weekdays_named(self.days or "mon-sun") or []))
+
+
+def shifts_of(entries: Mapping[str, ShiftEntry], calendar: Calendar, horizon: float, repeats: bool) -> dict[str, Shift]:
+    """Every member of every entry, by a name of its own."""
+    shifts: dict[str, Shift] = {}
+    for name, entry in entries.items():
+        try:
+            members = list(_Members(name, entry, calendar, horizon, repeats))
+        except KeyProblem as problem:
+            raise KeyProblem(("shifts", name, *problem.key), str(problem)) from None
+        for shift in members:
+            if shifts.setdefault(f"{name} {shift.label}" if shift.label else name, shift) is not shift:
+                raise KeyProblem(("shifts", name), "gives a shift that has the name of another; rename it")
+        _require_few(len(shifts), ("shifts", name))
+    return shifts
+
+
+def with_heads(entries: Mapping[str, ShiftEntry], shifts: Mapping[str, Shift]) -> dict[str, ShiftEntry]:
+    """The entries that still have shifts, with the heads that those now have."""
+    heads: dict[str, dict[str, int | None]] = {}
+    for shift in shifts.values():
+        heads.setdefault(shift.entry, {})[shift.label] = shift.heads
+
+    def written(own: dict[str, int | None]) -> Any:
+        return own.get("") if "" in own or None in own.values() else {label: n for label, n in own.items() if n}
+
+    return {name: entries[name].model_copy(update={"heads": written(own)}) for name, own in heads.items()}
+
+
+def _require_few(count: float, key: tuple[str, ...]) -> None:
+    if count > limits.SHIFTS:
+        raise KeyProblem(key, f"that makes over {limits.SHIFTS:,} shifts, which is the limit; use fewer starts or days")
+
+
+class _Members:
+    """The shifts of one entry."""
+
+    def __init__(self, name: str, entry: ShiftEntry, calendar: Calendar, horizon: float, repeats: bool) -> None:
+        self._name, self._entry, self._calendar = name, entry, calendar
+        self._horizon, self._cycle = horizon, horizon if repeats else None
+        self._day = calendar.length(DAY)
+
+    def __iter__(self) -> Iterator[Shift]:
+        entry, starts = self._entry, list(dict.fromkeys(self._starts()))
+        found = [(start, days, times) for start in starts for days, times in self._patterns(start).items()]
+        _require_few(len(found), ("start",))
+        if not found:
+            raise KeyProblem(("start",), f"must be before the horizon ({self._horizon:g})")
+        several_days = len({days for _, days, _ in found}) > 1
+        labels = [self._label(start, len(starts) > 1, days * several_days) for start, days, _ in found]
+        for label, heads, (_, days, times) in zip(labels, self._heads(labels), found, strict=True):
+            # A limit is on people, and each day has its own if nobody is tied to more than one.
+            family = Family(self._name, days * self._is_daily, entry.min_heads, entry.max_heads)
+            yield Shift(entry.pool, self._hours(times), entry.cost, heads, self._name, label, family)
+
+    @property
+    def _is_daily(self) -> bool:
+        return self._entry.days_on == 1 or not (self._entry.days or self._entry.days_on)
+
+    def _label(self, start: _Start, with_start: bool, days: str) -> str:
+        calendar = self._calendar
+        clock = time_of_day(calendar.origin.minutes + start.time / calendar.minute)
+        return f"{days} {(clock if start.daily else calendar.text(start.time)) * with_start}".strip()
+
+    def _starts(self) -> Iterator[_Start]:
+        given, calendar = self._entry.start, self._calendar
+        for value in given if isinstance(given, tuple) else [given.first if isinstance(given, _Window) else given]:
+            moment, time = isinstance(value, str) and Moment.written(value), time_of(value, calendar, ("start",))
+            on_days = bool(self._entry.days or self._entry.days_on)
+            if moment and moment.weekday is not None and on_days:
+                raise KeyProblem(("start",), f"{value!r} names its day, so it does not go with `days` or `days_on`")
+            if time < 0:
+                raise KeyProblem(("start",), f"{value!r} is before the `clock`")
+            daily = on_days or bool(moment and moment.weekday is None)
+            for later in self._steps(given, time) if isinstance(given, _Window) else [0.0]:
+                minutes = (calendar.origin.minutes + time / calendar.minute) % DAY + later / calendar.minute
+                yield _Start(time + later, daily, int(round(minutes, 6) // DAY))
+
+    def _steps(self, window: _Window, first: float) -> list[float]:
+        last = time_of(window.last, self._calendar, ("start", "to"), first)
+        if last < first:
+            raise KeyProblem(("start", "to"), "must not be before `from`")
+        _require_few(count := math.floor((last - first) / window.every + 1e-9) + 1, ("start", "every"))
+        return (window.every * np.arange(count)).tolist()
+
+    def _patterns(self, start: _Start) -> dict[str, list[float]]:
+        """The times at which each member starts, by the days that it works."""
+        if not start.daily:
+            return {"": [start.time]} if start.time < self._horizon else {}
+        calendar, allowed, days = self._calendar, self._entry.weekdays, []
+        _require_few(self._horizon / self._day, ("start",))
+        for time in np.arange(start.time % self._day, self._horizon * (1 - 1e-12), self._day).round(9).tolist():
+            number = int(round(calendar.origin.minutes + time / calendar.minute, 6) // DAY) - start.midnights
+            if (weekday := ((calendar.origin.weekday or 0) + number) % 7) in allowed:
+                days.append((number, weekday, time))
+        if self._is_daily:
+            return {self._day_text(number, weekday): [time] for number, weekday, time in days}
+        worked = ([day for day in days if day[1] in chosen] for chosen in self._weeks())
+        return {weekdays_text([day[1] for day in own]): [day[2] for day in own] for own in worked if own}
+
+    def _day_text(self, number: int, weekday: int) -> str:
+        if self._horizon <= self._day:
+            return ""
+        if self._horizon <= 7 * self._day and self._calendar.start and self._calendar.start.weekday is not None:
+            return weekdays_text([weekday])
+        return f"day {number + 1}"
+
+    def _weeks(self) -> list[tuple[int, ...]]:
+        allowed, count = self._entry.weekdays, self._entry.days_on or len(self._entry.weekdays)
+        weeks = [week for week in combinations(allowed, count) if not self._entry.in_a_row or _in_a_row(week)]
+        if not weeks:
+            raise KeyProblem(("in_a_row",), f"`days` has no {count} in a row")
+        return weeks
+
+    def _heads(self, labels: list[str]) -> list[int | None]:
+        heads = self._entry.heads
+        if not isinstance(heads, dict):
+            if heads is not None and labels[1:]:
+                mend = (
+                    f'give a table such as {{ "{labels[0]}" = {heads} }}, or `min_heads` and `max_heads` for them all'
+                )
+                raise KeyProblem(("heads",), f"this entry is {len(labels):,} shifts; {mend}")
+            return [heads] * len(labels)
+        for label in heads:
+            if label not in labels:
+                raise KeyProblem(("heads", label), f"this entry has no such shift; {suggest(label, labels)}")
+        return [heads.get(label, 0) for label in labels]
+
+    def _hours(self, times: list[float]) -> Hours:
+        entry, breaks = self._entry, []
+        for index, pause in enumerate(entry.breaks):
+            offset = time_of(pause.start, self._calendar, ("breaks", index, "start"), times[0])
+            offset -= times[0] * (isinstance(pause.start, str) and Moment.written(pause.start) is not None)
+            if offset < 0 or offset + pause.length > entry.length * (1 + 1e-12):
+                raise KeyProblem(("breaks", index), "ends after the shift; its `start` counts from the shift's start")
+            breaks.append((offset, pause.length))
+        if entry.length > np.diff([*times, times[0] + (self._cycle or math.inf)]).min() * (1 + 1e-9):
+            raise KeyProblem(("length",), "the shift would start again before it ends; shorten it")
+        return Hours(tuple(times), entry.length, tuple(breaks), self._cycle)
+
+
+def _in_a_row(week: tuple[int, ...]) -> bool:
+    return sum((day + 1) % 7 not in week for day in week) <= 1

@@ -1,0 +1,112 @@
+"""Turning the times that a file gives as text into numbers in its time unit."""
+
+import datetime
+from collections.abc import Iterator
+from typing import Any
+
+from psfm_sim.common.validation import Key, KeyProblem
+from psfm_sim.model.calendar import Calendar, Moment, minutes_in
+
+SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": 86400}
+_LAWS = ("classes.*.patience", "classes.*.willingness", "activities.*.service", "activities.*.patience")
+_LENGTHS = (
+    *_LAWS,
+    *(f"{law}.{key}" for law in _LAWS for key in ("mean", "value", "low", "mode", "high", "means.*", "values.*")),
+    *("classes.*.answer_within", "classes.*.max_mean_wait", "targets.max_mean_wait", "plan.interval"),
+    *("shifts.*.length", "shifts.*.start.every", "shifts.*.breaks.*.length"),
+    *("demand.step", "demand.interval", "demand.reversion_time"),
+)
+_RISING = ("pools.*.servers", "demand", "demand.days.*", "demand.regimes.*", "demand.work")
+_READ_LATER = ("shifts.*.start", "shifts.*.start.*", "shifts.*.breaks.*.start", "plan.open.*")
+_EXAMPLES = 'a number, a length such as "30m", or a time such as "22:00" or "Mon 08:00"'
+
+
+def calendar_of(time_unit: str, clock: str | None) -> Calendar:
+    start = None if clock is None else Moment.written(clock)
+    if clock is not None and (start is None or start.minutes >= 1440):
+        examples = '"08:00", "Mon 08:00" or "2026-01-05 08:00"'
+        raise KeyProblem(("clock",), f"must be a time of day such as {examples}, not {clock!r}")
+    return Calendar(60 / SECONDS[time_unit], start)
+
+
+def convert_times(table: dict[str, Any]) -> None:
+    """In place. A file that uses the clock and does not set it starts at midnight, on a Monday if it names days."""
+    for holder, name, _ in _places(table, "clock", *_READ_LATER):
+        holder[name] = _as_text(holder[name])
+    unit, clock = table.get("time_unit", "minute"), table.get("clock")
+    if not (isinstance(unit, str) and unit in SECONDS and isinstance(clock, str | None)):
+        return
+    calendar = calendar_of(unit, clock)
+    for holder, name, key in _places(table, *_LENGTHS):
+        if isinstance(holder[name], str):
+            holder[name] = length_of(holder[name], calendar, key)
+    used = [holder[name] for holder, name, _ in _places(table, *_READ_LATER)]
+    for holder, name, key in _places(table, "warm_up", "horizon"):
+        used.append(value := _as_text(holder[name]))
+        holder[name] = time_of(value, calendar, key, calendar.minute * 1e-3 * (name == "horizon"))
+    for pattern in (*(f"{part}.times" for part in _RISING), "demand.arrivals.*"):
+        for holder, name, key in _places(table, pattern):
+            used += _convert_in_order(holder[name], calendar, key, strictly=pattern.endswith("times"))
+    moments = [moment for text in used if isinstance(text, str) and (moment := Moment.written(text))]
+    names_days = any(_places(table, "shifts.*.days", "shifts.*.days_on", "plan.open"))
+    if clock is None and (moments or names_days):
+        table["clock"] = "Mon " * (names_days or any(moment.weekday is not None for moment in moments)) + "00:00"
+
+
+def length_of(text: str, calendar: Calendar, key: Key) -> float:
+    if (minutes := minutes_in(text)) is None:
+        raise KeyProblem(key, f'must be a number, or a length such as "20s", "30m" or "7h30m", not {text!r}')
+    return calendar.length(minutes)
+
+
+def time_of(value: Any, calendar: Calendar, key: Key, earliest: float = 0) -> Any:
+    """Text is a length after time 0, or the next time that the clock shows it. Anything else is left to be checked."""
+    if not isinstance(value, str):
+        return value
+    if (minutes := minutes_in(value)) is not None:
+        return calendar.length(minutes)
+    if (moment := Moment.written(value)) is None:
+        raise KeyProblem(key, f"must be {_EXAMPLES}, not {value!r}")
+    try:
+        return calendar.time_of(moment, earliest)
+    except ValueError as error:
+        raise KeyProblem(key, str(error)) from None
+
+
+def _convert_in_order(times: Any, calendar: Calendar, key: Key, strictly: bool) -> list[str]:
+    """Returns the texts that there were."""
+    texts, earliest = [], 0.0
+    for place, value in enumerate(times if isinstance(times, list) else []):
+        if isinstance(value := _as_text(value), str):
+            texts.append(value)
+            value = times[place] = time_of(value, calendar, (*key, place), earliest)
+            if strictly and place == 0 and value:
+                mend = f"start with 0 or {calendar.text(0) if calendar.start else '00:00'!r}, or set `clock`"
+                raise KeyProblem(key, f"the first time must be 0, and {texts[0]!r} is later; {mend}")
+        if isinstance(value, int | float) and abs(value) < 1e18:
+            earliest = value + strictly * calendar.minute * 1e-3
+    return texts
+
+
+def _as_text(value: Any) -> Any:
+    """TOML has times of its own, which need no quotes."""
+    if isinstance(value, datetime.datetime):
+        return f"{value:%Y-%m-%d %H:%M:%S}"
+    if isinstance(value, datetime.date):
+        return f"{value} 00:00"
+    return f"{value:%H:%M:%S}" if isinstance(value, datetime.time) else value
+
+
+def _places(table: Any, *patterns: str) -> Iterator[tuple[Any, Any, Key]]:
+    """The holder, the name and the whole key of everything that a pattern matches."""
+    for pattern in patterns:
+        yield from _matches(table, pattern.split("."), ())
+
+
+def _matches(holder: Any, parts: list[str], key: Key) -> Iterator[tuple[Any, Any, Key]]:
+    names = list(holder) if isinstance(holder, dict) else range(len(holder)) if isinstance(holder, list) else []
+    for name in names if parts[0] == "*" else [parts[0]] * (isinstance(holder, dict) and parts[0] in holder):
+        if parts[1:]:
+            yield from _matches(holder[name], parts[1:], (*key, name))
+        else:
+            yield holder, name, (*key, name)

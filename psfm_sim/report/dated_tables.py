@@ -1,0 +1,71 @@
+"""A forecast, and a plan of several days, as tables of text."""
+
+import math
+from typing import Any
+
+from psfm_sim.report.forecast_job import Forecast
+from psfm_sim.report.tables import Table, number
+from psfm_sim.search.handover.intervals import Intervals
+from psfm_sim.study.statistics.estimates import Estimate, Share
+
+_BAR = 40  # characters
+
+
+def forecast(result: Forecast) -> list[Table | str]:
+    odd = [[day["date"], day["reason"], f"{day['arrivals']:,}", f"{day['expected']:,}"] for day in result.odd_days]
+    return [
+        _days(result),
+        _accuracy(result),
+        *[Table("Odd days, which were left out", ["Date", "Why", "Arrivals", "Expected"], odd, labels=2)] * bool(odd),
+        *(f"Assumed: {line}" for line in result.assumed),
+        *(f"Note: {line}" for line in result.notes),
+    ]
+
+
+def _days(result: Forecast) -> Table:
+    days = result.day_table()
+    scale = _BAR / max(days["high"].max(), days["mean"].max(), 1)
+
+    def row(day: Any) -> list[str]:
+        date = f"{day.date:%a %Y-%m-%d}"
+        if math.isnan(day.low):
+            return [date, "#" * round(scale * day.mean), f"{day.mean:,.0f}", ""]
+        bar = "=" * round(scale * day.low) + "-" * (round(scale * day.high) - round(scale * day.low))
+        return [date, bar, number(round(day.mean, 1)), f"{day.low:,.0f} to {day.high:,.0f}" if day.mean else "closed"]
+
+    note = "# is the history. = is the forecast, up to its band, and - the band, which holds four days in five."
+    return Table("Arrivals", ["Date", "", "Arrivals", "Band"], [row(day) for day in days.itertuples()], note, labels=2)
+
+
+def _accuracy(result: Forecast) -> Table | str:
+    if not result.accuracy:
+        return "The history is too short to test the forecast on.\n"
+    rows = [
+        [
+            "A day" if each.ahead == 1 else f"Up to {each.ahead} days",
+            *(f"{share:.1%}" for share in (each.wape, each.weekday_means, each.coverage)),
+        ]
+        for each in result.accuracy
+    ]
+    note = "Errors are WAPE: the absolute errors of each interval and class, over the arrivals."
+    title = f"Accuracy on the last {result.accuracy[0].days} days, each forecast from those before"
+    return Table(title, ["Ahead", "This forecast", "Weekday means", "In the 80% band"], rows, note)
+
+
+def by_day(intervals: Intervals) -> Table:
+    system, days, fine = intervals.system, intervals.by_day(), intervals.overall
+    hours = system.staffing.scheduled_time(days.edges).sum(axis=1) / system.minute / 60
+
+    def row(day: Any, on_duty: float) -> list[str]:
+        heads = fine["scheduled"][(fine["start"] >= day.start) & (fine["start"] < day.end)].max()
+        return [
+            system.calendar.days_text([day.start]),
+            *(f"{figure:,.0f}" for figure in (day.calls, heads, on_duty)),
+            f"{Share(day.service_level, day.service_level_half_width):%}",
+            f"{Estimate(day.wait, day.wait_half_width)}",
+            f"{Share(day.occupancy, day.occupancy_half_width):%}",
+        ]
+
+    rows = [row(day, own) for day, own in zip(days.overall.itertuples(), hours, strict=True) if day.calls or own]
+    header = ["Day", "Calls", "Most heads", "Hours on duty", "Service level", "Mean wait (s)", "Occupancy"]
+    return Table(f"By day, under {intervals.policy}", header, rows)

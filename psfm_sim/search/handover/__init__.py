@@ -1,0 +1,1 @@
+"""A staffed scenario as the tables that a planner hands over."""

@@ -1,0 +1,72 @@
+"""A plan's totals, and all that it takes for granted, as pairs of an item and its value."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from psfm_sim.model.calendar import length_text
+from psfm_sim.model.system import System
+from psfm_sim.search.handover.intervals import Intervals
+from psfm_sim.study.targets import targets_of
+
+Rows = Iterator[tuple[str, Any]]
+_KEY = {
+    "Calls, low and high": "The band that holds the count four times in five.",
+    "Required heads": (
+        "What the interval would need by itself, in one team with every skill, by Erlang A over the range of rates: to "
+        "meet the targets or, with none, at least cost. The plan may do with fewer where others make up for it."
+    ),
+    "Scheduled heads": "At work in this plan, and not on a break. Those on duty are what shrinkage leaves of them.",
+    "Service level, wait and lost": "Simulated, for the jobs that arrive then. ± is a 95% interval of the mean.",
+}
+
+
+def summary(intervals: Intervals, notes: list[str]) -> Rows:
+    system = intervals.system
+    yield from _totals(intervals)
+    yield from (("Warning", note) for note in notes)
+    yield from _assumptions(system)
+    yield from (("Assumption", note) for note in system.notes)
+    yield from _KEY.items()
+
+
+def _totals(intervals: Intervals) -> Rows:
+    system, sample, table = intervals.system, intervals.sample, intervals.overall
+    ratios, design = sample.ratios(), sample.design
+
+    def whole(name: str) -> list[Any]:
+        return [part.sum(axis=(1, 2)) for part in ratios[name]]
+
+    waits, ended = whole("mean_wait")
+    yield "Plan", system.name
+    yield "Period", f"{system.clock(system.warm_up)} to {system.clock(system.horizon)}"
+    yield "Calls", round(table["calls"].sum())
+    yield "Most heads at once", round(table["scheduled"].max())
+    if system.shifts:
+        yield "Heads on all shifts", sum(shift.heads or 0 for shift in system.shifts.values())
+    yield "Hours on duty", round(float(design.means(sample.total("scheduled")).sum()) / system.minute / 60, 1)
+    yield "Wages", round(system.wages, 2)
+    yield "Cost, with waits and losses", f"{design.mean(sample.cost())}"
+    yield "Service level", f"{design.share(*whole('service_level')):%}"
+    yield "Mean wait (s)", f"{design.ratio(waits / system.minute * 60, ended)}"
+    yield "Lost", f"{design.share(*whole('lost')):%}"
+    yield "Occupancy", f"{design.ratio(*whole('utilisation')):%}"
+    yield "Simulated", f"{sample.replications:,} times, under the policy {intervals.policy}"
+
+
+def _assumptions(system: System) -> Rows:
+    network, hour = system.network, 60 * system.minute
+    scope = " in each interval" * system.targets.each_interval
+    scope += f" on {days:.0%} of runs" if (days := system.targets.share_of_days) else ""
+    yield from (("Target", f"{target}{scope}".replace("`", "")) for target in targets_of(system))
+    if not targets_of(system):
+        yield "Target", "None, so wages are weighed against the costs of waiting and of lost calls."
+    for index, name in enumerate(network.classes):
+        law = network.patience[index]
+        patience = f"mean patience {length_text(law.expectation / system.minute)}" if law else "never abandons"
+        threshold = length_text(network.answer_within[index] / system.minute)
+        waiting = network.holding_cost[index] * hour
+        costs = f"{network.abandon_cost[index]:.4g} if abandoned, and {waiting:.4g} an hour to wait"
+        yield f"Class {name}", f"In time within {threshold}; {patience}; costs {costs}."
+    for name, pool in system.pools.items():
+        most = "" if pool.max_servers is None else f"; at most {pool.max_servers:,} on duty"
+        yield f"Pool {name}", f"Wage {pool.cost * hour:.4g} an hour; shrinkage {pool.shrinkage:.0%}{most}."
