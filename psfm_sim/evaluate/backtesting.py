@@ -1,8 +1,7 @@
 """`backtest`: plan on earlier days, and replay the arrivals of later ones."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from itertools import compress
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,31 +10,32 @@ import pandas as pd
 from psfm_sim.common.arrays import Flags, Floats, Ints
 from psfm_sim.common.errors import InputError
 from psfm_sim.control.lookup import load_policy
-from psfm_sim.control.policy import Policy
 from psfm_sim.data.fitting.denoise import day_kinds
-from psfm_sim.data.fitting.fit import fit_model, read_history
+from psfm_sim.data.fitting.fit import Model, fit_model, read_history
+from psfm_sim.data.forecasting.accuracy import weekday_means
+from psfm_sim.data.forecasting.forecaster import Diary, Forecaster
+from psfm_sim.data.forecasting.handling import handling_factors
+from psfm_sim.data.forecasting.scenarios import day_of_work, one_day
 from psfm_sim.data.history.calendar import date_of, day_of, weekday_of
 from psfm_sim.data.history.history import Grid, History
 from psfm_sim.data.tables.reading import Source
 from psfm_sim.evaluate.fitting import Fit
-from psfm_sim.evaluate.replays import arrivals_on, replay
+from psfm_sim.evaluate.replays import arrivals_on
+from psfm_sim.evaluate.rivals import ErlangPlanner
+from psfm_sim.evaluate.trials import MEASURES, Day, Trial
 from psfm_sim.model.schema.document import changed
 from psfm_sim.model.schema.loading import system_of
-from psfm_sim.model.staffing import Schedule
 from psfm_sim.model.system import System
-from psfm_sim.search.exact.erlang import erlang_a_servers, erlang_c_servers
-from psfm_sim.search.plan import Plan
 from psfm_sim.search.planning import PlanRequest, make_plan
 from psfm_sim.study import frames
 from psfm_sim.study.progress import progress_bar
 from psfm_sim.study.runner import Runner
-from psfm_sim.study.sample import Sample
 from psfm_sim.study.simulation import check_size, require_seed, require_whole
 from psfm_sim.study.statistics.estimates import Estimate
-from psfm_sim.study.statistics.intervals import Design, mean_of
+from psfm_sim.study.statistics.intervals import mean_of
 
-_MEASURES = ("cost", "wages", "abandonment", "service_level")
-_FEWEST_OF_A_WEEKDAY = 4  # for a forecast of its own
+_ON_THE_MEAN, _SPREADSHEET = "psfm, point forecast", "erlang-a, weekday means"
+_PATHS = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,9 +44,12 @@ class Backtest:
 
     Attributes:
         fit: To all the earlier days.
-        results: For each method, its cost and wages a day, abandonment and service level.
+        results: For each method, its cost and wages a day, abandonment and service level, and the wages with overtime
+            that it would take to achieve the service target exactly.
         differences: For each rival, each of our methods less that rival, paired by day.
         cut_short: Whether `time_limit` stopped any refining.
+        sources: What the `forecast` changes, as Erlang A on it less Erlang A on weekday means; and what its
+            `distribution` changes, as our plan for that less our plan for its mean.
     """
 
     fit: Fit
@@ -55,6 +58,7 @@ class Backtest:
     results: dict[str, dict[str, Estimate]]
     differences: dict[str, dict[str, dict[str, Estimate]]]
     cut_short: bool = False
+    sources: dict[str, dict[str, Estimate]] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
         """What `psfm backtest --json` prints."""
@@ -75,6 +79,7 @@ class Backtest:
                 for rival, ours in self.differences.items()
                 for method, figures in ours.items()
             ],
+            "sources": {name: plain(figures) for name, figures in self.sources.items()},
         }
 
     def table(self) -> pd.DataFrame:
@@ -82,6 +87,9 @@ class Backtest:
         rows = [{"method": method, "baseline": "", **figures} for method, figures in self.results.items()]
         rows += [
             {"method": m, "baseline": rival, **f} for rival, ours in self.differences.items() for m, f in ours.items()
+        ]
+        rows += [
+            {"method": f"the {name}", "baseline": "without it", **figures} for name, figures in self.sources.items()
         ]
         return frames.with_intervals(rows)
 
@@ -93,6 +101,7 @@ def backtest(
     test_from: str | None = None,
     staffing_interval: float = 30,
     service_target: float = 0.8,
+    holidays: str | None = None,
     refine: bool = False,
     tune: bool = False,
     budget: float = 60,
@@ -102,17 +111,18 @@ def backtest(
     progress: bool = False,
     **options: Any,
 ) -> Backtest:
-    """Compare fluid staffing with Erlang C and with cost-optimal Erlang A, in one pool with every skill under fcfs.
+    """Forecast each later day from all before it, and staff it by our plans, Erlang C and cost-optimal Erlang A.
 
     Args:
         sources: As for `fit`.
-        train: How many days to fit on. By default those before the last file, or else the first two thirds.
+        train: How many days come before the first test. By default those before the last file, or else two thirds.
         test_from: The first day to replay, instead.
         staffing_interval: The minutes between changes of staffing.
-        service_target: What Erlang C staffs for: the share of calls answered in 20 seconds.
-        refine: Add the interval plan refined by simulation. The weekdays share `budget` and `time_limit`.
+        service_target: The share of calls answered in 20 seconds that Erlang C staffs for. Wages are compared there.
+        holidays: As for `forecast`.
+        refine: Add the interval plan refined by simulation. The days share `budget` and `time_limit`.
         tune: Add that, and a plan that is refined together with the `weights` policy, and replayed under it.
-            Each of the two gets the whole `budget`.
+            Each kind of plan gets the whole `budget`.
         replications: Of each day's service times and patience. Its arrivals are the real ones.
         options: Those of `fit`.
     """
@@ -120,63 +130,93 @@ def backtest(
     require_seed(seed)
     if not (0 < service_target < 1 and staffing_interval >= 1):
         raise InputError("--service-target must be between 0 and 1, and --staffing-interval at least 1 minute")
-    history = read_history(sources, options | {"pools": "one"})
+    history = read_history(sources, options)
     grid = history.grid()
     early = grid.days < _first_test_day(history, grid.days, train, test_from)
-    training, usual = _part(grid, early), grid.seen[early].any(axis=0)
-    fit, kinds = Fit.of(fit_model(history.on(training.days), training)), day_kinds(training)
-    kind = kinds[weekday_of(grid.days)]
-    # A day with gaps, or with no calls, has no real arrivals to replay there.
-    open_when = {value: (grid.seen[early & (kind == value)] > 0).mean(axis=0) > 0.5 for value in np.unique(kind[early])}
-    whole = np.array(
-        [(seen[open_when.get(value, usual)] > 0.999).all() for seen, value in zip(grid.seen, kind, strict=True)]
-    )
-    whole &= grid.counts.sum(axis=(1, 2)) > 0
-    if (tested := ~early & whole).sum() < 2:
+    if (tested := ~early & _is_whole(grid, early)).sum() < 2:
         raise InputError("fewer than 2 later days have every interval; lower --train, or give --missing zero")
-    fitted = system_of(fit.scenario)
-    check_size(fitted)
-
-    days: dict[str, list[Floats]] = {}
-    weekday, fitted_days = weekday_of(grid.days), fit.scenario.to_dict()["demand"]["days"]
-    weekdays, cut_short = np.unique(weekday[tested]), False
-    search = {"budget": budget / len(weekdays), "time_limit": time_limit and time_limit / len(weekdays), "seed": seed}
-    with progress_bar("Backtesting", tested.sum(), progress) as advance:
-        for value in weekdays:
-            alike = _days_like(value, weekday[early], kinds)
-            forecast = changed(fitted, {"demand": {"days": list(compress(fitted_days, alike))}})
-            plans = _plans(forecast, staffing_interval, search if refine or tune else None, tune)
-            cut_short |= any(found.refinement and found.refinement.cut_short for found in plans.values())
-            staffings = {method: found.servers["agents"] for method, found in plans.items()}
-            policies = {method: found.policy for method, found in plans.items()}
-            staffings |= _erlang_staffings(forecast, staffing_interval, service_target)
-            for day in grid.days[tested & (weekday == value)].tolist():
-                as_it_was = changed(fitted, {"demand": arrivals_on(history, grid, day, seed)})
-                for method, servers in staffings.items():
-                    staffed, policy = (
-                        as_it_was.with_servers({"agents": servers}),
-                        policies.get(method) or load_policy("fcfs"),
-                    )
-                    days.setdefault(method, []).append(_replayed(staffed, policy, day, replications, seed))
-                advance(1)
-    totals = {method: np.array(rows) for method, rows in days.items()}
-    values = {method: _observations(rows) for method, rows in totals.items()}
+    model = fit_model(history.on(grid.days[early]), grid.on(early))
+    check_size(system_of(model.scenario))
+    count = int(tested.sum())
+    search = PlanRequest(staffing_interval, True, budget=budget / count, time_limit=time_limit and time_limit / count)
+    search = replace(search, refine=refine or tune, tune=tune, seed=seed)
+    diary = Diary.of(holidays, (), (), (grid.days[0], grid.days[-1]), history.options)
+    days: dict[str, list[Day]] = {}
+    with Runner() as runner, progress_bar("Backtesting", count, progress) as advance:
+        planner = _Planner(history, grid, model, diary, search, service_target, runner)
+        for number in grid.days[tested].tolist():
+            for method, day in planner.staffings(number):
+                days.setdefault(method, []).append(day)
+            advance(1)
+    trials = {method: Trial(own, service_target, replications, seed) for method, own in days.items()}
 
     def difference(method: str, rival: str) -> dict[str, Estimate]:
-        return dict(zip(_MEASURES, map(mean_of, values[method] - values[rival]), strict=True))
+        return dict(zip(MEASURES, map(mean_of, trials[method].observations - trials[rival].observations), strict=True))
 
-    ours = [method for method in values if method.startswith("psfm")]
-    differences = {rival: {m: difference(m, rival) for m in ours} for rival in values if rival not in ours}
-    results = {method: _estimates(rows, replications) for method, rows in totals.items()}
-    return Backtest(fit, int(tested.sum()), int((~early & ~whole).sum()), results, differences, cut_short)
+    ours = [method for method in trials if method.startswith("psfm")]
+    return Backtest(
+        fit=Fit.of(model),
+        test_days=count,
+        skipped_days=int((~early & ~tested).sum()),
+        results={method: trial.estimates() for method, trial in trials.items()},
+        differences={rival: {m: difference(m, rival) for m in ours} for rival in ("erlang-c", "erlang-a")},
+        cut_short=planner.cut_short,
+        sources={
+            "forecast": difference("erlang-a", _SPREADSHEET),
+            "distribution": difference("psfm, refined" if search.refine else "psfm", _ON_THE_MEAN),
+        },
+    )
 
 
-def _days_like(wanted: int, weekday: Ints, kinds: Ints) -> Flags:
-    """The earlier days to forecast a weekday from: its own, or if they are few those of its kind, or else all."""
-    if (weekday == wanted).sum() >= _FEWEST_OF_A_WEEKDAY:
-        return weekday == wanted
-    same_kind = kinds[weekday] == kinds[wanted]
-    return same_kind if same_kind.any() else ~same_kind
+class _Planner:
+    """Staffs a day in every way, knowing only the days before it. The network is that of the first fit."""
+
+    def __init__(
+        self,
+        history: History,
+        grid: Grid,
+        model: Model,
+        diary: Diary,
+        search: PlanRequest,
+        target: float,
+        runner: Runner,
+    ) -> None:
+        self._history, self._grid, self._diary = history, grid, diary
+        self._search, self._target, self._runner = search, target, runner
+        self._fitted, factors = system_of(model.scenario), handling_factors(model.history, grid.edges)
+        self._work = {} if factors is None else {"work": day_of_work(grid.edges, factors, history.classes)}
+        self.cut_short = False
+
+    def staffings(self, day: int) -> Iterator[tuple[str, Day]]:
+        grid, search, fcfs = self._grid, self._search, load_policy("fcfs")
+        forecaster = Forecaster.fitted(grid.on(grid.days < day), self._diary, day)
+        outlook = forecaster.outlook(np.array([day]), known_open=True)
+        uncertain, point = self._expecting(outlook.paths(_PATHS)[:, 0]), self._expecting(outlook.mean)
+        real = changed(self._fitted, {"demand": arrivals_on(self._history, grid, day, search.seed) | self._work})
+        refined = replace(search, tune=False, policy="fcfs")
+        plans = {"psfm, all day": (uncertain, PlanRequest()), "psfm": (uncertain, replace(refined, refine=False))}
+        plans |= {"psfm, refined": (uncertain, refined)} if search.refine else {}
+        plans |= {"psfm, tuned": (uncertain, replace(search, policy="weights"))} if search.tune else {}
+        for method, (system, request) in (plans | {_ON_THE_MEAN: (point, refined)}).items():
+            plan = make_plan(system, request, self._runner)
+            self.cut_short |= bool(plan.refinement and plan.refinement.cut_short)
+            yield method, Day(day, real.with_servers(plan.servers), plan.policy or fcfs)
+        interval, means = search.interval or 0, weekday_means(forecaster.past, self._diary, day)
+        erlang, spreadsheet = ErlangPlanner(point, interval), ErlangPlanner(self._expecting(means[None]), interval)
+        yield "erlang-c", Day(day, real.with_servers(erlang.erlang_c(self._target)), fcfs)
+        yield "erlang-a", Day(day, real.with_servers(erlang.erlang_a()), fcfs)
+        yield _SPREADSHEET, Day(day, real.with_servers(spreadsheet.erlang_a()), fcfs)
+
+    def _expecting(self, paths: Floats) -> System:
+        return changed(self._fitted, {"demand": one_day(self._grid.edges, paths, self._history.classes) | self._work})
+
+
+def _is_whole(grid: Grid, early: Flags) -> Flags:
+    """A day with gaps, or with no calls, has no real arrivals to replay there."""
+    kind, usual = day_kinds(grid.on(early))[weekday_of(grid.days)], grid.seen[early].any(axis=0)
+    open_when = {value: (grid.seen[early & (kind == value)] > 0).mean(axis=0) > 0.5 for value in np.unique(kind[early])}
+    whole = [(seen[open_when.get(value, usual)] > 0.999).all() for seen, value in zip(grid.seen, kind, strict=True)]
+    return np.array(whole) & grid.counts.any(axis=(1, 2))
 
 
 def _first_test_day(history: History, days: Ints, train: int | None, test_from: str | None) -> int:
@@ -194,67 +234,3 @@ def _first_test_day(history: History, days: Ints, train: int | None, test_from: 
             "least 1 to fit on and 2 to test on; check --train or --test-from"
         )
     return int(days[train])
-
-
-def _part(grid: Grid, chosen: np.ndarray) -> Grid:
-    return replace(grid, days=grid.days[chosen], counts=grid.counts[chosen], seen=grid.seen[chosen])
-
-
-def _plans(forecast: System, interval: float, search: dict[str, Any] | None, tune: bool) -> dict[str, Plan]:
-    requests = {"psfm, all day": PlanRequest(), "psfm": PlanRequest(interval, lag=True)}
-    if search:
-        requests["psfm, refined"] = PlanRequest(interval, lag=True, refine=True, policy="fcfs", **search)
-    if search and tune:
-        requests["psfm, tuned"] = PlanRequest(interval, lag=True, tune=True, policy="weights", **search)
-    with Runner() as runner:
-        return {method: make_plan(forecast, request, runner) for method, request in requests.items()}
-
-
-def _erlang_staffings(forecast: System, interval: float, target: float) -> dict[str, int | Schedule]:
-    network, edges = forecast.network, np.append(np.arange(0, forecast.horizon, interval), forecast.horizon)
-    outside = np.diff(forecast.demand.mean_path.volume(edges), axis=0) / np.diff(edges)[:, None]
-    flows = np.linalg.lstsq(np.eye(len(network.classes)) - network.routing, outside.T)[0].T
-    flows = np.maximum(flows, 1e-300)  # in an interval with no calls, rounding can leave a rate below 0
-    rate, mix = flows.sum(axis=1), flows / flows.sum(axis=1, keepdims=True)
-    # For Erlang A, work that is never abandoned waits for as long as the day lasts.
-    lasts = 1 / np.where(network.abandon_rate > 0, network.abandon_rate, 1 / forecast.horizon)
-    service, patience = mix @ (1 / network.service_rate), mix @ lasts
-    waiting_cost = (
-        mix @ np.where(network.abandon_rate > 0, network.loss_penalty, network.holding_cost * lasts) / patience
-    )
-    erlang_c = erlang_c_servers(rate, service, network.answer_within[0], target).tolist()
-    erlang_a = [
-        erlang_a_servers(*row[:3], network.server_cost[0], row[3])
-        for row in zip(rate, service, patience, waiting_cost, strict=True)
-    ]
-    times = edges[:-1].tolist()
-    return {
-        "erlang-c": Schedule(times=times, counts=tuple(erlang_c)),
-        "erlang-a": Schedule(times=times, counts=tuple(erlang_a)),
-    }
-
-
-def _replayed(system: System, policy: Policy, day: int, replications: int, seed: int) -> Floats:
-    sample = Sample.collect(system, replay(system, policy, day, replications, seed))
-    parts = [
-        sample.cost(),
-        sample.costs()["staffing"],
-        *sample.ratios()["abandonment"],
-        *sample.ratios()["service_level"],
-    ]
-    return np.array([part.sum() / replications for part in parts])
-
-
-def _observations(days: Floats) -> Floats:
-    """Each measure by day, with the ratios linearised so that they can be paired."""
-    cost, wages, abandoned, arrived, answered, counted = days.T
-    design = Design(len(days))
-    return np.array([cost, wages, design.linearised(abandoned, arrived), design.linearised(answered, counted)])
-
-
-def _estimates(days: Floats, replications: int) -> dict[str, Estimate]:
-    design = Design(len(days))
-    cost, wages = days.T[:2]
-    abandoned, arrived, answered, counted = days.T[2:] * replications
-    figures = design.mean(cost), design.mean(wages), design.share(abandoned, arrived), design.share(answered, counted)
-    return dict(zip(_MEASURES, figures, strict=True))

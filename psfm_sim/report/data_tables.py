@@ -79,12 +79,20 @@ def backtest(result: Backtest) -> list[Table | str]:
             format(value, sign + "%" * (name in ("abandonment", "service_level"))) for name, value in figures.items()
         ]
 
-    header = ["Method", "Cost a day", "Wages a day", "Abandonment", "Service level"]
-    note = f"Fitted on {result.fit.days} days and tested on {result.test_days}. ± is a 95% interval over the test days."
+    header = ["Method", "Cost a day", "Wages a day", "Abandonment", "Service level", "Wages at the target"]
+    note = (
+        f"{result.test_days} days, after the first {result.fit.days}, were each forecast from all before. The last "
+        "column moves each plan to exactly the service target, and pays overtime. ± is a 95% interval over the days."
+    )
     note += f" {result.skipped_days} more had missing intervals or no calls." * bool(result.skipped_days)
     note += CUT_SHORT * result.cut_short
     tables = [Table("Backtest", header, [[method, *row(figures)] for method, figures in result.results.items()], note)]
     for rival, ours in result.differences.items():
         rows = [[method, *row(figures, "+")] for method, figures in ours.items()]
         tables.append(Table(f"Less {rival}, paired by day", header, rows))
+    rows = [[f"The {name}", *row(figures, "+")] for name, figures in result.sources.items()]
+    note = (
+        "The first is erlang-a less the same on weekday means. The second is our plan less that for the point forecast."
+    )
+    tables.append(Table("Where the difference comes from", header, rows, note))
     return [*tables, *(f"Assumed: {line}" for line in result.fit.assumed)]

@@ -1,17 +1,19 @@
 """A forecast, and a plan of several days, as tables of text."""
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from psfm_sim.report.forecast_job import Forecast
 from psfm_sim.report.tables import Table, number
-from psfm_sim.search.handover.intervals import Intervals
 from psfm_sim.study.statistics.estimates import Estimate, Share
+
+if TYPE_CHECKING:
+    from psfm_sim.report.forecast_job import Forecast
+    from psfm_sim.search.handover.intervals import Intervals
 
 _BAR = 40  # characters
 
 
-def forecast(result: Forecast) -> list[Table | str]:
+def forecast(result: "Forecast") -> list[Table | str]:
     odd = [[day["date"], day["reason"], f"{day['arrivals']:,}", f"{day['expected']:,}"] for day in result.odd_days]
     return [
         _days(result),
@@ -22,7 +24,7 @@ def forecast(result: Forecast) -> list[Table | str]:
     ]
 
 
-def _days(result: Forecast) -> Table:
+def _days(result: "Forecast") -> Table:
     days = result.day_table()
     scale = _BAR / max(days["high"].max(), days["mean"].max(), 1)
 
@@ -37,7 +39,7 @@ def _days(result: Forecast) -> Table:
     return Table("Arrivals", ["Date", "", "Arrivals", "Band"], [row(day) for day in days.itertuples()], note, labels=2)
 
 
-def _accuracy(result: Forecast) -> Table | str:
+def _accuracy(result: "Forecast") -> Table | str:
     if not result.accuracy:
         return "The history is too short to test the forecast on.\n"
     rows = [
@@ -52,7 +54,7 @@ def _accuracy(result: Forecast) -> Table | str:
     return Table(title, ["Ahead", "This forecast", "Weekday means", "In the 80% band"], rows, note)
 
 
-def by_day(intervals: Intervals) -> Table:
+def by_day(intervals: "Intervals") -> Table:
     system, days, fine = intervals.system, intervals.by_day(), intervals.overall
     hours = system.staffing.scheduled_time(days.edges).sum(axis=1) / system.minute / 60
 

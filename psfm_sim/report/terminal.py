@@ -2,6 +2,7 @@
 
 import sys
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from rich import box
 from rich.console import Console
@@ -12,9 +13,11 @@ from psfm_sim.report import dated_tables, plan_tables, tables
 from psfm_sim.report.answer import answer
 from psfm_sim.report.notes import notes
 from psfm_sim.report.tables import Table
-from psfm_sim.search.handover.intervals import Intervals
 from psfm_sim.search.plan import Plan
 from psfm_sim.study.results import Simulation
+
+if TYPE_CHECKING:
+    from psfm_sim.search.handover.intervals import Intervals
 
 _WIDTH_IN_A_FILE = 200
 
@@ -63,7 +66,7 @@ def show_simulation(simulation: Simulation) -> None:
     )
 
 
-def show_run(plan: Plan | None, simulation: Simulation, intervals: Intervals | None, page: Path) -> None:
+def show_run(plan: Plan | None, simulation: Simulation, intervals: "Intervals | None", page: Path) -> None:
     """The answer, in one screen. Only a refined or varying plan has more to say than that, outside the report."""
     show(*answer(plan, simulation), "", tables.ranking(simulation), *_noted(notes(plan, simulation)))
     show(f"± is a 95% interval, from {simulation.replications:,} replications. Details: {page}")

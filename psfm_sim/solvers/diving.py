@@ -1,5 +1,7 @@
 """Whole numbers for a programme that is too large to branch on: most are rounded in turn, and the rest adjust."""
 
+import math
+
 import numpy as np
 
 from psfm_sim.common.arrays import Flags, Floats, Ints
@@ -8,6 +10,22 @@ from psfm_sim.solvers.highs import Programme
 _BRANCHING = 3e5  # the most whole variables × entries of the matrix that HiGHS branches on in about a second
 _FEWEST_FREE = 6
 _ROUNDED = 0.4  # of the free variables, after each solve
+
+
+def dive(programme: Programme, columns: Ints, upwards: bool) -> tuple[Floats | None, float]:
+    """A point with these columns whole, from linear programmes alone, and its work. The programme is left as it was."""
+    bounds, free, work = programme.bounds(columns), np.arange(len(columns)), 0.0
+    while (found := programme.solve()) is not None:
+        work += programme.work
+        values = np.round(found[columns[free]], 5)
+        whole = np.ceil(values) if upwards else np.round(values)
+        if not len(broken := np.flatnonzero(whole != values)):
+            break
+        nearest = broken[np.argsort(np.abs(whole - values)[broken], kind="stable")[: math.ceil(_ROUNDED * len(broken))]]
+        programme.set_bounds(columns[free[nearest]], whole[nearest], whole[nearest])
+        free = np.delete(free, nearest)
+    programme.set_bounds(columns, *bounds)
+    return found, work
 
 
 def solve_whole(programme: Programme, columns: Ints, upwards: Flags) -> tuple[Floats | None, float]:

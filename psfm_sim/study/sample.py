@@ -62,6 +62,12 @@ class Sample:
         """Summed over the periods."""
         return self.by_period[name].sum(axis=1)
 
+    def half(self, first: int) -> Self:
+        """Every other replication, from the first or the second."""
+        rows = slice(first, self.replications, 2)
+        measured, after = ({name: own[rows] for name, own in part.items()} for part in (self.by_period, self.follow_up))
+        return type(self)(self.system, Design(len(self.days[rows])), self.days[rows], measured, after)
+
     def merged(self, firsts: Ints) -> Self:
         """With the periods from each of these to the next as one. Only totals that add up keep their meaning."""
         firsts = np.append(firsts, [self.by_period["length"].shape[1] - 1] * self.system.drain).astype(int)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from psfm_sim.common.arrays import Floats
 from psfm_sim.common.errors import SimulationError
 from psfm_sim.engines.replication import Experiment
 from psfm_sim.model.shifts import wages
@@ -40,7 +41,7 @@ def sensitivity(experiment: Experiment, replications: int, runner: Runner) -> li
     base, variations = sample_of(system), []
     for change in (-2 * step, -step, step, 2 * step):
         try:
-            changes = _figures(sample_of(_varied(system, change))) - _figures(base)
+            changes = _figures(sample_of(with_more_servers(system, change))) - _figures(base)
         except SimulationError:  # too few to finish a drain, or to keep a queue bounded
             continue
         variations.append(Variation(change, *map(base.design.mean, changes)))
@@ -57,7 +58,8 @@ def _figures(sample: Sample) -> np.ndarray:
     return np.array([sample.cost() - system.wages + by_time, *shares])
 
 
-def _varied(system: System, change: int) -> System:
+def with_more_servers(system: System, change: float | Floats) -> System:
+    """In all; one number, or a row for each stretch of the staffing."""
     staffing = system.staffing
     total = staffing.counts.sum(axis=1, keepdims=True)
     ends = np.round(staffing.counts.cumsum(axis=1) * np.maximum(total + change, 0) / np.maximum(total, 1))

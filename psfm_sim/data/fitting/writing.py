@@ -19,6 +19,7 @@ from psfm_sim.model.schema.document import FORMAT
 _WAGE = 30.0
 _SKILL_PREMIUM = 0.02
 _ABANDON_MULTIPLE = 4
+_MULTIPLE_WITH_TARGETS = 1.5  # so that the targets set the service, and yet no interval or class is given up lightly
 _COST_OF_A_BACKLOG = 0.2  # of a wage, for each job that waits and is never abandoned
 
 
@@ -70,12 +71,12 @@ class NetworkText:
         if _gives_up(found) and options.abandon_cost is not None:
             self._add("abandon_cost", options.abandon_cost)
         elif _gives_up(found):
-            self._add(
-                "abandon_cost", float(f"{_ABANDON_MULTIPLE * self._wage * work:.2g}"), "abandon_cost", _ABANDONING
-            )
+            multiple = _MULTIPLE_WITH_TARGETS if self._has_targets else _ABANDON_MULTIPLE
+            reason = f"An abandonment costs {multiple:g} times the wages for the job's work"
+            self._add("abandon_cost", float(f"{multiple * self._wage * work:.2g}"), "abandon_cost", reason)
         if options.holding_cost is not None:
             self._add("holding_cost", options.holding_cost / 60)
-        else:
+        elif not self._has_targets:
             reason = _HOLDING if _gives_up(found) else _BACKLOG
             self._add("holding_cost", _holding(self._wage, found, work), "holding_cost", reason)
 
@@ -124,7 +125,6 @@ class NetworkText:
             self._add("next", {name: math.floor(share * 1e6 + 1e-6) / 1e6 for name, share in way.routes.items()})
 
 
-_ABANDONING = f"An abandonment costs {_ABANDON_MULTIPLE} times the wages for the job's work"
 _HOLDING = "Waiting costs as much as an agent's time, but no more over a job's patience than its abandonment does"
 _BACKLOG = f"A job that waits costs {_COST_OF_A_BACKLOG:.0%} as much as an agent's time"
 

@@ -87,11 +87,13 @@ class Forecaster:
         """Whether the user has not said if it is open."""
         return not are_among(np.array([day]), [*self.diary.closed, *self.diary.open]).any()
 
-    def outlook(self, days: Ints, today: Today | None = None, since: Grid | None = None) -> Outlook:
+    def outlook(
+        self, days: Ints, today: Today | None = None, since: Grid | None = None, known_open: bool = False
+    ) -> Outlook:
         """`since` holds days after those that it learnt from, to take into account without learning again."""
         past = self.past if since is None else self.past.followed_by(since)
         is_open = self.is_open(days)
-        is_open[0] |= today is not None and self.model.almanac.kind_of(days[0]) >= 0
+        is_open[0] |= known_open or today is not None
         return Outlook(self.model, self.model.beliefs(past, days), days, is_open, today)
 
     @property

@@ -29,7 +29,7 @@ class Profiles:
     @classmethod
     def of(cls, grid: Grid, kinds: Ints) -> Self:
         weekday, counts = weekday_of(grid.days), np.zeros((7, *grid.counts.shape[1:]))
-        for kind in np.unique(kinds[kinds >= 0]):
+        for kind in np.unique(kinds):  # all days stand in for a kind with none, in case one opens after all
             alike = kinds[weekday] == kind
             alike |= not alike.any()
             counts[kinds == kind] = _bridged(

@@ -69,6 +69,17 @@ def _dated(days: Ints, edges: Floats, paths: Floats, factors: Floats | None, cla
     }
 
 
+def one_day(edges: Floats, paths: Floats, classes: list[str]) -> dict[str, Any]:
+    """The [demand] of a fitted scenario's own horizon, from arrivals by path, interval and class."""
+    starts, rates = (edges[None, :-1] - edges[0]) / 60, paths / (np.diff(edges) / 60)[:, None]
+    return {"kind": "days", "days": [_profile(starts, path, classes, "rates", 0) for path in rates]}
+
+
+def day_of_work(edges: Floats, factors: Floats, classes: list[str]) -> dict[str, Any]:
+    """Its `work`."""
+    return _profile((edges[None, :-1] - edges[0]) / 60, factors, classes, "factors", 1)
+
+
 def _profile(starts: Floats, values: Floats, classes: list[str], key: str, before: float) -> dict[str, Any]:
     """From values by day, start and class, without the times at which nothing changes."""
     times, values = np.append(0, starts), np.vstack([np.full(len(classes), before), values.reshape(-1, len(classes))])

@@ -5,8 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from psfm_sim.common.arrays import Floats
+from psfm_sim.fluid.staffing.exchanges import Exchanges
+from psfm_sim.fluid.staffing.first_stage import completed
 from psfm_sim.fluid.staffing.master import Master
 from psfm_sim.fluid.staffing.recourse import Evaluation, Recourse
+from psfm_sim.fluid.staffing.roster import Roster
 
 # Work is capped by counts, never by the clock, so that a plan is the same on every machine.
 MOST_ROUNDS = 400
@@ -15,6 +18,8 @@ _MOST_NODES = 300
 _MOST_TO_SWAP = 120
 _POLISHING = 15  # neighbours to try once the gap is met
 _LARGEST_BRANCHED = 20  # with more head counts than this, branching costs minutes and proves little
+LARGE_GAP = 1e-2
+_MOST_PASSES, _WORTH_A_PASS = 4, 1e-3
 _PULL = 0.5  # how far each trial goes from the best point towards the master's, which zigzags
 
 
@@ -64,6 +69,8 @@ class Decomposition:
         best = self._descend(
             best if best.total < np.inf else self._evaluate(np.ceil(relaxed.heads)), bound + gap * abs(bound)
         )
+        if len(best.heads) == 1 and not self._could_improve(best):  # the cost is convex
+            bound = best.total
         for _ in range(_MOST_WHOLE_ROUNDS if len(best.heads) <= _LARGEST_BRANCHED else 0):
             if Optimum(best.heads, best.total, bound).gap <= gap:
                 break
@@ -95,6 +102,28 @@ class Decomposition:
             raise NoStaffing
         return Optimum(best.heads, best.total, bound)
 
+    def solve_large(self, roster: Roster, relaxed: Optimum, gap: float) -> Optimum:
+        """For a roster too large to branch on: rounded in turns, and then improved by exchanges."""
+        exchanges, decisions = Exchanges(roster, self._recourse), self._recourse.decisions
+        for upwards in (False, True):
+            posts = self._master.rounded(len(roster.posts), upwards)
+            if posts is None or not roster.allows(posts, decisions):
+                continue
+            if (best := self._evaluate(completed(roster, posts))).total < np.inf:
+                break
+        else:
+            return self.solve_linked(relaxed, max(gap, LARGE_GAP))
+        for _ in range(_MOST_PASSES):
+            if Optimum(best.heads, best.total, relaxed.bound).gap <= gap:
+                break
+            last = best
+            best = min(
+                best, self._evaluate(completed(roster, exchanges.improved(best.heads[: len(posts)]))), key=_total
+            )
+            if last.total - best.total < _WORTH_A_PASS * abs(best.total):
+                break
+        return Optimum(best.heads, best.total, relaxed.bound)
+
     def _descend(self, best: Evaluation, enough: float = -np.inf) -> Evaluation:
         """Add, drop or move one head while that pays, skipping what the cuts already rule out."""
         moves, decisions = single_moves(len(best.heads)), self._recourse.decisions
@@ -109,6 +138,15 @@ class Decomposition:
             hopeful[bounds.argmin()] = False
             best, candidates = (trial, trial.heads + moves) if trial.total < best.total else (best, candidates[hopeful])
         return best
+
+    def _could_improve(self, best: Evaluation) -> bool:
+        """Whether the cuts leave room for a plan one head away to be cheaper."""
+        allowed = [
+            heads for heads in best.heads + single_moves(len(best.heads)) if self._recourse.decisions.allows(heads)
+        ]
+        return bool(
+            allowed and (self._master.bounds_at(np.array(allowed)) < best.total - 1e-10 * abs(best.total)).any()
+        )
 
     def _propose(self) -> tuple[Floats, float]:
         if (found := self._master.solve()) is None:

@@ -39,6 +39,12 @@ def decisions_of(roster: Roster, periods: Ints | None = None) -> Decisions:
     )
 
 
+def completed(roster: Roster, posts: Floats) -> Floats:
+    """All the variables of a linked roster, from its posts'."""
+    changes = roster.changes(posts)[:, roster.pools].ravel() if roster.smoothing else np.zeros(0)
+    return np.concatenate([posts, (roster.servers(posts) - roster.fixed)[:, roster.pools].ravel(), changes])
+
+
 def _linked(roster: Roster) -> Decisions:
     """After the posts come the servers in each cell, which is a period and a planned pool, and then their changes."""
     posts, periods, planned = roster.posts, len(roster.covers), len(roster.pools)

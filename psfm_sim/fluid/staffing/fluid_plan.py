@@ -9,12 +9,12 @@ from psfm_sim.fluid.advice import warn_of_free_balking
 from psfm_sim.fluid.must_serve import peaks_to_serve, require_served
 from psfm_sim.fluid.pointwise.model import pointwise_of
 from psfm_sim.fluid.prediction import expected_costs
-from psfm_sim.fluid.staffing.programme import Solution, lagged_demand, solve_roster
+from psfm_sim.fluid.staffing.programme import Solution, is_large, lagged_demand, solve_roster
 from psfm_sim.fluid.staffing.roster import Gap, Roster
 from psfm_sim.model.demand.law import Demand
 from psfm_sim.model.system import System
 
-_ROUGH_GAP = 1e-3
+_ROUGH_GAP, _ROUGH_IF_LARGE = 1e-3, 0.03
 
 
 @dataclass(frozen=True)
@@ -62,8 +62,9 @@ def fluid_plan(roster: Roster, gap: float | None = None, lag: bool = False) -> F
     demand = lagged_demand(roster)
     solution = solve_roster(roster, gap, demand)
     own = plan_of(roster, solution, demand)
+    rough = max(gap or 0, _ROUGH_IF_LARGE if is_large(roster) else _ROUGH_GAP)
     # `fluid_cost` is the PSFM's, for this plan as for any other, so `gap` must be against the PSFM's best.
-    plain = restaffed(plan_of(roster, solve_roster(roster, max(gap or 0, _ROUGH_GAP))), roster, solution.whole)
+    plain = restaffed(plan_of(roster, solve_roster(roster, rough)), roster, solution.whole)
     return replace(plain, fluid_servers=own.fluid_servers, lagged=Lagged(own.fluid_cost or 0, own.gap))
 
 

@@ -5,6 +5,7 @@ from scipy import sparse
 
 from psfm_sim.common.arrays import Floats, product, rounded_off
 from psfm_sim.fluid.staffing.recourse import Evaluation, Recourse
+from psfm_sim.solvers.diving import dive
 from psfm_sim.solvers.highs import Programme
 from psfm_sim.solvers.parametric import largest
 
@@ -71,6 +72,11 @@ class Master:
             return None
         heads = np.maximum(solution[self._heads], 0)
         return np.where(whole, np.round(heads), np.round(heads, 6)) + 0.0, self._programme.whole_bound * self._unit
+
+    def rounded(self, posts: int, upwards: bool) -> Floats | None:
+        """Whole numbers for the first so many head counts, without branching."""
+        found, _ = dive(self._programme, self._heads[:posts], upwards)
+        return None if found is None else np.round(found[self._heads[:posts]]) + 0.0
 
     def bounds_at(self, candidates: Floats) -> Floats:
         """What the cuts alone prove about the cost of each row of head counts."""

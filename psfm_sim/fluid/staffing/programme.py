@@ -14,7 +14,7 @@ from psfm_sim.fluid.pointwise.forms import convex_classes, curved_classes
 from psfm_sim.fluid.pointwise.model import pointwise_of
 from psfm_sim.fluid.prediction import quadrature_size
 from psfm_sim.fluid.staffing.boxes import BoxSearch
-from psfm_sim.fluid.staffing.decomposition import MOST_ROUNDS, Decomposition, NoStaffing, Optimum
+from psfm_sim.fluid.staffing.decomposition import LARGE_GAP, MOST_ROUNDS, Decomposition, NoStaffing, Optimum
 from psfm_sim.fluid.staffing.first_stage import decisions_of
 from psfm_sim.fluid.staffing.recourse import Recourse
 from psfm_sim.fluid.staffing.roster import Roster
@@ -25,6 +25,7 @@ _EXTENSIVE_COLUMNS = 2_000  # up to this size the master problem is the extensiv
 _MASTER_COLUMNS = 600
 _FEWEST_GROUPS = 4
 _SMALL_COLUMNS = 100
+_A_DAY, _MOST_BRANCHED = 100, 8_000  # periods, and periods × posts
 
 
 class Solution(NamedTuple):
@@ -58,7 +59,7 @@ def solve_roster(
         recourse = _recourse(roster, demand, periods, cushion)
         if recourse.key not in solved:
             try:
-                solved[recourse.key] = optimise(recourse, gap, rounds)
+                solved[recourse.key] = optimise(recourse, gap, rounds, roster if is_large(roster) else None)
             except InputError as error:
                 raise InputError(f"{system.source}: {error}") from None
             except NoStaffing:
@@ -81,14 +82,27 @@ def _require_countable(system: System, heads: Floats) -> None:
         raise system.error(("demand", system.rates_key), f"{message} and the `service` times")
 
 
-def optimise(recourse: Recourse, gap: float | None, rounds: int = MOST_ROUNDS) -> tuple[Floats, Optimum]:
+def is_large(roster: Roster) -> bool:
+    periods = len(roster.covers)
+    return roster.linked and periods > _A_DAY and periods * len(roster.posts) > _MOST_BRANCHED
+
+
+def optimise(
+    recourse: Recourse, gap: float | None, rounds: int = MOST_ROUNDS, large: Roster | None = None
+) -> tuple[Floats, Optimum]:
+    """`large` is the roster, if that is too large to branch on."""
     network, decisions = recourse.problem.network, recourse.decisions
-    if gap is None:
+    if gap is None and large:
+        gap = LARGE_GAP / 2
+    elif gap is None:
         small = len(network.activities) + len(network.classes) + len(decisions.cost) <= _SMALL_COLUMNS
         gap = 1e-3 if not small else 1e-5 if (curved_classes(network) | convex_classes(network)).any() else 1e-7
     method = Decomposition(recourse, rounds)
-    relaxed = method.solve(gap)
-    whole = method.solve_linked(relaxed, gap) if decisions.links else method.solve_whole(relaxed, gap)
+    relaxed = method.solve(max(gap, LARGE_GAP / 5) / 3 if large else gap)
+    if large:
+        whole = method.solve_large(large, relaxed, gap)
+    else:
+        whole = method.solve_linked(relaxed, gap) if decisions.links else method.solve_whole(relaxed, gap)
     if recourse.problem.is_convex:
         return relaxed.heads, whole
     if decisions.links:  # the relaxation's plan, with its true cost against the relaxation's bound

@@ -55,6 +55,16 @@ class Recourse:
         total = np.inf if len(needs) else float(product(decisions.cost, heads) + values.sum())
         return Evaluation(heads, total, values, slopes, needs, at_least)
 
+    def by_period(self, servers: Floats) -> Floats:
+        """The operating cost of each period with these servers; infinite where it cannot serve what it must."""
+        values = self.problem.solve_relaxed(self._rates, servers[self._period]).value
+        costs = np.bincount(self._period, values * self._duration, len(servers))
+        if self._peaks:
+            peaks, problem = self._peaks
+            short = problem.solve(peaks.rates, servers[peaks.period]).value > 1e-7 * peaks.rates.max(axis=1)
+            costs[peaks.period[short]] = np.inf
+        return costs.astype(float)
+
     def expected(self, rate: Callable[[Floats, Floats], Floats], heads: Floats) -> float:
         """E ∫ of a function of rows of rates and of servers."""
         return float(product(rate(self._rates, self.decisions.servers(heads)[self._period]), self._duration))

@@ -83,7 +83,8 @@ class Roster:
 
     def allows(self, heads: Floats, decisions: Decisions) -> bool:
         """Whether these numbers keep to the limits on posts and on pools."""
-        posts_fit = (decisions.lower <= heads) & (heads <= decisions.upper)
+        posts = slice(len(self.posts))
+        posts_fit = (decisions.lower[posts] <= heads[posts]) & (heads[posts] <= decisions.upper[posts])
         servers = self.servers(heads)
         fewest = self.covered * [pool.min_servers for pool in self.system.pools.values()]
         pools_fit = (fewest <= servers) & (servers <= self.most_servers)
@@ -91,12 +92,15 @@ class Roster:
             family.min_heads <= heads[own].sum() <= or_unlimited(family.max_heads)
             for family, own in self.families.items()
         )
-        return bool(posts_fit[: len(self.posts)].all() and pools_fit[:, self.pools].all() and all(families_fit))
+        return bool(posts_fit.all() and pools_fit[:, self.pools].all() and all(families_fit))
+
+    def changes(self, heads: Floats) -> Floats:
+        """The size of each pool's step from each period to the next."""
+        scheduled = self._scheduled(heads)
+        return np.abs(np.diff(scheduled, axis=0, append=scheduled[: int(self.system.repeats)]))
 
     def smoothing_cost(self, heads: Floats) -> float:
-        scheduled = self._scheduled(heads)
-        changes = np.diff(scheduled, axis=0, append=scheduled[: int(self.system.repeats)])
-        return self.smoothing * float(np.abs(changes).sum())
+        return self.smoothing * float(self.changes(heads).sum())
 
     def staffed(self, heads: Floats) -> System:
         numbers = map(round, heads[: len(self.posts)].tolist())

@@ -153,11 +153,9 @@ class Demand:
     def peaks(self, edges: Floats) -> DemandPoints:
         """Points of which every possible Λ in each period is a mixture, or a fraction of one."""
         rates, periods = [], []
-        for path in (profile.split_at(edges) for profile in self.profiles):
-            inside = (path.edges[:-1] >= edges[0]) & (path.edges[:-1] < edges[-1])
-            ends = np.maximum(path.start + path.slope * np.diff(path.edges)[:, None], 0)
-            rates += [path.start[inside], ends[inside]]
-            periods += 2 * [edges[1:-1].searchsorted(path.edges[:-1][inside], side="right")]
+        for path in (profile.between(edges) for profile in self.profiles):
+            rates += [path.start, np.maximum(path.start + path.slope * np.diff(path.edges)[:, None], 0)]
+            periods += 2 * [edges[1:-1].searchsorted(path.edges[:-1], side="right")]
         highest = np.vstack(rates) * (self.level.maximum if self.level else 1)
         return DemandPoints(highest, np.ones(len(highest)), np.concatenate(periods)).merged()
 
@@ -195,14 +193,13 @@ class Demand:
 
     def _shape_points(self, edges: Floats, budget: int) -> DemandPoints:
         """The points at level 1. A ramp is cut into short pieces, each taken at its midpoint."""
-        paths = [profile.split_at(edges) for profile in self.profiles]
-        ramps = [path.slope.any(axis=1) & (path.edges[:-1] >= edges[0]) for path in paths]
+        paths = [profile.between(edges) for profile in self.profiles]
+        ramps = [path.slope.any(axis=1) for path in paths]
         cuts = np.linspace(0, 1, max(budget // max(sum(ramp.sum() for ramp in ramps), 1), 2), endpoint=False)
         rates, durations, periods = [], [], []
         for index, (path, ramp) in enumerate(zip(paths, ramps, strict=True)):
             inner = path.edges[:-1][ramp, None] + np.diff(path.edges)[ramp, None] * cuts
             pieces = np.union1d(path.edges, inner)
-            pieces = pieces[(pieces >= edges[0]) & (pieces <= edges[-1])]
             rates.append(path.at((pieces[:-1] + pieces[1:]) / 2))
             durations.append(np.diff(pieces) * self._chances_within(pieces)[:, index])
             periods.append(edges[1:-1].searchsorted(pieces[:-1], side="right"))

@@ -38,7 +38,11 @@ class RatePath:
 
     def split_at(self, times: Floats) -> "RatePath":
         """The same rates with more edges."""
-        edges = np.union1d(self.edges, times[times < self.edges[-1]])
+        return self.between(np.union1d(self.edges[[0, -1]], times[times < self.edges[-1]]))
+
+    def between(self, times: Floats) -> "RatePath":
+        """The part from the first of these times to the last, with edges at them all."""
+        edges = np.union1d(self.edges[slice(*self.edges.searchsorted(times[[0, -1]]))], times)
         return RatePath(edges, self.at(edges[:-1]), self.slope[self.edges[1:-1].searchsorted(edges[:-1], "right")])
 
     def lagged(self, lags: Floats, times: Floats, repeats: bool) -> "RatePath":

@@ -8,6 +8,7 @@ import numpy as np
 
 from psfm_sim.common.arrays import Floats, product
 from psfm_sim.model.system import System
+from psfm_sim.search.refining.borrowing import Borrowing
 from psfm_sim.search.refining.probes import Probes, Reach
 from psfm_sim.search.refining.search import CHOICE, SEARCH, Search, Task
 from psfm_sim.search.refining.step import best_step
@@ -29,6 +30,7 @@ class Descent(Search):
         super().__init__(task)
         self._visited: list[Floats] = []
         self._surfaces: list[Surface] = []
+        self._borrowing = Borrowing(task.space)
 
     def run(self) -> None:
         self._visited = [self.heads]
@@ -45,9 +47,19 @@ class Descent(Search):
         self._move(self._surface_at(test), 3)
 
     def _choose(self) -> None:
+        for rounds_left in (3, 2) if self._borrowing.applies and self._limits.targets else ():
+            self._aim_again(rounds_left)
         for rounds_left in range(_ROUNDS, 0, -1):
             if not self._compare_finalists(rounds_left):
                 break
+
+    def _aim_again(self, rounds_left: int) -> None:
+        """With many periods, single heads are too fine to choose by. A larger sample shows how far to move them all."""
+        count = min(self._budget.affords(CHOICE, rounds_left), self._enough)
+        if count >= FEWEST:
+            (sample,) = self._explore([self._space.roster.staffed(self.heads)], count)
+            self._evidence.aim(sample, self.test_size())
+            self._move(self._surface_at(sample), 1.5)
 
     def _measure_around(self, step: int) -> None:
         """Add a surface at the present plan."""
@@ -57,11 +69,17 @@ class Descent(Search):
         enough = self._enough * _GROWTH ** (step + 1 - _STEPS)
         count = min(self._budget.affords(SEARCH, len(plans) * shares_left), enough)
         samples = self._explore([self._space.probe(servers, self.heads) for servers in plans], max(count, 2))
-        costs = np.array([self._space.running_costs(sample) for sample in samples])
-        surface = Surface.measure(probes, costs, samples, self._limits)
+        surface = self._measured(probes, samples)
+        if self._borrowing.applies:
+            halves = [self._measured(probes, [sample.half(first) for sample in samples]) for first in (0, 1)]
+            surface = self._borrowing.steadied(surface, halves)
         self._surfaces.append(surface.with_sure_responses(self._space, self._limits))
         self._evidence.add(probes.centre, samples[0])
         self._evidence.aim(samples[0], self.test_size())
+
+    def _measured(self, probes: Probes, samples: Sequence[Sample]) -> Surface:
+        costs = np.array([self._space.running_costs(sample) for sample in samples])
+        return Surface.measure(probes, costs, samples, self._limits)
 
     def _most_plans(self, shares_left: float) -> float:
         """That one step can try, with enough runs of each to tell their effects from noise."""
@@ -136,12 +154,18 @@ class Descent(Search):
         return sorted(space.one_head_away(self.heads), key=rating)[:_NEIGHBOURS]
 
     def _surface_at(self, sample: Sample) -> Surface:
-        return Surface.pooled(self._surfaces).levelled(self._space.servers(self.heads), sample, self._limits)
+        pooled, servers = Surface.pooled(self._surfaces), self._space.servers(self.heads)
+        surface = pooled.levelled(servers, sample, self._limits)
+        if not self._borrowing.applies or len(self._limits.spans) > 1 or sample.replications < 2:
+            return surface
+        return self._borrowing.steadied(
+            surface, [pooled.levelled(servers, sample.half(k), self._limits) for k in (0, 1)]
+        )
 
     def _move(self, surface: Surface, steps: float) -> None:
         radius = np.ceil(steps * np.maximum(0.3 * np.sqrt(surface.centre), 1))
         caps, seconds = self._evidence.caps(), self._budget.wall_seconds_left()
-        found, _, work = best_step(surface, self._space.decisions, radius, self._limits, caps, seconds)
+        found, _, work = best_step(surface, self._space, self.heads, radius, self._limits, caps, seconds)
         self._budget.spend_alone(work)
         self.heads = self.heads if found is None else found
         self._budget.wall_seconds_left()  # in case it was the clock that stopped the programme

@@ -54,6 +54,10 @@ class Space:
     def servers(self, heads: Floats) -> Floats:
         return self.roster.servers(heads)[self._cells]
 
+    def rounded_away(self, heads: Floats) -> Floats:
+        """The fractions of a server that shrinkage leaves, and that are not on duty."""
+        return self.roster.servers(heads, whole=False)[self._cells] - self.servers(heads)
+
     def steps(self, servers: Floats, size: float) -> tuple[Floats, Floats]:
         """How far to try each pool up, and down: so many standard deviations of its load, in whole servers."""
         up = np.maximum(np.round(size * np.sqrt(servers)), 1) * self.covered

@@ -14,7 +14,7 @@ from psfm_sim.common.errors import InputError
 from psfm_sim.fluid.pointwise.forms import undefined_because
 from psfm_sim.fluid.staffing.decomposition import MOST_ROUNDS
 from psfm_sim.fluid.staffing.fluid_plan import FluidPlan, fluid_plan, plan_of
-from psfm_sim.fluid.staffing.programme import lagged_demand, solve_roster
+from psfm_sim.fluid.staffing.programme import is_large, lagged_demand, solve_roster
 from psfm_sim.fluid.staffing.roster import Roster
 from psfm_sim.model.network import Network
 from psfm_sim.model.schema.document import changed
@@ -27,6 +27,7 @@ _SAFE_PENALTY = 6  # times the wages for a job's service: enough to staff for mo
 _MARGIN = 0.7  # standard deviations of the load, where no target says how many
 # With many pools, a close start would take longer than the search.
 _GAP_A_POOL, _POOL_ROUNDS = 7e-4, 2500
+_LARGE_GAP = 0.05
 
 
 class Start(NamedTuple):
@@ -35,10 +36,12 @@ class Start(NamedTuple):
 
 
 def starting_point(roster: Roster, gap: float | None, lag: bool) -> Start:
+    if gap is None and is_large(roster):
+        gap = _LARGE_GAP
     if not (targets_of(roster.system) or undefined_because(roster.system.network)):
         fluid = fluid_plan(roster, gap, lag)
         return Start(fluid, fluid.heads)
-    service = _mean_services(roster.system.network)
+    service = mean_services(roster.system.network)
     margins = _margins(roster.system, service)
 
     def with_margin(rates: Floats) -> Floats:
@@ -47,14 +50,15 @@ def starting_point(roster: Roster, gap: float | None, lag: bool) -> Start:
     cautious = Roster(_with_dear_losses(roster, service), roster.interval, roster.smoothing)
     demand = lagged_demand(cautious) if roster.varies else None
     pools = len(roster.pools)
-    safe = solve_roster(cautious, _GAP_A_POOL * pools, demand, with_margin, min(_POOL_ROUNDS // pools, MOST_ROUNDS))
+    rough = _LARGE_GAP if is_large(roster) else _GAP_A_POOL * pools
+    safe = solve_roster(cautious, rough, demand, with_margin, min(_POOL_ROUNDS // pools, MOST_ROUNDS))
     try:
         return Start(fluid_plan(roster, gap, lag), safe.whole)
     except InputError:
         return Start(plan_of(cautious, safe._replace(shortfall=0)), safe.whole)
 
 
-def _mean_services(network: Network) -> Floats:
+def mean_services(network: Network) -> Floats:
     """By class, over its activities."""
     total = product(network.incidence, 1 / network.removal.sum(axis=0))
     return total / np.maximum(network.incidence.sum(axis=1), 1e-300)

@@ -1,6 +1,7 @@
 """The best plan nearby, by a Surface: an integer programme."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,8 +9,11 @@ from scipy import sparse
 
 from psfm_sim.common.arrays import Flags, Floats, Ints
 from psfm_sim.fluid.staffing.decisions import Decisions
+from psfm_sim.fluid.staffing.first_stage import completed
+from psfm_sim.fluid.staffing.programme import is_large
+from psfm_sim.search.refining.space import Space
 from psfm_sim.search.refining.surface import Surface
-from psfm_sim.solvers.diving import solve_whole
+from psfm_sim.solvers.diving import dive, solve_whole
 from psfm_sim.solvers.highs import Programme
 from psfm_sim.study.constraints import Constraints
 
@@ -42,15 +46,19 @@ class Step(NamedTuple):
 
 def best_step(
     surface: Surface,
-    decisions: Decisions,
+    space: Space,
+    start: Floats,
     radius: Floats,
     limits: Constraints,
     caps: Floats,
     wall_seconds: float,
     levers: Levers | None = None,
 ) -> Step:
-    """The cheapest decisions within `radius` that keep each span's shares under `caps`, or come nearest to it."""
-    programme, levers = Programme(), levers or Levers.none(len(limits.targets))
+    """The cheapest decisions within `radius` of `start` whose shares in each span keep under `caps`, or nearest."""
+    programme, levers, decisions = Programme(), levers or Levers.none(len(limits.targets)), space.decisions
+    large = is_large(space.roster)
+    if large:  # servers are left as real numbers, so they start from those that the heads give before rounding
+        surface = replace(surface, centre=surface.centre + space.rounded_away(start))
     heads = decisions.add_to(programme, decisions.cost)
     change = _add_servers(programme, surface, decisions, heads, radius)
     moves = _add_levers(programme, levers)
@@ -58,11 +66,17 @@ def best_step(
         exponent = _add_exponents(programme, surface, change, levers, moves)
         _cap_shares(programme, surface, exponent, limits, caps, 100 * np.abs(decisions.cost).sum() * radius.max())
     programme.set_options(**_OPTIONS, mip_abs_gap=1e-3 * np.abs(decisions.cost).max(), time_limit=wall_seconds)
-    whole = np.append(heads[decisions.whole], moves[levers.whole])
-    found, work = solve_whole(programme, whole, np.isin(whole, heads) & bool(limits.targets))
+    whole = np.append(heads[: len(space.roster.posts)] if large else heads[decisions.whole], moves[levers.whole])
+    if large:
+        found, work = dive(programme, whole, upwards=False)
+    else:
+        found, work = solve_whole(programme, whole, np.isin(whole, heads) & bool(limits.targets))
     if found is None:
         return Step(None, np.zeros(len(moves)), work)
-    return Step(np.round(found[heads]) + 0.0, np.round(found[moves], 2), work)
+    chosen = np.round(found[heads]) + 0.0
+    if large and not space.roster.allows(chosen := completed(space.roster, space.posts(chosen)), decisions):
+        return Step(None, np.zeros(len(moves)), work)
+    return Step(chosen, np.round(found[moves], 2), work)
 
 
 def _add_servers(programme: Programme, surface: Surface, decisions: Decisions, heads: Ints, radius: Floats) -> Ints:
@@ -135,6 +149,7 @@ def _charge_squares(
     squares = programme.add_columns(weights / 2)
     for place in range(min(_CHORDS, math.ceil(reach.max()))):
         point = np.maximum(place, np.round(reach * (place / _CHORDS) ** 2))
+        needed = np.flatnonzero((point < reach + 1) & (weights > 0))
         for sign in (1, -1):
-            lines = sparse.hstack([sparse.eye_array(len(squares)), -rows * (sign * (2 * point + 1))[:, None]])
-            programme.add_rows(lines, np.append(squares, columns), -point * (point + 1))
+            lines = sparse.hstack([sparse.eye_array(len(squares)), -rows * (sign * (2 * point + 1))[:, None]], "csr")
+            programme.add_rows(lines[needed], np.append(squares, columns), (-point * (point + 1))[needed])

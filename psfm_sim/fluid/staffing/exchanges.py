@@ -1,0 +1,72 @@
+"""Improving a roster that is too large to branch on, by adding, dropping or moving one head at a time."""
+
+import numpy as np
+
+from psfm_sim.common.arrays import Floats, product, rounded_off
+from psfm_sim.fluid.staffing.recourse import Recourse
+from psfm_sim.fluid.staffing.roster import Roster
+from psfm_sim.model.shifts import on_duty
+
+_REACH = 2  # servers either way, for which a pool's costs are tabulated at once
+_MOST_MOVES = 200  # on one table
+_MOST_TRIED = 50  # of the best moves, against the limits on families
+
+
+class Exchanges:
+    """The fluid cost is a sum over periods. So with the other pools held, a table by period prices any move exactly."""
+
+    def __init__(self, roster: Roster, recourse: Recourse) -> None:
+        self._roster, self._recourse = roster, recourse
+
+    def improved(self, posts: Floats) -> Floats:
+        """After one pass over the pools."""
+        for pool in self._roster.pools:
+            posts = self._within(pool, posts.copy())
+        return posts
+
+    def _within(self, pool: int, posts: Floats) -> Floats:
+        roster, decisions = self._roster, self._recourse.decisions
+        own, servers = np.flatnonzero(roster.members[pool]), roster.servers(posts)
+        covers, wages, table = roster.covers[:, own].astype(float), decisions.cost[own], self._table(pool, servers)
+        prohibitive = 1e6 * wages.max()
+
+        def change(heads: Floats, by: int) -> Floats:
+            """In each period's cost, with that many more heads."""
+            duty = (on_duty(np.maximum(heads + more, 0), roster.shrinkage(pool)) for more in (0, by))
+            places = ((each - servers[:, pool]).astype(int) + _REACH + 1 for each in duty)
+            before, after = (table[np.arange(len(table)), place] for place in places)
+            return np.minimum(after - np.minimum(before, 1e300), prohibitive)
+
+        for _ in range(_MOST_MOVES):
+            heads = product(covers, posts[own])
+            up, down = change(heads, 1), change(heads, -1)
+            # The last row and column are for a move that drops nobody, or adds nobody.
+            adding = np.append(np.where(posts[own] < decisions.upper[own], product(up, covers) + wages, np.inf), 0)
+            dropping = np.append(np.where(posts[own] > decisions.lower[own], product(down, covers) - wages, np.inf), 0)
+            moves = adding[:, None] + dropping - np.pad(product(covers.T * (up + down), covers), (0, 1))
+            if (better := self._best(posts, own, rounded_off(np.minimum(moves, 0), 20), 1e-5 * wages.max())) is None:
+                break
+            posts = better
+        return posts
+
+    def _table(self, pool: int, servers: Floats) -> Floats:
+        """By period and change in the pool's servers, with an infinite column at each end."""
+        steps = np.eye(servers.shape[1])[pool] * np.arange(-_REACH, _REACH + 1)[:, None]
+        costs = np.array([self._recourse.by_period(np.maximum(servers + step, 0)) for step in steps])
+        counts, limits = servers[:, pool] + steps[:, [pool]], list(self._roster.system.pools.values())[pool]
+        allowed = (counts >= limits.min_servers * self._roster.covered[:, pool]) & (
+            counts <= self._roster.most_servers[pool]
+        )
+        return np.pad(np.where(allowed, costs, np.inf).T, ((0, 0), (1, 1)), constant_values=np.inf)
+
+    def _best(self, posts: Floats, own: np.ndarray, moves: Floats, least_gain: float) -> Floats | None:
+        for place in np.argsort(moves, axis=None, kind="stable")[:_MOST_TRIED]:
+            added, dropped = divmod(place, len(moves))
+            if moves[added, dropped] > -least_gain:
+                break
+            moved = posts.copy()
+            moved[own[added : added + 1]] += 1
+            moved[own[dropped : dropped + 1]] -= 1
+            if self._roster.allows(moved, self._recourse.decisions):
+                return moved
+        return None
