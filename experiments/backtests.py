@@ -1,4 +1,4 @@
-"""Fluid staffing against Erlang C and Erlang A, on real days that the plans never saw."""
+"""Our staffing against Erlang C and Erlang A, on real days that the plans never saw."""
 
 import sys
 from pathlib import Path
@@ -14,8 +14,8 @@ if not DATA.exists():
     sys.exit("The real data is not in ../shared/data, so there is nothing to backtest.")
 
 run = Run(__file__)
-options = {"refine": True, "budget": run.size(60, 0.5)}
-large = {"train": 80} if not run.quick else {"train": 3, "until": "2003-03-07"}
+options = {"refine": True, "budget": run.size(160, 0.5)}
+large = {"train": 80, "holidays": "US"} if not run.quick else {"train": 3, "until": "2003-03-07"}
 small = {} if not run.quick else {"since": "1999-02-24", "until": "1999-03-02", "weekdays": "mon-thu"}
 results = {
     "large bank": backtest(DATA / "bank-5min.csv", **large, **options),
@@ -25,12 +25,16 @@ results = {
 }
 table = pd.concat({name: result.table() for name, result in results.items()}, names=["data"]).reset_index(level=0)
 with run.chart(table, 2, 3, size=(11, 5), sharey=True) as panels:
-    measures = {"cost": "Cost a day", "abandonment": "Abandonment (points)", "service_level": "Service level (points)"}
+    measures = {
+        "cost": "Cost a day",
+        "wages_at_target": "Wages a day at 80%",
+        "service_level": "Service level (points)",
+    }
     for row, name in enumerate(results):
         for axes, (measure, label) in zip(panels[3 * row :], measures.items(), strict=False):
-            scale = 1 if measure == "cost" else 100
+            scale = 100 if measure == "service_level" else 1
             for shift, rival in ((-0.12, "erlang-c"), (0.12, "erlang-a")):
-                part = table[(table.data == name) & (table.baseline == rival)]
+                part = table[(table.data == name) & (table.baseline == rival) & (table.method != "psfm, all day")]
                 places = [place + shift for place in range(len(part))]
                 axes.errorbar(
                     scale * part[measure],

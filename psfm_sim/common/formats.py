@@ -1,15 +1,18 @@
 """Tables and JSON as file contents."""
 
+import datetime
 import io
 import json
 import math
 import re
+import textwrap
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     import pandas as pd
 
+_LINE = 15  # points
 _NARROWEST, _WIDEST = 7, 100  # characters in a column
 _FEW_ROWS = 2000  # beyond which aligning each cell would take long
 _NUMBERS = re.compile(r"\[\n((?: +[-+.\de]+,\n)+) *\]")
@@ -66,7 +69,7 @@ def _fill_column(sheet: Any, column: int, heading: str, values: list[Any], style
 
     longest = max((len(value) if isinstance(value, str) else len(style or "") for value in values), default=0)
     width = min(max(longest, *map(len, heading.split()), _NARROWEST) + 2, _WIDEST)
-    has_text = any(isinstance(value, str) for value in values)
+    has_text = any(isinstance(value, str | datetime.datetime) for value in values)
     flowing = Alignment(wrap_text=True, vertical="top", horizontal="left" if has_text else "right")
     for row, value in enumerate([heading, *values], start=1):
         if isinstance(value, str):
@@ -76,6 +79,10 @@ def _fill_column(sheet: Any, column: int, heading: str, values: list[Any], style
             cell = sheet.cell(row, column, None if isinstance(value, float) and not math.isfinite(value) else value)
             cell.number_format = style or cell.number_format
         if row == 1 or len(values) < _FEW_ROWS:
+            cell.alignment = flowing
+            if isinstance(value, str) and (lines := len(textwrap.wrap(value, width - 2))) > 1:
+                sheet.row_dimensions[row].height = max(sheet.row_dimensions[row].height or 0, min(_LINE * lines, 400))
+        if isinstance(value, datetime.datetime):
             cell.alignment = flowing
     sheet.cell(1, column).font = Font(name="Calibri", bold=True)
     sheet.column_dimensions[sheet.cell(1, column).column_letter].width = width

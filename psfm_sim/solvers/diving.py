@@ -14,15 +14,19 @@ _ROUNDED = 0.4  # of the free variables, after each solve
 
 def dive(programme: Programme, columns: Ints, upwards: bool) -> tuple[Floats | None, float]:
     """A point with these columns whole, from linear programmes alone, and its work. The programme is left as it was."""
-    bounds, free, work = programme.bounds(columns), np.arange(len(columns)), 0.0
-    while (found := programme.solve()) is not None:
-        work += programme.work
+    bounds, free = programme.bounds(columns), np.arange(len(columns))
+    found, work = programme.solve(), programme.work
+    while found is not None:
         values = np.round(found[columns[free]], 5)
         whole = np.ceil(values) if upwards else np.round(values)
         if not len(broken := np.flatnonzero(whole != values)):
             break
         nearest = broken[np.argsort(np.abs(whole - values)[broken], kind="stable")[: math.ceil(_ROUNDED * len(broken))]]
-        programme.set_bounds(columns[free[nearest]], whole[nearest], whole[nearest])
+        for rounded in (whole, np.ceil(values), np.floor(values)):  # the nearest numbers may break a limit
+            programme.set_bounds(columns[free[nearest]], rounded[nearest], rounded[nearest])
+            found, work = programme.solve(), work + programme.work
+            if found is not None:
+                break
         free = np.delete(free, nearest)
     programme.set_bounds(columns, *bounds)
     return found, work

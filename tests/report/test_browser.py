@@ -2,9 +2,12 @@ import re
 import shutil
 import subprocess
 
+import numpy as np
 import pytest
 
-from psfm_sim import load_scenario, run
+from psfm_sim import forecast, load_scenario, run
+
+from support.histories import counted, usual
 
 BROWSER = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
 # A frame can be narrower than the browser's smallest window.
@@ -18,9 +21,19 @@ window.onload = () => {{
 }}</script>"""
 
 
+def network():
+    return load_scenario("discretionary-routing").replace(horizon=30)
+
+
+def week():
+    return forecast(counted(np.random.default_rng(0), calls=usual(14, 20))).scenario
+
+
 @pytest.mark.skipif(BROWSER is None, reason="needs Chromium")
-def test_the_page_fits_a_wide_and_a_narrow_screen(tmp_path):
-    run(load_scenario("discretionary-routing").replace(horizon=30), out=tmp_path, replications=2)
+@pytest.mark.parametrize(("scenario", "pictures"), [(network, 10), (week, 3)])
+def test_the_page_fits_a_wide_and_a_narrow_screen(scenario, pictures, tmp_path):
+    page = run(scenario(), out=tmp_path, replications=2).html()
+    assert ("The plan over time" in page) == (scenario is week)
     for width in (1200, 360):
         (tmp_path / "frame.html").write_text(MEASURE.format(width=width))
         flags = ["--headless", "--no-sandbox", "--disable-gpu", "--disable-background-networking", "--dump-dom"]
@@ -31,5 +44,5 @@ def test_the_page_fits_a_wide_and_a_narrow_screen(tmp_path):
         images, broken, overflow, cut_tables = map(
             int, re.search(r"result (\d+) (\d+) (\d+) (\d+)", shown.stdout).groups()
         )
-        assert (images > 10, broken, overflow) == (True, 0, 0)
+        assert (images > pictures, broken, overflow) == (True, 0, 0)
         assert width < 1000 or cut_tables == 0

@@ -29,3 +29,10 @@ def test_rounding_that_breaks_a_limit_is_undone(monkeypatch):
     monkeypatch.setattr(diving, "_BRANCHING", 0)
     found = solved(np.kron(np.eye(10), [2, 3]), np.tile([1.0, 9.0], 10), 3, 3)
     assert found.round().tolist() == [0, 1] * 10
+
+
+def test_a_dive_rounds_the_other_way_where_the_nearest_breaks_a_limit():
+    programme = Programme()
+    columns = programme.add_columns(np.array([1.0, -1.0]))
+    programme.add_rows(np.eye(2), columns, np.array([2.2, 0]), np.array([9, 4.9]))
+    assert diving.dive(programme, columns, upwards=False)[0].tolist() == [3, 4]

@@ -25,7 +25,7 @@ _EXTENSIVE_COLUMNS = 2_000  # up to this size the master problem is the extensiv
 _MASTER_COLUMNS = 600
 _FEWEST_GROUPS = 4
 _SMALL_COLUMNS = 100
-_A_DAY, _MOST_BRANCHED = 100, 8_000  # periods, and periods × posts
+_MOST_CELLS, _MOST_BRANCHED = 100, 8_000  # periods × pools, and periods × posts
 
 
 class Solution(NamedTuple):
@@ -84,14 +84,15 @@ def _require_countable(system: System, heads: Floats) -> None:
 
 def is_large(roster: Roster) -> bool:
     periods = len(roster.covers)
-    return roster.linked and periods > _A_DAY and periods * len(roster.posts) > _MOST_BRANCHED
+    return roster.linked and periods * len(roster.pools) > _MOST_CELLS and periods * len(roster.posts) > _MOST_BRANCHED
 
 
 def optimise(
     recourse: Recourse, gap: float | None, rounds: int = MOST_ROUNDS, large: Roster | None = None
 ) -> tuple[Floats, Optimum]:
-    """`large` is the roster, if that is too large to branch on."""
+    """`large` is the roster, if that is too large to branch on unless a close `gap` is asked for."""
     network, decisions = recourse.problem.network, recourse.decisions
+    insists = gap is not None and gap < LARGE_GAP
     if gap is None and large:
         gap = LARGE_GAP / 2
     elif gap is None:
@@ -101,6 +102,9 @@ def optimise(
     relaxed = method.solve(max(gap, LARGE_GAP / 5) / 3 if large else gap)
     if large:
         whole = method.solve_large(large, relaxed, gap)
+        if insists and whole.gap > gap:
+            branched = method.solve_linked(relaxed, gap)
+            whole = replace(min(whole, branched, key=lambda found: found.cost), bound=branched.bound)
     else:
         whole = method.solve_linked(relaxed, gap) if decisions.links else method.solve_whole(relaxed, gap)
     if recourse.problem.is_convex:

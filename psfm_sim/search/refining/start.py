@@ -36,7 +36,8 @@ class Start(NamedTuple):
 
 
 def starting_point(roster: Roster, gap: float | None, lag: bool) -> Start:
-    if gap is None and is_large(roster):
+    slow_to_prove = is_large(roster) or (roster.varies and not roster.linked and len(roster.pools) > 1)
+    if gap is None and slow_to_prove:
         gap = _LARGE_GAP
     if not (targets_of(roster.system) or undefined_because(roster.system.network)):
         fluid = fluid_plan(roster, gap, lag)
@@ -50,7 +51,7 @@ def starting_point(roster: Roster, gap: float | None, lag: bool) -> Start:
     cautious = Roster(_with_dear_losses(roster, service), roster.interval, roster.smoothing)
     demand = lagged_demand(cautious) if roster.varies else None
     pools = len(roster.pools)
-    rough = _LARGE_GAP if is_large(roster) else _GAP_A_POOL * pools
+    rough = _LARGE_GAP if slow_to_prove else _GAP_A_POOL * pools
     safe = solve_roster(cautious, rough, demand, with_margin, min(_POOL_ROUNDS // pools, MOST_ROUNDS))
     try:
         return Start(fluid_plan(roster, gap, lag), safe.whole)

@@ -121,19 +121,36 @@ def test_the_erlang_rivals_give_the_known_answers():
     assert erlang_a_servers(150, 1, 1 / 3, 1 / 3, 4) == 161
 
 
-def test_a_backtest_never_sees_its_test_days_and_favours_the_fluid_plan_when_days_vary():
+def test_a_backtest_favours_the_distribution_when_days_vary():
     random = np.random.default_rng(3)
     frame = counts(800 * random.gamma(16, 1 / 16, (200, 1, 1)).repeat(8, axis=1), random)
     result = backtest(frame, train=30, replications=1)
     assert result.differences["erlang-a"]["psfm"]["cost"].high < 0
+    assert result.sources["distribution"]["cost"].high < 0
     assert (result.fit.days, result.test_days) == (30, 170)
-    plain = backtest(frame[:320], train=30, replications=1)
-    frame.iloc[240:] *= 2
-    doubled = backtest(frame[:320], train=30, replications=1)
-    assert doubled.results["psfm"]["wages"].mean == plain.results["psfm"]["wages"].mean
-    assert doubled.results["psfm"]["abandonment"].low > plain.results["psfm"]["abandonment"].high
     with pytest.raises(InputError, match="2 to test on"):
         backtest(frame, train=199)
+
+
+def test_a_backtest_rolls_forward_and_never_sees_the_day_that_it_staffs():
+    frame = counts(np.full((12, 4, 1), 100), np.random.default_rng(0))
+
+    def busier(day):
+        changed = frame.copy()
+        changed.iloc[4 * day : 4 * day + 4] += 12
+        return backtest(changed, train=10, replications=1).results
+
+    plain, last, earlier = busier(12), busier(11), busier(10)
+    assert [figures["wages"] for figures in last.values()] == [figures["wages"] for figures in plain.values()]
+    assert last["erlang-c"]["abandonment"].mean > plain["erlang-c"]["abandonment"].mean
+    assert earlier["erlang-c"]["wages"].mean > plain["erlang-c"]["wages"].mean
+
+
+def test_wages_at_the_target_do_not_depend_on_where_a_method_starts():
+    results = backtest(counts(np.full((20, 8, 1), 150), np.random.default_rng(0)), train=10).results
+    lean, ample = results["psfm"], results["erlang-c"]
+    assert lean["wages"].mean < 0.95 * ample["wages"].mean
+    assert lean["wages_at_target"].mean == pytest.approx(ample["wages_at_target"].mean, rel=0.015)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -1,0 +1,178 @@
+"""The forecast, against histories whose law is known, and on the large bank."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+
+from psfm_sim import InputError, fit, forecast
+from psfm_sim.model.schema.loading import system_of
+
+from support import real_data
+from support.histories import MONDAY, SHAPE, WEEK, by_day, counted, logged, persistent, usual
+from support.strategies import seeds
+
+
+@pytest.fixture
+def random():
+    return np.random.default_rng(0)
+
+
+def test_weekdays_have_their_own_level_and_shape(random):
+    truth = usual(63, 200)
+    truth[4::7] *= np.linspace(1.3, 0.7, 16)
+    table = forecast(counted(random, calls=truth[:56]), start="2025-03-03").table()
+    found = table["mean"].to_numpy().reshape(7, 16)
+    assert np.abs(found - truth[56:]).sum() / truth[56:].sum() < 0.02  # pooled days are off by 0.1
+    assert not found[5:].any()
+    assert table["start"][0] == pd.Timestamp("2025-03-03 09:00")
+
+
+def test_a_level_persists_and_then_fades(random):
+    level = persistent(140, random)
+    level[-5:] = 1.2
+    days = by_day(forecast(counted(random, calls=usual(140, 200) * level), start="2025-05-26", days=22))
+    above = days[::7] / usual(1, 200).sum()
+    assert 1.08 < above[0] < 1.21
+    assert above[-1] < above[0] - 0.03
+
+
+def test_a_trend_is_carried_on_and_noise_is_not_taken_for_one(random):
+    growing = usual(91) * 1.004 ** np.arange(91)[:, None]
+    for truth in (growing, usual(91)):
+        found = by_day(forecast(counted(random, calls=truth[:84]), start="2025-03-31"))
+        assert found.sum() == pytest.approx(truth[84:].sum(), rel=0.025)
+
+
+def test_the_turn_of_the_month_is_learnt(random):
+    truth, working = usual(182, 200), pd.bdate_range(MONDAY, periods=130)
+    firsts = (working[1:][np.diff(working.month) != 0] - MONDAY).days
+    truth[firsts] *= 1.13
+    found = by_day(forecast(counted(random, calls=truth[:175]), start="2025-06-30", days=5))
+    assert found == pytest.approx(truth[175:180].sum(axis=1), rel=0.04)  # 1 July is the second
+
+
+def test_a_holiday_is_closed_or_quiet_as_earlier_ones_were(random):
+    def memorial_day(share, **options):
+        truth = usual(140)
+        truth[[14, 42]] *= share  # Martin Luther King Jr. Day, and Washington's Birthday
+        result = forecast(counted(random, calls=truth), start="2025-05-26", days=2, holidays="US", **options)
+        assert not result.odd_days
+        assert by_day(result)[1] == pytest.approx(truth[1].sum(), rel=0.15)
+        return by_day(result)[0] / truth[0].sum()
+
+    assert memorial_day(0.5) == pytest.approx(0.5, abs=0.1)
+    assert memorial_day(0) == memorial_day(0.5, closed="2025-05-26") == 0
+    assert memorial_day(0, open="2025-05-26") > 0.5
+
+
+def test_odd_days_are_listed_and_left_out(random):
+    truth = usual(42)
+    spoilt = truth.copy()
+    spoilt[22] *= 3
+    spoilt[38, 4:10] = 0
+    result = forecast(counted(random, calls=spoilt), start="2025-02-17")
+    assert [day["date"] for day in result.odd_days] == ["2025-01-28", "2025-02-13"]
+    assert by_day(result) == pytest.approx(truth[:7].sum(axis=1), rel=0.04)
+
+
+def test_the_rest_of_a_day_follows_its_morning_as_far_as_bayes_says(random):
+    truth = usual(71, 8, np.ones(7)) * random.gamma(25, 1 / 25, (71, 1))
+    history = counted(random, calls=truth)[:-12]
+    history.iloc[-4:] = (1.5 * 8 * SHAPE[:4, None]).round().astype(int)
+    table = forecast(history, start="2025-03-17", days=1).table()
+    posterior = (25 + history.iloc[-4:].sum().item()) / (25 + 8 * SHAPE[:4].sum())
+    assert table["mean"][4:].sum() / (8 * SHAPE[4:].sum()) == pytest.approx(posterior, abs=0.07)
+    assert table["low"][:4].tolist() == table["high"][:4].tolist() == history["calls"][-4:].tolist()
+
+
+@pytest.mark.parametrize(("size", "days"), [(150, 56), (3, 14)], ids=["large", "two weeks of a small centre"])
+def test_it_beats_weekday_means_and_its_band_holds_four_counts_in_five(size, days, random):
+    errors, inside = np.zeros(2), []
+    for _ in range(60):  # the coverage then has a standard error of 0.02
+        truth = usual(days + 1, size, np.resize(WEEK[:5], 7)) * persistent(days + 1, random)
+        counts = counted(random, calls=truth)["calls"]
+        past, real = counts[:-16], counts[-16:].to_numpy()
+        table = forecast(past.to_frame(), start=counts.index[-1].date(), days=1).table()
+        rival = past[past.index.day_of_week == 0].to_numpy().reshape(-1, 16).mean(axis=0)
+        errors += np.abs(table["mean"] - real).sum(), np.abs(rival - real).sum()
+        inside += list((table["low"] <= real) & (real <= table["high"]))
+    assert errors[0] < 0.95 * errors[1]
+    assert 0.74 < np.mean(inside) < 0.88
+
+
+def test_classes_move_together_in_the_scenario(random):
+    shared, own = (persistent(84, random, 0.1, 0) for _ in range(2))
+    truth = usual(84, 100)
+    history = counted(random, a=truth * shared, b=truth * shared / 2, c=truth * own)
+    demand = system_of(forecast(history, start="2025-03-31", days=1).scenario).demand
+    together = np.corrcoef([path.volume(1440).ravel() for path in demand.profiles], rowvar=False)
+    assert together[0, 1] > 0.85
+    assert abs(together[0, 2]) < 0.5
+
+
+def test_handling_varies_by_time_of_day_only_if_the_log_shows_it(random):
+    counts = counted(random, sales=usual(14, 30))
+    varying = forecast(logged(counts, random, lambda hour: np.where(hour < 13, 150, 300)), days=3).table()
+    assert varying["handling_seconds"][[1, 14]].tolist() == pytest.approx([150, 300], rel=0.08)
+    assert forecast(logged(counts, random), days=3).table()["handling_seconds"].nunique() == 1
+
+
+def test_a_day_that_runs_through_midnight(random):
+    history = counted(random, "20:00", calls=usual(28, week=np.ones(7)))
+    result = forecast(history, start="2025-02-03", days=2, hours="20:00-04:00")
+    assert result.table()["mean"].sum() == pytest.approx(2 * 60 * SHAPE.sum(), rel=0.03)
+    assert result.table()["start"].iloc[-1] == pd.Timestamp("2025-02-05 03:30")
+
+
+@settings(max_examples=12)
+@given(seeds)
+def test_any_history_gives_an_ordered_table_and_a_scenario_with_the_same_mean(seed):
+    random = np.random.default_rng(seed)
+    days, week = random.integers(2, 30), random.choice([0, 0.1, 1, 1, 1], 7) + np.eye(7)[:2].sum(axis=0)
+    classes = {f"q{k}": usual(days, random.choice([0.3, 5, 400]), week) for k in range(random.integers(1, 4))}
+    result = forecast(counted(random, **classes), days=7)
+    table = result.table()
+    assert (table["low"] >= 0).all()
+    assert (table["low"] <= table["high"]).all()
+    assert system_of(result.scenario).expected_jobs == pytest.approx(table["mean"].sum(), rel=1e-3)
+
+
+def test_later_rows_are_not_used(random):
+    history = counted(random, calls=usual(28))
+    early = forecast(history[:"2025-01-26"], start="2025-01-27")
+    pd.testing.assert_frame_equal(forecast(history, start="2025-01-27").table(), early.table())
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"start": "2020-01-01"}, "--start must be after"),
+        ({"start": "soon"}, "--start"),
+        ({"days": 0}, "days"),
+        ({"holidays": "Narnia"}, "no calendar is known"),
+        ({"scale_volume": -1}, "--scale-volume"),
+        ({"service_target": 80}, "share from 0 to 1"),
+    ],
+)
+def test_bad_requests_name_their_cause(options, cause, random):
+    with pytest.raises(InputError, match=cause):
+        forecast(counted(random, calls=usual(14)), **options)
+
+
+def test_fit_keeps_unlike_weekdays_apart(random):
+    result = fit(counted(random, calls=usual(70, 20)))
+    totals = np.array([path.volume(480).sum() for path in system_of(result.scenario).demand.profiles])
+    assert totals.reshape(10, 5).mean(axis=0) == pytest.approx(20 * SHAPE.sum() * WEEK[:5], rel=0.05)
+    assert any("Mon" in note for note in result.notes)
+
+
+def test_the_large_bank_a_day_ahead():
+    calls = pd.read_csv(real_data("bank-5min.csv"), index_col=0, parse_dates=True).tz_localize(None)
+    calls = calls.between_time("07:00", "20:55")
+    calls = calls.groupby(calls.index.floor("30min")).sum()
+    days = calls.index.normalize().unique()[-40:]
+    table = pd.concat(forecast(calls[calls.index < day], start=day, days=1).table() for day in days).set_index("start")
+    real = calls["Calls"][table.index]
+    assert (table["mean"] - real).abs().sum() / real.sum() < 0.049
+    assert 0.75 <= real.between(table["low"], table["high"]).mean() <= 0.85
