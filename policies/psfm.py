@@ -34,7 +34,7 @@ class Psfm(FluidPolicy):
         dedicated = self._round_within_pools(solution.allocation, servers)
         unstaffed = network.incidence @ dedicated == 0
         borrow = (unstaffed @ network.incidence > 0) & ((solution.allocation > 0) | self._worth_running)
-        limit = np.where(solution.blocked > 0, solution.queue.round(), self._usual_limit)
+        limit = np.where((solution.blocked > 0) & self._may_block, solution.queue.round(), self._usual_limit)
         if self._announcing.any():
             served = network.incidence @ solution.allocation > 0
             above = served * (np.floor(solution.queue + 1e-6) + 1)

@@ -7,7 +7,7 @@ import numpy as np
 from psfm_sim import Directive, InputError, Network, Observation, Policy, Setting, Tunable
 
 from ._costs import ByName, by_name, rounded_off
-from ._tracking import Floats
+from ._tracking import Flags, Floats
 
 _STAGES = 200  # of a job's route that are priced
 _SHORTEST_WAIT = 0.03  # that matters, as a share of a service time
@@ -28,16 +28,25 @@ class Weights(Policy):
         thrift: How long a job waits to save one time unit of a server's work.
         reserve: For each pool, the idle servers that it keeps from classes whose home is elsewhere, while that home is
             staffed. By default 1 in a pool that some class cannot do without.
+        min_wait: Timed overflow: for each activity, how long a job must have waited. One number is for all that are
+            not their class's home, while that home is staffed. The scenario's own `min_wait` holds too.
     """
 
     watches_jobs = False
 
     def __init__(
-        self, *, weight: ByName = None, bonus: ByName = None, thrift: float = 1, reserve: ByName = None
+        self,
+        *,
+        weight: ByName = None,
+        bonus: ByName = None,
+        thrift: float = 1,
+        reserve: ByName = None,
+        min_wait: ByName = None,
     ) -> None:
         if not (isinstance(thrift, int | float) and 0 <= thrift < np.inf):
             raise InputError(f"thrift must be a number, at least 0, not {thrift!r}")
         self.weight, self.bonus, self.thrift, self.reserve = weight, bonus, thrift, reserve
+        self.min_wait = min_wait
 
     def start(self, setting: Setting) -> None:
         network = self.network = setting.network
@@ -45,12 +54,18 @@ class Weights(Policy):
         self._priority = rounded_off(self._bonuses(network) - self.thrift * _waste(network))
         # Where a service can be interrupted, a server that is kept idle gains nothing.
         self._reserve = self._reserves(network)[network.activity_pool] * (not setting.preemptive)
+        self._min_wait = self._min_waits(network)
 
     def review(self, observation: Observation) -> Directive:
         network, at_home = self.network, _waste(self.network) == 0
         home_is_staffed = network.incidence @ (at_home * observation.servers[network.activity_pool]) > 0
         is_guest = ~at_home & home_is_staffed[network.activity_class]
-        return Directive(priority=self._priority, wait_weight=self._wait_weight, reserve=self._reserve * is_guest)
+        return Directive(
+            priority=self._priority,
+            wait_weight=self._wait_weight,
+            reserve=self._reserve * is_guest,
+            min_wait=self._min_wait * (is_guest | (not self._has_one_min_wait)),
+        )
 
     def tunables(self, network: Network) -> list[Tunable]:
         """Those that can change a decision on this network."""
@@ -71,7 +86,26 @@ class Weights(Policy):
                 for name, start, useful in reserves
                 if useful
             ),
+            *self._overflow_tunables(network, is_away, wait / 3),
         ]
+
+    def _overflow_tunables(self, network: Network, is_away: Flags, step: float) -> list[Tunable]:
+        """One for all, unless the scenario or the option times activities one by one."""
+        waits = self._min_waits(network)
+        if self._has_one_min_wait and (waits.any() or not network.min_wait.any()):
+            return [Tunable("min_wait", float(waits[0]), step, least=0)] * bool(is_away.any())
+        timed = zip(network.activities, np.maximum(waits, network.min_wait), network.min_wait, strict=True)
+        return [Tunable("min_wait", start, step, key=name, least=least) for name, start, least in timed if start]
+
+    @property
+    def _has_one_min_wait(self) -> bool:
+        return isinstance(self.min_wait, int | float | None)
+
+    def _min_waits(self, network: Network) -> Floats:
+        waits = by_name("min_wait", self.min_wait, network.activities, 0)
+        if waits.min() < 0:
+            raise InputError("no min_wait may be below 0")
+        return waits
 
     def _weights(self, network: Network) -> Floats:
         waits = _waits_that_matter(network)

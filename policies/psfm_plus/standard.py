@@ -1,6 +1,7 @@
 """A network in standard form, so that no decision depends on how its file was written.
 
 Names are in alphabetical order, the units are its own, and all patience beyond any wait is the same.
+A caller who will redial counts as still waiting.
 """
 
 from functools import lru_cache
@@ -43,9 +44,12 @@ def standard_form(network: Network) -> Standard:
     classes, pools, activities = (np.argsort(names) for names in (network.classes, network.pools, network.activities))
     speed = network.removal.sum(axis=0)
     time, endless = float(np.median(1 / speed)), ENDLESS / speed.min()
-    patient = network.abandon_rate * endless < 1
+    gives_up = 1 - network.redial_chance
+    attempts = 1 / np.maximum(gives_up, 1e-300)
+    patient = network.abandon_rate * gives_up * endless < 1
     cost_rate = float(waiting_cost(network).max() or np.abs(network.activity_cost).max() or 1)
-    lossless = patient & np.isinf(network.block_cost) & np.array([law is None for law in network.willingness])
+    stays = np.isinf(network.block_cost) & np.array([law is None for law in network.willingness])
+    lossless = patient & (stays | (gives_up == 0))
     spending = _least_spending(network)
 
     def class_table(i: int) -> dict[str, Any]:
@@ -58,6 +62,13 @@ def standard_form(network: Network) -> Standard:
             "willingness": network.willingness[i],
             "balk_cost": network.balk_cost[i] / cost_rate,
         }
+        if gives_up[i] == 0:
+            table |= dict.fromkeys(("block_cost", "willingness", "balk_cost"))
+        elif gives_up[i] < 1:
+            table |= {
+                key: table[key] and table[key] * attempts[i] for key in ("abandon_cost", "block_cost", "balk_cost")
+            }
+            table["patience"] = None if patient[i] else attempts[i] / network.abandon_rate[i]
         if patient[i]:
             table["holding_cost"] = waiting_cost(network)[i] / cost_rate
         if lossless[i]:  # the fluid model needs some price on what it cannot serve

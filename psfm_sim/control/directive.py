@@ -23,6 +23,9 @@ class Directive:
     - at least `min_queue` jobs of its class wait;
     - its score, without the term for waiting, is at least `min_score`.
 
+    Dedicated or not, it takes only a job that has waited `min_wait`, or its own `min_wait` in the scenario if longer.
+    With preemption, the time since the job entered counts, and activities get servers in order of their `min_wait`.
+
     The best has the highest score:
 
         priority + queue_weight × Q − downstream_weight × Σ p_lj Q_l + shortfall_weight × (dedicated − busy)
@@ -30,7 +33,8 @@ class Directive:
 
     Ties go to the earlier class in the file, then the faster activity, then the earlier activity.
 
-    `queue_limit` is given for each class. A job that cannot start at once is blocked if it finds that many waiting.
+    `queue_limit` is given for each class. A job that cannot start at once is blocked if it finds that many waiting,
+    or as many as its class's own `queue_limit` in the scenario.
 
     With preemption, `assignment` places all servers at once, for the highest total score, where Q counts every job
     present. Servers that this leaves idle then take what is left, best score first, down to `min_score`. Of the other
@@ -50,6 +54,7 @@ class Directive:
     downstream_weight: ArrayLike = 0
     shortfall_weight: ArrayLike = 0
     wait_weight: ArrayLike = 0
+    min_wait: ArrayLike = 0
     queue_limit: ArrayLike = inf
     values: JobValues | None = None
     assignment: bool = False

@@ -21,6 +21,7 @@ _CONDITIONS = ("borrow", "reserve", "min_queue", "min_score")  # these may be in
 _WEIGHTS = ("queue_weight", "downstream_weight", "shortfall_weight", "wait_weight")
 _FOR_ASSIGNMENTS = ("priority", "queue_weight", "downstream_weight", "min_score")
 _DEFAULT = Directive()
+_OUT_OF_REACH = 1e300  # a score; it keeps activities with a `min_wait` out of an assignment
 
 
 def _among(names: tuple[str, ...]) -> Flags:
@@ -29,6 +30,7 @@ def _among(names: tuple[str, ...]) -> Flags:
 
 # A review checks all the fields at once, as the columns of one table.
 _IS_COUNT, _IS_CONDITION, _IS_WEIGHT = _among(_COUNTS), _among(_CONDITIONS), _among(_WEIGHTS)
+_IS_TIME = _among(("min_wait",))
 _NO_CONDITIONS = np.array([getattr(_DEFAULT, name) for name in _CONDITIONS])
 
 
@@ -43,10 +45,11 @@ class Rules:
 
     Attributes:
         activities: One RULE record for each activity.
-        queue_limit: One number for each class.
+        queue_limit: One number for each class. This and `min_wait` include the scenario's own.
         coupled: Whether a shorter queue can make an activity eligible, so that any event may start any activity.
         unconditional: Which activities are eligible whenever they have a waiting job and an idle server.
-        static: Whether every score is a constant, `values` apart.
+        overflows: Which classes have an activity with a `min_wait`.
+        static: Whether every score is a constant, `values` apart, and no wait matters.
         assigned: Whether all servers are placed at once, for the highest total score.
         least_score: If so, the least score that a server left idle by that will still take.
         valuation: The directive's `values`, if any.
@@ -63,17 +66,22 @@ class Rules:
         self.queue_limit = np.full(classes, _sized(directive, "queue_limit", classes, "class"))
         self._check_activities(table)
         self._check_admission()
+        self.queue_limit = np.minimum(self.queue_limit, network.queue_limit)
+        self.activities["min_wait"] = np.maximum(self.activities["min_wait"], network.min_wait)
 
         self._dedicated_in_pool = network.capacity_use @ self.activities["dedicated"]
         self.coupled = directive.values is not None or bool(self.activities["min_score"].max() > -inf)
         self.unconditional = (table[:, _IS_CONDITION] == _NO_CONDITIONS).all(axis=1)
-        self.static = not table[:, _IS_WEIGHT].any()
+        self.unconditional &= self.activities["min_wait"] == 0
+        self.overflows = np.bincount(network.activity_class, self.activities["min_wait"], classes) > 0
+        self.static = not (table[:, _IS_WEIGHT].any() or self.overflows.any())
         self.valuation: Valuation | None = None
         self.block_above = np.full(classes, inf)
         if directive.values is not None:
             self.valuation, self.block_above = checked_values(directive.values, network)
         self.assigned = preemptive and (bool(directive.assignment) or directive.values is not None)
         self.least_score = self.activities["min_score"] if directive.assignment else np.full(activities, inf)
+        self.least_score = np.where(self.activities["min_wait"] > 0, _OUT_OF_REACH, self.least_score)
         if self.assigned:
             self._check_assignment(directive.assignment)
 
@@ -95,18 +103,22 @@ class Rules:
     def _check_activities(self, table: Floats) -> None:
         is_number = np.isfinite(table) | (np.isinf(table) & _IS_CONDITION)
         is_count = (table >= 0) & (table == np.floor(table))
-        valid = is_number & (is_count | ~_IS_COUNT)
+        valid = is_number & (is_count | ~_IS_COUNT) & ((table >= 0) | ~_IS_TIME)
         if valid.all():
             return
         activity, column = np.argwhere(~valid)[0]
         name = self._network.activities[activity]
-        need = "a whole number, at least 0" if _IS_COUNT[column] else "a finite number"
+        need = (
+            "a whole number, at least 0"
+            if _IS_COUNT[column]
+            else "a finite number" + ", at least 0" * int(_IS_TIME[column])
+        )
         raise BrokenRule(f"`{_FIELDS[column]}` is {table[activity, column]:g} for activity {name!r}; it must be {need}")
 
     def _check_assignment(self, by_name: bool) -> None:
         allowed = _FOR_ASSIGNMENTS if by_name else ("priority",)
         for name in _FIELDS:
-            if name not in allowed and (self.activities[name] != getattr(_DEFAULT, name)).any():
+            if name not in (*allowed, "min_wait") and (self.activities[name] != getattr(_DEFAULT, name)).any():
                 what = "`assignment`" if by_name else "`values`"
                 raise BrokenRule(f"with preemption, {what} goes with `{'`, `'.join(allowed)}` and not with `{name}`")
 

@@ -16,7 +16,7 @@ from psfm_sim.common.arrays import Floats, Records
 from psfm_sim.common.jit import compiled, inlined, keep_out_of_line, separate
 from psfm_sim.model import durations
 
-ARRIVAL, SERVICE, PATIENCE, ROUTE, WILLINGNESS, SERVICE_PATIENCE, NEXT_VISIT = range(7)
+ARRIVAL, SERVICE, PATIENCE, ROUTE, WILLINGNESS, SERVICE_PATIENCE, NEXT_VISIT, REDIAL, REDIAL_DELAY = range(9)
 PURPOSES = 16  # room is left, so that a new purpose changes no existing draw
 
 NEVER, _EXPONENTIAL, _FIXED, _UNIFORM, _GAMMA, _LOGNORMAL, _EMPIRICAL, _TRIANGULAR, _HYPEREXPONENTIAL = range(9)
@@ -196,6 +196,11 @@ def route_chance(key: int) -> float:
 
 
 @compiled
+def redial_chance(key: int) -> float:
+    return uniform(key, REDIAL)
+
+
+@compiled
 def next_visit(key: int, output: int) -> int:
-    """The key of a routed job's next visit (output 0), or of one of the jobs that its activity is sure to create."""
+    """The key of a job's next visit or attempt (output 0), or of a job that its activity is sure to create."""
     return scramble(step(key, output * PURPOSES * 2**40), NEXT_VISIT)

@@ -26,6 +26,12 @@ def is_within(wait: float, threshold: float, now: float) -> bool:
     return wait <= threshold + now * ROUNDING
 
 
+def has_reached(wait: float, threshold: float, now: float) -> bool:
+    """Whether it is at least the threshold."""
+    return wait + now * ROUNDING >= threshold
+
+
 # The same code, for compiled callers.
 snapped_inline = inlined(snapped)
 is_within_inline = inlined(is_within)
+has_reached_inline = inlined(has_reached)

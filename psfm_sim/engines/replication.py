@@ -149,9 +149,10 @@ class Replication:
         """Ask a policy that scores each event for its `priority` and `queue_limit`."""
         assert isinstance(self.policy, Scorer)
         try:
-            return self.policy.decide(time, queues, busy, servers, self._rates_seen(time))
+            priority, queue_limit = self.policy.decide(time, queues, busy, servers, self._rates_seen(time))
         except Exception as error:
             self.blame_policy(time, error)
+        return priority, np.minimum(queue_limit, self.network.queue_limit)
 
     def _rates_seen(self, time: float) -> Floats | None:
         if not self.policy.observes_rates:
@@ -171,6 +172,8 @@ class Replication:
 
     def stop_overflowing(self, time: float, queues: ArrayLike) -> NoReturn:
         name = self.network.classes[np.argmax(queues)]
+        if np.sum(queues) < limits.JOBS_PRESENT / 2 and self.network.redial_chance.any():
+            self._stop(f"over {limits.JOBS_PRESENT:,} callers wait to redial at time {time:g}; add servers")
         self._stop(
             f"over {limits.JOBS_PRESENT:,} jobs are present at time {time:g}, and the queue of class {name!r} is the "
             "longest; add servers, or give the class a `patience` or a `block_cost`"
@@ -185,8 +188,9 @@ class Replication:
 
     def stop_circling(self, job_class: int) -> NoReturn:
         name = self.network.classes[job_class]
+        key = "`redial`" if self.network.redial_chance[job_class] else "`next`"
         self._stop(
-            f"a job has made {limits.VISITS_PER_JOB:,} visits, the last to class {name!r}; check `next` for a loop"
+            f"a job has made {limits.VISITS_PER_JOB:,} visits, the last to class {name!r}; check {key} for a loop"
         )
 
     def stop_tracing(self) -> NoReturn:

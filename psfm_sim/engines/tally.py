@@ -13,10 +13,11 @@ SERVED, ABANDONED, BLOCKED, BALKED, LEFT = range(5)
 OUTCOMES = ("served", "abandoned", "blocked", "balked", "left")
 
 # These follow the jobs that entered the class in the period, whenever their visit ends.
+# `redials` are among those that arrived, and `retried` among those that were lost.
 # The last four are over jobs that heard an announcement, stayed, and reached service.
 COHORT_FIELDS = (
     *OUTCOMES,
-    *("arrived", "answered_in_time", "abandoned_in_time", "wait"),
+    *("arrived", "answered_in_time", "abandoned_in_time", "wait", "redials", "retried"),
     *("heard", "announced", "experienced", "misjudged"),
 )
 COHORT = np.dtype([(name, np.float64) for name in COHORT_FIELDS])

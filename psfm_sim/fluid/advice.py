@@ -8,9 +8,10 @@ from functools import lru_cache
 import numpy as np
 
 from psfm_sim.common.arrays import Floats
+from psfm_sim.fluid.pointwise.forms import why_never_lost
 from psfm_sim.fluid.prediction import expected_path
 from psfm_sim.model.coverage import Unattended, unattended
-from psfm_sim.model.network import Network
+from psfm_sim.model.network import Network, never_lost
 from psfm_sim.model.system import System
 
 FEWEST_SERVERS = 50
@@ -49,6 +50,8 @@ def advise(system: System) -> tuple[Advice, ...]:
         *_speed(system, service, stay),
         *empty_start(system, typical),
         *_losses(network),
+        *unpriced_blocking(network),
+        *_timed_overflow(network),
     )
 
 
@@ -159,12 +162,43 @@ def _losses(network: Network) -> Iterator[Advice]:
                 "hire almost nobody for it. Give it a `balk_cost`."
             )
             yield Advice("free_balking", 0, 0, message)
-    if np.isinf(network.loss_penalty).any():
+    if never_lost(network).any():
+        index = int(never_lost(network).argmax())
         message = (
-            f"Class {network.classes[network.loss_penalty.argmax()]!r} can neither abandon nor be blocked. The fluid "
+            f"Class {network.classes[index]!r} {why_never_lost(network, index)[0]}. The fluid "
             "model serves it at up to 100% load with no queue, where a real queue would be very long."
         )
         yield Advice("must_serve", 1, 1, message)
+
+
+def unpriced_blocking(network: Network) -> Iterator[Advice]:
+    unpriced = np.isfinite(network.queue_limit) & np.isinf(network.block_cost) & (network.redial_chance < 1)
+    for index in np.flatnonzero(unpriced)[:1]:
+        planning = "weighs them as abandonments" if network.loss_penalty[index] < np.inf else "serves all that it can"
+        message = (
+            f"Class {network.classes[index]!r} has no `block_cost`, so the cost leaves out the jobs that find its "
+            f"queue full. The fluid plan {planning}."
+        )
+        yield Advice("unpriced_blocking", 0, 0, message)
+
+
+def _timed_overflow(network: Network) -> Iterator[Advice]:
+    for index in np.flatnonzero(network.min_wait)[:1]:
+        message = (
+            f"Activity {network.activities[index]!r} has a `min_wait`. The fluid model charges that wait only to the "
+            "jobs that overflow, where those behind them wait too, so it leans too much on overflow."
+        )
+        yield Advice("timed_overflow", float(network.min_wait[index]), 0, message)
+
+
+def part_heads(system: System) -> Iterator[Advice]:
+    for (name, pool), counts in zip(system.pools.items(), system.staffing.counts.T, strict=True):
+        for servers in counts[counts % pool.concurrency > 0][:1].tolist():
+            message = (
+                f"Pool {name!r} has `servers = {servers}`, which is that many jobs at once, and not that many heads. "
+                f"At a `concurrency` of {pool.concurrency}, those would be `servers = {servers * pool.concurrency}`."
+            )
+            yield Advice("part_heads", servers, pool.concurrency, message)
 
 
 def _longest_wait(network: Network, index: int) -> float:

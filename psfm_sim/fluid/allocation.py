@@ -1,6 +1,6 @@
 """`allocate`: the pointwise optimum of a scenario at one time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,7 @@ class Allocation:
     balked: dict[str, float]
     server_price: dict[str, float]
     job_price: dict[str, float]
+    redials: dict[str, float] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
         """What `psfm allocate --json` prints."""
@@ -50,7 +51,7 @@ def allocate(scenario: ScenarioLike, *, at: float = 0.0) -> Allocation:
     def named(names: tuple[str, ...], values: Any) -> dict[str, Any]:
         return dict(zip(names, values.tolist(), strict=True))
 
-    by_class = ("queue", "blocked", "abandoned", "balked", "job_price")
+    by_class = ("queue", "blocked", "abandoned", "balked", "job_price", "redials")
     return Allocation(
         time=float(at),
         rates=named(network.classes, rates),

@@ -11,11 +11,18 @@ _SOFTNESS = 1e-3  # blocking sets in over a queue of this share of the class's j
 
 
 class Dynamics:
-    """Z for every path at once. Without preemption, services in progress at a review run their course."""
+    """Z for every path at once. Without preemption, services in progress at a review run their course.
+
+    Lost callers who will redial wait in an orbit, as in Ding, Remerova, van der Mei and Zwart (2015).
+    """
 
     def __init__(self, network: Network, paths: int, preemptive: bool) -> None:
         self._network, self._preemptive, self._evaluations = network, preemptive, 0
         self._jobs, self._busy = np.zeros((paths, len(network.classes))), np.zeros((paths, len(network.activities)))
+        self._redialling = np.flatnonzero(network.redial_chance)
+        self._orbit = np.zeros((paths, len(self._redialling)))
+        delays = np.array([law.expectation if law else 0 for law in network.redial_after])[self._redialling]
+        self._redial_rate = 1 / np.maximum(delays, _SOFTNESS / network.removal.max())
         self._leaving = network.removal.sum(axis=0)
         place = np.argsort(np.argsort(-network.service_rate, kind="stable"))
         self._faster = (network.activity_class[:, None] == network.activity_class) & (place[:, None] < place)
@@ -24,10 +31,11 @@ class Dynamics:
         self._target, self._queue_limit, self._servers = target, queue_limit, servers
 
     def advance(self, mean: Floats, slope: Floats, length: float) -> Floats:
-        """Returns each path's integrals of the queues, the allocation and the cost rate."""
+        """Returns each path's integrals of the queues, the orbits, the allocation and the cost rate."""
         from scipy.integrate import solve_ivp
 
-        (paths, classes), width = self._jobs.shape, 2 * self._jobs.shape[1] + self._busy.shape[1] + 1
+        (paths, classes), kept = self._jobs.shape, self._jobs.shape[1] + self._orbit.shape[1]
+        width = kept + 2 * classes + self._busy.shape[1] + 1
         scale = np.maximum((self._target @ self._network.incidence.T + self._jobs).max(), 1)
 
         def change(time: float, state: Floats) -> Floats:
@@ -35,17 +43,18 @@ class Dynamics:
             if self._evaluations > _MOST_EVALUATIONS:
                 raise SimulationError(f"the transient model was not integrated in {_MOST_EVALUATIONS:,} evaluations")
             rates = mean + slope * (time - length / 2)
-            return self._change(time, state.reshape(paths, width)[:, :classes], rates, _SOFTNESS * scale).ravel()
+            jobs, orbit, _ = np.hsplit(state.reshape(paths, width), [classes, kept])
+            return self._change(time, jobs, orbit, rates, _SOFTNESS * scale).ravel()
 
-        start = np.pad(self._jobs, ((0, 0), (0, width - classes))).ravel()
-        band = {"lband": classes - 1, "uband": classes - 1}  # the integrals feed nothing back, so need no Jacobian
+        start = np.pad(np.hstack([self._jobs, self._orbit]), ((0, 0), (0, width - kept))).ravel()
+        band = {"lband": kept - 1, "uband": kept - 1}  # the integrals feed nothing back, so need no Jacobian
         solved = solve_ivp(change, (0, length), start, "LSODA", [length], rtol=1e-4, atol=1e-6 * scale, **band)
         if not solved.success:
             raise SimulationError(f"the transient model could not be integrated: {solved.message}")
         end = solved.y.reshape(paths, width)
-        self._jobs = np.maximum(end[:, :classes], 0)
+        self._jobs, self._orbit = np.hsplit(np.maximum(end[:, :kept], 0), [classes])
         self._busy = self._allocation(length, self._jobs)
-        return end[:, classes:]
+        return end[:, kept:]
 
     def _allocation(self, time: float, jobs: Floats) -> Floats:
         network = self._network
@@ -57,11 +66,13 @@ class Dynamics:
         fits = np.minimum(room / (wanted @ network.capacity_use.T + 1e-12), 1)
         return carried + wanted * (fits @ network.capacity_use)
 
-    def _change(self, time: float, jobs: Floats, rates: Floats, softness: float) -> Floats:
+    def _change(self, time: float, jobs: Floats, orbit: Floats, rates: Floats, softness: float) -> Floats:
         network, busy = self._network, self._allocation(time, jobs)
         queue = np.maximum(jobs - busy @ network.incidence.T, 0)
-        inflow, removed = rates + busy @ network.creation.T, busy @ network.removal.T
-        blocked = inflow * np.clip((queue - self._queue_limit) / softness, 0, 1)
+        inflow = rates + (busy * network.service_rate) @ (network.routing + network.outputs).T
+        inflow[:, self._redialling] += orbit * self._redial_rate
+        removed = busy @ network.removal.T
+        blocked = inflow * np.clip((queue - np.minimum(self._queue_limit, network.queue_limit)) / softness, 0, 1)
         balked = np.zeros_like(queue)
         for index, law in enumerate(network.willingness):
             if law:
@@ -76,4 +87,8 @@ class Dynamics:
             + balked @ network.balk_cost
             + busy @ network.activity_cost
         )
-        return np.column_stack([inflow - removed - abandoned - blocked - balked, queue, busy, cost])
+        lost, orbits = abandoned + blocked + balked, np.zeros_like(queue)
+        orbits[:, self._redialling] = orbit
+        returning = network.redial_chance * (lost + (busy * network.service_abandon_rate) @ network.incidence.T)
+        away = returning[:, self._redialling] - orbit * self._redial_rate
+        return np.column_stack([inflow - removed - lost, away, queue, orbits, busy, cost])

@@ -3,25 +3,25 @@
 import numpy as np
 
 from psfm_sim.common.arrays import Flags, Floats
+from psfm_sim.fluid.pointwise.forms import why_never_lost
 from psfm_sim.fluid.pointwise.linear import ShortageProblem
 from psfm_sim.model.demand.law import Demand, DemandPoints
-from psfm_sim.model.network import general_activities
+from psfm_sim.model.network import general_activities, never_lost
 from psfm_sim.model.system import System
-
-_MEND = "give the class a `patience` or a `block_cost`"
 
 
 def peaks_to_serve(system: System, demand: Demand, edges: Floats) -> DemandPoints | None:
     """The demand that staffing must meet in each period; None if every arrival may be lost."""
     network = system.network
-    must_serve = np.isinf(network.loss_penalty)
+    must_serve = never_lost(network)
     arriving = must_serve & system.load.mean_path.volume(system.horizon).astype(bool)
     if not arriving.any():
         return None
     if reason := demand.unbounded_because:
+        cause, mend = why_never_lost(network, int(arriving.argmax()))
         message = (
-            f"it can neither abandon, balk nor be blocked, so all of its demand must be served, but {reason}, and no "
-            f"staffing is enough for that; {_MEND}, or use a bounded law such as uniform or empirical"
+            f"it {cause}, so all of its demand must be served, but {reason}, and no "
+            f"staffing is enough for that; {mend}, or use a bounded law such as uniform or empirical"
         )
         raise system.error(("classes", network.classes[arriving.argmax()]), message)
     peaks = demand.peaks(edges)
@@ -36,7 +36,7 @@ def peaks_to_serve(system: System, demand: Demand, edges: Floats) -> DemandPoint
 def overloaded(system: System) -> Flags:
     """The classes that cannot be lost, and whose mean demand takes all of the mean staffing or more."""
     network, window = system.network, np.array([system.warm_up, system.horizon])
-    must_serve = np.isinf(network.loss_penalty)
+    must_serve = never_lost(network)
     if not must_serve.any() or general_activities(network):
         return np.zeros(len(must_serve), bool)
     rates = np.diff(system.load.mean_path.volume(window), axis=0) / np.diff(window) * must_serve * (1 + 1e-6)
@@ -51,9 +51,10 @@ def require_served(system: System, rates: Floats, servers: Floats, times: Floats
     short = problem.lost(rates, problem.solve(rates, servers).allocation) * problem.must_serve
     if (short > 1e-7 * rates.max(axis=1, keepdims=True)).any():
         point, index = np.unravel_index(short.argmax(), short.shape)
+        cause, mend = why_never_lost(system.network, int(index))
         message = (
-            f"it can neither abandon, balk nor be blocked, but {given} {short[point, index]:.4g} of its jobs per "
+            f"it {cause}, but {given} {short[point, index]:.4g} of its jobs per "
             f"{system.time_unit} are left unserved at the peak from time {times[point]:g}, so its queue has no "
-            f"bound; add servers or activities for it, or {_MEND}"
+            f"bound; add servers or activities for it, or {mend}"
         )
         raise system.error(("classes", system.network.classes[index]), message)

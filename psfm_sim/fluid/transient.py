@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
@@ -45,6 +45,7 @@ class Transient:
         cost: Over the measured window, staffing included and any drain left out.
         lag: How far that is above the PSFM's cost on the same demand.
         lag_half_width: Of its 95% interval, where demand had to be sampled; otherwise 0.
+        orbit: As `queue`, for the lost callers who are yet to redial.
     """
 
     scenario: Scenario
@@ -54,6 +55,7 @@ class Transient:
     cost: float
     lag: float
     lag_half_width: float
+    orbit: Floats = field(default_factory=lambda: np.zeros(0))
 
     def table(self) -> "pd.DataFrame":
         """A row for each measure, name and period."""
@@ -72,10 +74,13 @@ class Transient:
 
 def no_transient_because(system: System) -> str | None:
     network = system.network
-    laws = network.patience + network.service + network.service_patience
-    for name, law in zip(network.classes + 2 * network.activities, laws, strict=True):
-        if not isinstance(law, Exponential | None):
+    laws = network.patience + network.redial_after + network.service + network.service_patience
+    for name, law in zip(2 * network.classes + 2 * network.activities, laws, strict=True):
+        if law and law.expectation and not isinstance(law, Exponential):
             return f"the transient model (9) needs exponential times, and {name!r} has a {law.distribution} one"
+    if network.min_wait.any():
+        name = network.activities[network.min_wait.argmax()]
+        return f"the transient model (9) knows no job's wait, and {name!r} has a `min_wait`"
     if general_activities(network):
         return f"the transient model (9) does not support the general activity {general_activities(network)[0]!r}"
     return None
@@ -139,8 +144,9 @@ def _integrated(system: System, control: Control | None, review: float, periods:
     averages = np.einsum("p,tpv->tv", weights, by_period) / np.diff(edges)[:, None]
     costs, lags = by_period[..., -2].sum(axis=0), (by_period[..., -2] - by_period[..., -1]).sum(axis=0)
     spread = special.stdtrit(len(lags) - 1, 0.975) * lags.std(ddof=1) / math.sqrt(len(lags)) if sampled else 0
-    figures = weights @ costs, weights @ lags, spread
-    return Transient(Scenario(system), edges, averages[:, :classes], averages[:, classes:-2], *map(float, figures))
+    figures = float(weights @ costs), float(weights @ lags), float(spread)
+    queue, orbit, allocation = np.hsplit(averages[:, :-2], [classes, 2 * classes])
+    return Transient(Scenario(system), edges, queue, allocation, *figures, orbit)
 
 
 def _directions(

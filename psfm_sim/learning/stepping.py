@@ -1,6 +1,5 @@
 """One step of many copies of the compiled engine, in one call."""
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -70,7 +69,7 @@ def _act(state: State, action: Floats) -> None:
     place = np.uint32(len(state.rules))
     for buffer in state.buffers:
         if buffer.blockable:
-            buffer.queue_limit = 0.0 if action[place] < 0 else math.inf
+            buffer.queue_limit = 0.0 if action[place] < 0 else buffer.room
             place += 1
 
 

@@ -95,7 +95,12 @@ def unrolled(system: System, follows: bool = True) -> Unrolled:
 def _lead_in(network: Network, cycle: float) -> float:
     """Whole cycles, where jobs can wait for ever or come round again."""
     service = max(law.expectation for law in network.service)
+    attempts = 1 / max(1 - network.redial_chance.max(), 1 / _PATIENT_STAYS)
+    wait, away = (
+        max(law.expectation if law else 0 for law in laws) for laws in (network.patience, network.redial_after)
+    )
+    stay = service + attempts * (wait + away)
     if all(network.patience) and not network.creation.any():
-        return min(_STAYS * (service + 1 / network.abandon_rate.min()), _MOST_CYCLES * cycle)
-    stay = service + max(law.expectation if law else 0 for law in network.patience)
+        return min(_STAYS * stay, _MOST_CYCLES * cycle)
+    stay += network.min_wait.max()
     return cycle * min(math.ceil(_PATIENT_STAYS * stay / cycle), _MOST_CYCLES)

@@ -345,3 +345,15 @@ def _parse_duration(value: Any) -> Law:
 
 
 Duration = Annotated[SerializeAsAny[Law], BeforeValidator(_parse_duration)]
+
+
+class _AtOnce(Fixed):
+    value: NonNegative
+
+
+def _parse_delay(value: Any) -> Law:
+    is_zero = not isinstance(value, bool) and value in (0, {"distribution": "fixed", "value": 0})
+    return _AtOnce(distribution="fixed", value=0) if is_zero else _parse_duration(value)
+
+
+Delay = Annotated[SerializeAsAny[Law], BeforeValidator(_parse_delay)]  # a duration that may be 0

@@ -28,9 +28,13 @@ class Network:
         incidence: B, classes × activities.
         abandon_cost, block_cost, holding_cost: p^a, p^b and h. p^b is infinite for a class that cannot be blocked.
         activity_cost: v, with the costs of completions and of abandonments in service turned into a rate.
-        server_cost: The cost of one server for one time unit.
+        server_cost: The cost of one server for one time unit: a head's, over its pool's concurrency.
+        queue_limit: The most jobs that may wait in each class, under any policy.
+        redial_chance, redial_after: Of a lost job's next attempt, by class.
+        min_wait: How long a job must have waited for each activity to take it.
         loss_penalty: The effective penalties p of (19); infinite for a class that cannot be lost. Where losses
             are not linear, it is the cost per job of losing them all, with the holding cost of a queue of one.
+            With redials, it is that of all the attempts of a caller who is finally lost.
         prefers_blocking: Membership of S_b in (25). A tie goes to S_a.
     """
 
@@ -60,27 +64,43 @@ class Network:
         self.service_abandon_rate = frozen([(1 - chance) / time for chance, time in races])
         self.abandon_rate = _rates(self.patience)
         self.removal = frozen(self.incidence * (self.service_rate + self.service_abandon_rate))
-        self.creation = frozen((self.routing + self.outputs) * self.service_rate)
+        self.redial_chance = frozen([kind.redial.chance if kind.redial else 0 for kind in kinds])
+        self.redial_after = tuple(kind.redial.after if kind.redial else None for kind in kinds)
+        returning = self.redial_chance[:, None] * self.incidence * self.service_abandon_rate
+        self.creation = frozen((self.routing + self.outputs) * self.service_rate + returning)
         self.input_output = frozen(self.removal - self.creation)
 
         self.answer_within = frozen([_given(kind.answer_within, default_threshold) for kind in kinds])
+        self.queue_limit = frozen([_given(kind.queue_limit, np.inf) for kind in kinds])
+        self.min_wait = frozen([way.min_wait for way in ways])
         self.abandon_cost = frozen([kind.abandon_cost for kind in kinds])
         self.block_cost = frozen([_given(kind.block_cost, np.inf) for kind in kinds])
         self.holding_cost = frozen([kind.holding_cost for kind in kinds])
         self.holding_power = frozen([kind.holding_power for kind in kinds])
         self.balk_cost = frozen([kind.balk_cost for kind in kinds])
-        self.server_cost = frozen([pool.cost for pool in pools.values()])
+        self.server_cost = frozen([pool.cost / pool.concurrency for pool in pools.values()])
         self.busy_cost = frozen([way.cost_rate for way in ways])
         self.completion_cost = frozen([way.completion_cost for way in ways])
         quitting = product(self.abandon_cost, self.incidence) * self.service_abandon_rate
         self.activity_cost = frozen(self.busy_cost + self.completion_cost * self.service_rate + quitting)
 
         left_to_abandon = np.array([_cost_of_abandoning(kind) for kind in kinds])
-        self.loss_penalty = frozen(np.minimum(self.block_cost, left_to_abandon))
-        self.prefers_blocking = frozen(self.block_cost < left_to_abandon * (1 - 1e-12), np.bool_)
+        self.loss_penalty = frozen(over_all_attempts(np.minimum(self.block_cost, left_to_abandon), self.redial_chance))
+        cheaper_to_block = self.block_cost < left_to_abandon * (1 - 1e-12)
+        self.prefers_blocking = frozen(cheaper_to_block & (self.redial_chance < 1), np.bool_)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         return self
+
+
+def over_all_attempts(costs: Floats, redial_chance: Floats) -> Floats:
+    """From the cost of losing one attempt to that of losing its caller for good."""
+    return np.divide(costs, 1 - redial_chance, out=np.full(len(costs), np.inf), where=redial_chance < 1)
+
+
+def never_lost(network: Network) -> Flags:
+    """The classes that can neither abandon, balk, be blocked nor find their queue full; or that always redial."""
+    return np.isinf(network.loss_penalty) & (np.isinf(network.queue_limit) | (network.redial_chance == 1))
 
 
 @lru_cache(maxsize=8)

@@ -1,14 +1,22 @@
 """The classes, pools and activities of a scenario, as the file states them."""
 
+import math
 from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
 from psfm_sim.common.validation import Count, Flag, KeyProblem, NonNegative, Number, Positive, Probability, Spec, Text
-from psfm_sim.model.durations import Duration
+from psfm_sim.model.durations import Delay, Duration
 from psfm_sim.model.staffing import Servers
 
 ROUNDING = 1e-9  # probabilities that sum to within this of 1 sum to 1
+
+
+class Redial(Spec):
+    """A job that abandons, balks or is blocked tries again with this chance, after this time."""
+
+    chance: Probability
+    after: Delay
 
 
 class JobClass(Spec):
@@ -21,6 +29,8 @@ class JobClass(Spec):
     holding_power: Annotated[float, Field(strict=True, ge=1, le=4)] = 1.0
     willingness: Duration | None = None
     balk_cost: NonNegative = 0.0
+    queue_limit: Count | None = None
+    redial: Redial | None = None
     answer_within: NonNegative | None = None
     service_target: Probability | None = None
     max_abandonment: Probability | None = None
@@ -45,13 +55,27 @@ class Pool(Spec):
     min_servers: Count = 0
     max_servers: Count | None = None
     shrinkage: Annotated[float, Field(strict=True, ge=0, le=0.99)] = 0.0
+    concurrency: Annotated[Count, Field(ge=1, le=1000)] = 1
     max_occupancy: Annotated[float, Field(strict=True, gt=0, le=1)] | None = None
 
     @model_validator(mode="after")
     def _limits_in_order(self) -> Self:
         if self.max_servers is not None and self.max_servers < self.min_servers:
             raise KeyProblem(("max_servers",), f"must be at least min_servers ({self.min_servers})")
+        if self.servers is None and self.max_servers is not None and self.fewest_on_duty > self.most_on_duty:
+            between = f"no multiple of `concurrency` ({self.concurrency}) lies from min_servers to this"
+            raise KeyProblem(("max_servers",), f"each head is several servers, and {between}")
         return self
+
+    @property
+    def fewest_on_duty(self) -> int:
+        """`min_servers`, in heads."""
+        return -(-self.min_servers // self.concurrency)
+
+    @property
+    def most_on_duty(self) -> float:
+        """`max_servers`, in heads."""
+        return math.inf if self.max_servers is None else self.max_servers // self.concurrency
 
 
 class Activity(Spec):
@@ -65,6 +89,7 @@ class Activity(Spec):
     service: Duration
     patience: Duration | None = None
     next: dict[Text, Probability] = Field(default_factory=dict)
+    min_wait: NonNegative = 0.0
     cost_rate: Number = 0.0
     completion_cost: Number = 0.0
 

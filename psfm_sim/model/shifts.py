@@ -85,6 +85,15 @@ def heads_for(servers: Ints | int, shrinkage: float) -> Ints:
     return -(-np.asarray(servers, np.int64) * present.denominator // present.numerator)
 
 
+def heads_behind(servers: Ints | int, pool: Pool) -> Ints:
+    """The fewest heads that give a pool this many servers."""
+    return heads_for(-(-np.asarray(servers, np.int64) // pool.concurrency), pool.shrinkage)
+
+
+def concurrencies(pools: Mapping[str, Pool]) -> Ints:
+    return np.array([pool.concurrency for pool in pools.values()])
+
+
 def _present(shrinkage: float) -> Fraction:
     return 1 - Fraction(shrinkage).limit_denominator(10**6)
 
@@ -96,22 +105,22 @@ def servers_of(name: str, pool: Pool, shifts: Mapping[str, Shift], horizon: floa
         return pool.servers
     edges = np.unique(np.clip(np.concatenate([[0, horizon], *(shift.hours.edges for shift in own)]), 0, horizon))
     heads = np.sum([shift.hours.covers(edges) * (shift.heads or 0) for shift in own], axis=0)
-    return Schedule(times=edges[:-1].tolist(), counts=on_duty(heads, pool.shrinkage).tolist())
+    return Schedule(times=edges[:-1].tolist(), counts=(on_duty(heads, pool.shrinkage) * pool.concurrency).tolist())
 
 
 def scheduled_heads(name: str, pool: Pool, servers: int | Schedule, shifts: Mapping[str, Shift]) -> int | Schedule:
     """The heads at work behind a pool's servers, before shrinkage."""
     if isinstance(servers, int):
-        return int(heads_for(servers, pool.shrinkage))
+        return int(heads_behind(servers, pool))
     edges = np.append(servers.times, servers.times[-1] + 2e-9 * (1 + servers.times[-1]))
     on_shifts = [shift.hours.covers(edges) * (shift.heads or 0) for shift in shifts.values() if shift.pool == name]
-    counts = np.sum(on_shifts, axis=0) if on_shifts else heads_for(np.array(servers.counts), pool.shrinkage)
+    counts = np.sum(on_shifts, axis=0) if on_shifts else heads_behind(np.array(servers.counts), pool)
     return Schedule(times=servers.times, counts=counts.tolist())
 
 
 def wage_rates(pools: Mapping[str, Pool], servers: Ints) -> Floats:
     """What each pool's servers cost per time unit, with the heads that shrinkage adds."""
-    return np.array([pool.cost * heads_for(servers[..., k], pool.shrinkage) for k, pool in enumerate(pools.values())]).T
+    return np.array([pool.cost * heads_behind(servers[..., k], pool) for k, pool in enumerate(pools.values())]).T
 
 
 def duty_wages(pools: Mapping[str, Pool], shifts: Mapping[str, Shift]) -> Floats:
@@ -120,7 +129,7 @@ def duty_wages(pools: Mapping[str, Pool], shifts: Mapping[str, Shift]) -> Floats
     for name, pool in pools.items():
         own = [shift for shift in shifts.values() if shift.pool == name and shift.hours.time_at_work > 0]
         rate = max((shift.wage(pools) / shift.hours.time_at_work for shift in own), default=pool.cost)
-        rates.append(rate / (1 - pool.shrinkage))
+        rates.append(rate / (1 - pool.shrinkage) / pool.concurrency)
     return np.array(rates)
 
 

@@ -18,7 +18,7 @@ from psfm_sim.model.demand.rate_path import RatePath
 from psfm_sim.model.edits import plain
 from psfm_sim.model.network import Network
 from psfm_sim.model.parts import Activity, JobClass, PlannedPolicy, PlanSettings, Pool, Targets
-from psfm_sim.model.shifts import Shift, servers_of, wages
+from psfm_sim.model.shifts import Shift, concurrencies, servers_of, wages
 from psfm_sim.model.staffing import Schedule, Staffing
 
 
@@ -124,6 +124,10 @@ class System:
         if self.open is None:
             return times
         return np.clip(times[:, None] - self.open[:, 0], 0, np.diff(self.open).ravel()).sum(axis=1)
+
+    def hours_on_duty(self, edges: Floats) -> Floats:
+        """Of people, by period and pool."""
+        return self.staffing.scheduled_time(edges) / concurrencies(self.pools) / self.minute / 60
 
     def error(self, key: tuple[str, ...], message: str) -> InputError:
         """One that blames a key of the file."""

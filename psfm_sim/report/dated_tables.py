@@ -56,7 +56,7 @@ def _accuracy(result: "Forecast") -> Table | str:
 
 def by_day(intervals: "Intervals") -> Table:
     system, days, fine = intervals.system, intervals.by_day(), intervals.overall
-    hours = system.staffing.scheduled_time(days.edges).sum(axis=1) / system.minute / 60
+    hours = system.hours_on_duty(days.edges).sum(axis=1)
 
     def row(day: Any, on_duty: float) -> list[str]:
         heads = fine["scheduled"][(fine["start"] >= day.start) & (fine["start"] < day.end)].max()

@@ -7,7 +7,7 @@ from psfm_sim.study.targets import targets_of
 
 _DOUBTFUL_GAP = 0.1
 _MOST_GAPS = 5
-_FLUID_DOUBTS = {"small_pools", "fast_demand", "long_stays", "short_run", "must_serve"}
+_FLUID_DOUBTS = {"small_pools", "fast_demand", "long_stays", "short_run", "must_serve", "timed_overflow"}
 _BY_POLICY = {"missed_target", "unbounded_queue", "backlog", "overtime"}
 
 
@@ -43,7 +43,11 @@ def _on_plan(plan: Plan) -> list[str]:
 def _on_full_pools(plan: Plan) -> list[str]:
     system = system_of(plan.scenario)
     most = zip(system.pools.items(), system.staffing.counts.max(axis=0), strict=True)
-    full = [repr(name) for (name, pool), servers in most if name in plan.planned and 0 < servers == pool.max_servers]
+    full = [
+        repr(name)
+        for (name, pool), servers in most
+        if name in plan.planned and 0 < servers == pool.most_on_duty * pool.concurrency
+    ]
     return [f"The plan reaches `max_servers` in {', '.join(full[:8])}. More servers there might pay."] if full else []
 
 

@@ -69,6 +69,7 @@ def render(
         answers=[
             *(plan_tables.overview(plan) if plan else [tables.given_staffing(simulation)]),
             tables.service_levels(simulation),
+            *tables.redials(simulation),
             tables.costs(simulation),
             tables.utilisation(simulation),
             *([] if isinstance(middle, str) else [tables.gap_split(simulation, middle)]),

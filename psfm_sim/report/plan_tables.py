@@ -58,7 +58,7 @@ def _hours_by_day(plan: Plan) -> Table:
         np.arange(0, system.horizon / system.minute + DAY, DAY) - system.calendar.origin.minutes
     ) * system.minute
     edges = np.unique(np.append(midnights, system.horizon).clip(0, system.horizon))
-    hours = system.staffing.scheduled_time(edges) / system.minute / 60
+    hours = system.hours_on_duty(edges)
     rows = [[system.calendar.days_text([start]), *map(number, own)] for start, own in zip(edges, hours, strict=False)]
     return Table("Hours on duty", ["Day", *system.pools], rows, "A saved plan has each interval.")
 
@@ -116,7 +116,7 @@ def _refinement(plan: Plan, found: Refinement) -> Table:
     columns["Unpaid"] = [f"{found.start_unpaid}", f"{found.unpaid}"]
     rows = [list(row) for row in zip(["Starting plan", "Refined plan"], *columns.values(), strict=True)]
     note = (
-        f"The refined plan {_saving(found.gain)}. Counting what is unpaid, which is overtime and all that follows the "
+        f"The refined plan {_saving(found.gain)}. Counting what is unpaid, such as overtime and all that follows the "
         f"horizon, it {_saving(found.net_gain)}. Under {found.policy}, on {found.compared:,} new replications."
     )
     if found.under_fcfs:

@@ -62,7 +62,7 @@ def allocation(answer: Allocation, scenario: Scenario) -> list[Table]:
     def columns(*figures: dict[str, Any]) -> list[list[str]]:
         return [[name, *(number(column[name]) for column in figures)] for name in figures[0]]
 
-    unit = scenario.time_unit
+    unit, again = scenario.time_unit, [answer.redials] * any(answer.redials.values())
     return [
         Table(
             f"Fluid allocation at time {answer.time:g}",
@@ -72,8 +72,10 @@ def allocation(answer: Allocation, scenario: Scenario) -> list[Table]:
         ),
         Table(
             "Classes",
-            ["Class", "Arrivals", "Abandon", "Blocked", "Balk", "Queue", "Price"],
-            columns(answer.rates, answer.abandoned, answer.blocked, answer.balked, answer.queue, answer.job_price),
+            ["Class", "Arrivals", *["Redials"] * len(again), "Abandon", "Blocked", "Balk", "Queue", "Price"],
+            columns(
+                answer.rates, *again, answer.abandoned, answer.blocked, answer.balked, answer.queue, answer.job_price
+            ),
             f"Flows are per {unit}. The price is what one more arrival would cost.",
         ),
         Table(
@@ -147,6 +149,20 @@ def announcements(simulation: Simulation) -> list[Table]:
     note = f"Mean waits in {simulation.scenario.time_unit}s, of those who heard an estimate, stayed and were served."
     header = ["Class", "Policy", "Announced", "Experienced", "Mean error, either way"]
     return [Table("Announced and experienced waits", header, rows, note, labels=2)] if rows else []
+
+
+def redials(simulation: Simulation) -> list[Table]:
+    """A table if any class redials, else none."""
+    network = simulation.scenario.network
+    rows = [
+        [name, result.policy, f"{m.arrived}", f"{m.redials}", f"{m.lost:%}", f"{m.callers_lost:%}"]
+        for name, chance in zip(network.classes, network.redial_chance, strict=True)
+        for result in simulation.results
+        if chance and (m := result.classes[name])
+    ]
+    header = ["Class", "Policy", "Attempts", "Redials", "Attempts lost", "Callers finally lost"]
+    note = "Counts are per replication. Other figures count every attempt."
+    return [Table("Attempts and callers", header, rows, note, labels=2)] if rows else []
 
 
 def gap_split(simulation: Simulation, middle: Transient) -> Table:

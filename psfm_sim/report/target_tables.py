@@ -52,7 +52,7 @@ def routing(plan: Plan) -> Table:
     if any(row["time"] for row in plan.rule):
         columns["From"] = [system.clock(row["time"]) for row in plan.rule]
     labels, figures = len(columns), {name: [row[name] for row in plan.rule] for name in fields}
-    if set(fields) <= {"priority", "wait_weight", "reserve"}:
+    if set(fields) <= {"priority", "wait_weight", "reserve", "min_wait"}:
         figures, note = _in_points(figures, 60 / system.minute)
     else:
         note = "The columns are fields of a Directive."
@@ -71,6 +71,8 @@ def _in_points(figures: dict[str, list[float]], seconds: float) -> tuple[dict[st
     if "reserve" in figures:
         columns["Keep idle"] = figures["reserve"]
         note += " A pool takes a job only while more of its servers are idle than it keeps from that class."
+    if "min_wait" in figures:
+        columns["Not before (s)"] = [value * seconds for value in figures["min_wait"]]
     return columns, note
 
 

@@ -57,6 +57,7 @@ def show_simulation(simulation: Simulation) -> None:
     show(
         tables.utilisation(simulation),
         tables.service_levels(simulation) if several else tables.classes(simulation[0]),
+        *tables.redials(simulation),
         tables.waits(simulation),
         *tables.announcements(simulation),
         tables.costs(simulation),
@@ -68,7 +69,8 @@ def show_simulation(simulation: Simulation) -> None:
 
 def show_run(plan: Plan | None, simulation: Simulation, intervals: "Intervals | None", page: Path) -> None:
     """The answer, in one screen. Only a refined or varying plan has more to say than that, outside the report."""
-    show(*answer(plan, simulation), "", tables.ranking(simulation), *_noted(notes(plan, simulation)))
+    show(*answer(plan, simulation), "", tables.ranking(simulation), *tables.redials(simulation))
+    show(*_noted(notes(plan, simulation)))
     show(f"± is a 95% interval, from {simulation.replications:,} replications. Details: {page}")
     if intervals:
         show(f"To hand over: {page.with_name('plan.xlsx')}")

@@ -71,7 +71,7 @@ class Plan:
 
     @property
     def heads(self) -> dict[str, int | Schedule]:
-        """To be scheduled, with shrinkage."""
+        """To be scheduled, with shrinkage and concurrency."""
         return {pool: _heads(self._system, pool) for pool in self._system.servers}
 
     @property

@@ -23,7 +23,7 @@ def rule_of(experiment: Experiment) -> tuple[dict[str, Any], ...]:
     for time, servers in zip(staffing.times.tolist(), staffing.counts, strict=True):
         rules = replication.review(time, nobody, np.zeros(len(network.activities)), nobody, servers) or rules
         assert rules
-        if rules.valuation or rules.assigned or np.isfinite(rules.queue_limit).any():
+        if rules.valuation or rules.assigned or (rules.queue_limit < network.queue_limit).any():
             return ()
         for activity in np.flatnonzero(servers[network.activity_pool]).tolist():
             fields = dict(zip(rules.activities.dtype.names or (), rules.activities[activity].item(), strict=True))

@@ -13,7 +13,7 @@ from psfm_sim.common.arrays import Floats, product, rounded_off
 from psfm_sim.fluid.staffing.first_stage import decisions_of
 from psfm_sim.fluid.staffing.roster import Roster
 from psfm_sim.model.network import Network, general_activities
-from psfm_sim.model.shifts import heads_for
+from psfm_sim.model.shifts import heads_behind
 from psfm_sim.model.system import System
 from psfm_sim.search.exact.erlang import erlang_c_servers
 from psfm_sim.solvers.highs import Programme
@@ -35,7 +35,7 @@ def head_count(system: System) -> int:
     """The heads on all shifts, and the most that the other pools ever need at once."""
     on_shifts = {shift.pool for shift in system.shifts.values()}
     columns = zip(system.pools.items(), system.staffing.counts.T, strict=True)
-    others = sum(heads_for(servers, pool.shrinkage) for (name, pool), servers in columns if name not in on_shifts)
+    others = sum(heads_behind(servers, pool) for (name, pool), servers in columns if name not in on_shifts)
     return int(np.max(others)) + sum(shift.heads or 0 for shift in system.shifts.values())
 
 

@@ -100,8 +100,10 @@ def _fluid_paths(system: System, edges: Floats) -> dict[str, Floats]:
 
     network, path, length = system.network, expected_path(system, edges), np.diff(edges)[:, None]
     arrivals = np.diff(system.demand.mean_path.volume(edges), axis=0) if system.work else path.arrivals
+    routed = (path.allocation * network.service_rate) @ (network.routing + network.outputs).T
+    redials = network.redial_chance * (path.abandoned + path.blocked + path.balked)
     return {
-        "entering": (arrivals + path.allocation @ network.creation.T) / length,
+        "entering": (arrivals + routed + redials) / length,
         "queue": path.queue / length,
         "allocation": path.allocation / length,
         "utilisation": path.allocation @ network.capacity_use.T / np.where(path.scheduled > 0, path.scheduled, np.nan),

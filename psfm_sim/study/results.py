@@ -11,7 +11,7 @@ from psfm_sim.common.arrays import Floats
 from psfm_sim.common.errors import InputError, suggest
 from psfm_sim.engines.replication import demand_path
 from psfm_sim.engines.tally import OUTCOMES
-from psfm_sim.fluid.advice import Advice, nobody_on_duty, past_the_horizon
+from psfm_sim.fluid.advice import Advice, nobody_on_duty, part_heads, past_the_horizon
 from psfm_sim.fluid.prediction import path_costs
 from psfm_sim.model.schema.scenario import Scenario
 from psfm_sim.model.staffing import Schedule, plain_servers
@@ -25,7 +25,7 @@ from psfm_sim.study.statistics.percentiles import PERCENTS, WaitTable
 if TYPE_CHECKING:
     import pandas as pd
 
-_SHARES = ("service_level", "abandonment", "lost")
+_SHARES = ("service_level", "abandonment", "lost", "callers_lost")
 _RISK = 0.05
 
 
@@ -50,6 +50,9 @@ class Measures:
     wait_p50: Estimate
     wait_p90: Estimate
     wait_p95: Estimate
+    redials: Estimate
+    finally_lost: Estimate
+    callers_lost: Estimate
 
     def to_dict(self) -> dict[str, Any]:
         return _plain(vars(self))
@@ -89,6 +92,7 @@ class PolicyResult:
             *missed_targets(sample),
             *past_the_horizon(sample.system),
             *nobody_on_duty(sample.system),
+            *part_heads(sample.system),
             *caveats(sample),
         )
 
@@ -105,7 +109,8 @@ class PolicyResult:
 def summarised(sample: Sample, **about: Any) -> PolicyResult:
     """`about` gives the fields that the sample cannot."""
     network, design = sample.system.network, sample.design
-    counts = {name: sample.total(name) for name in ("arrived", *OUTCOMES)}
+    counts = {name: sample.total(name) for name in ("arrived", "redials", *OUTCOMES)}
+    counts["finally_lost"] = counts["abandoned"] + counts["blocked"] + counts["balked"] - sample.total("retried")
     ratios = {name: (top.sum(axis=1), bottom.sum(axis=1)) for name, (top, bottom) in sample.ratios().items()}
     busy, on_duty = ratios.pop("utilisation")
     waits = WaitTable(sample.waits, len(network.classes))

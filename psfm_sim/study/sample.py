@@ -25,7 +25,7 @@ class Sample:
 
     Besides the fields of the tally there are `length` (of the period), `scheduled`, `overtime`, and some that follow
     each visit to its outcome, past the horizon if need be: `answered_in_time`, `abandoned_in_time`, `lost`, `stranded`
-    (for ever), and `ended` (served or abandoned) with their `whole_wait`.
+    (for ever), `gone` (lost, and not to redial), and `ended` (served or abandoned) with their `whole_wait`.
 
     Attributes:
         design: How to make estimates from the rows, which may end with scouts.
@@ -97,19 +97,20 @@ class Sample:
         return np.sum(list(_operating_costs(self.system.network, self.by_period).values()), axis=0)
 
     def unpaid_by_period(self, wages: Floats) -> Floats:
-        """What (18) leaves out, and a search must not profit from: overtime, and all that the horizon cuts off.
+        """What (18) leaves out, and a search must not profit from: overtime, all that the horizon cuts off, and
+        jobs that find the queue full in a class with no `block_cost`.
 
         `wages` are for a server of each pool for a time unit. What follows the horizon is put in the last period.
         """
         network, after = self.system.network, self.follow_up
         unpaid = product(self.by_period["overtime"], wages)
+        unpaid += product(self.by_period["blocked"], _unpriced_blocking(network, wages))
         later = np.sum(list(_operating_costs(network, after).values()), axis=0)
         later += product(after["busy_time"], product(wages, network.capacity_use))
         # A job that nobody would ever take is charged a wait of one more run, and then its dearest service.
         # A cycle has paid for its backlog's waits already, but not for serving what it adds to it.
-        stranding = network.holding_cost * self.system.horizon * (not self.system.repeats) + wages_per_job(
-            network, wages
-        )
+        stranding = network.holding_cost * self.system.horizon * (not self.system.repeats)
+        stranding += wages_per_job(network, wages)
         later += product(after["last_queue"], stranding)
         unpaid[:, -1] += later.sum(axis=1)
         return unpaid
@@ -127,6 +128,7 @@ class Sample:
             "service_level": (period["answered_in_time"], period["arrived"] - period["abandoned_in_time"]),
             "abandonment": (period["abandoned"], period["arrived"]),
             "lost": (period["lost"], period["arrived"]),
+            "callers_lost": (period["gone"], period["arrived"] - period["redials"]),
             "announced_wait": (period["announced"], period["heard"]),
             "experienced_wait": (period["experienced"], period["heard"]),
             "announcement_error": (period["misjudged"], period["heard"]),
@@ -138,6 +140,12 @@ def wages_per_job(network: Network, wages: Floats) -> Floats:
     """For each class, by its dearest activity."""
     by_activity = product(wages, network.capacity_use) / network.removal.sum(axis=0)
     return (np.sign(network.incidence) * by_activity).max(axis=1)
+
+
+def _unpriced_blocking(network: Network, wages: Floats) -> Floats:
+    """For each attempt: what abandoning would cost, or else its share of the wages for the job."""
+    by_caller = np.where(np.isinf(network.loss_penalty), wages_per_job(network, wages), network.loss_penalty)
+    return by_caller * (1 - network.redial_chance) * np.isinf(network.block_cost)
 
 
 def _totals(system: System, tallies: Sequence[Tally]) -> Totals:
@@ -158,6 +166,7 @@ def _totals(system: System, tallies: Sequence[Tally]) -> Totals:
         "answered_in_time": outcomes["answered_in_time"],
         "abandoned_in_time": outcomes["abandoned_in_time"],
         "lost": np.sum([outcomes[name] for name in _LOSSES], axis=0),
+        "gone": np.sum([outcomes[name] for name in _LOSSES], axis=0) - outcomes["retried"],
         "stranded": outcomes["left"],
         "ended": outcomes["served"] + outcomes["abandoned"],
         "whole_wait": outcomes["wait"],

@@ -11,13 +11,20 @@ from psfm_sim.control.lookup import policy_names
 from _networks import multi_stage_network
 from support.build import one_pool
 from support.paths import assert_same_path
-from support.strategies import Whimsical, random_network, seeds
+from support.strategies import Overflowing, Whimsical, random_network, seeds, with_call_centre_features
 
 
 @settings(max_examples=300)
 @given(seed=seeds, drain=st.booleans(), extended=st.booleans())
 def test_on_random_networks_under_random_directives(seed, drain, extended):
     assert_same_path(random_network(seed, drain=drain, extended=extended), Whimsical(), seed=seed, replications=3)
+
+
+@settings(max_examples=150)
+@given(seed=seeds, drain=st.booleans(), extended=st.booleans())
+def test_with_redials_full_queues_and_timed_overflow(seed, drain, extended):
+    scenario = with_call_centre_features(random_network(seed, drain=drain, extended=extended), seed)
+    assert_same_path(scenario, Overflowing(), seed=seed, replications=2)
 
 
 @settings(max_examples=60)
@@ -37,7 +44,10 @@ def test_the_follow_up_finds_the_outcomes_that_a_drain_would(seed):
 @settings(max_examples=30)
 @given(seed=seeds)
 def test_on_random_networks_under_each_built_in_policy(policy, seed):
-    assert_same_path(random_network(seed, exponential=True), policy, seed=seed, replications=2)
+    scenario = random_network(seed, exponential=True)
+    assert_same_path(
+        with_call_centre_features(scenario, seed) if seed % 2 else scenario, policy, seed=seed, replications=2
+    )
 
 
 @pytest.mark.parametrize("name", sorted(examples().keys() - {"assembly"}))
@@ -59,7 +69,9 @@ class Assigning(Whimsical):
 @settings(max_examples=60)
 @given(seed=seeds)
 def test_under_random_assignments(seed):
-    assert_same_path(random_network(seed, preemptive=True), Assigning(), seed=seed, replications=2)
+    scenario = random_network(seed, preemptive=True)
+    scenario = with_call_centre_features(scenario, seed) if seed % 2 else scenario
+    assert_same_path(scenario, Assigning(), seed=seed, replications=2)
 
 
 @settings(max_examples=15)

@@ -1,5 +1,7 @@
 """Random networks, demands and directives, for hypothesis. Round numbers make simultaneous events common."""
 
+from dataclasses import replace
+
 import numpy as np
 from hypothesis import strategies as st
 
@@ -75,6 +77,18 @@ def random_network(seed, *, exponential=False, extended=False, classes=None, poo
     return Scenario(table | top)
 
 
+def with_call_centre_features(scenario, seed):
+    """Redials, full queues and timed overflow, each in about half of the places where it could be."""
+    random, network = np.random.default_rng(seed), scenario.network
+
+    def job_class():
+        redial = {"chance": _pick(random, 0.3, 0.7, 0.9), "after": _pick(random, 0, 1.0, random_law(random))}
+        return _pick(random, {}, {"redial": redial}) | _pick(random, {}, {"queue_limit": random.integers(4)})
+
+    activities = {name: {"min_wait": _pick(random, 0, 0, 0.3, 0.5, 1)} for name in network.activities}
+    return scenario.replace(classes={name: job_class() for name in network.classes}, activities=activities)
+
+
 class Whimsical(Policy):
     """A random admissible directive at each review, which uses each field half of the time."""
 
@@ -103,3 +117,11 @@ class Whimsical(Policy):
         fields = {name: random.choice(values, size) for name, values in choices.items()}
         fields |= {"dedicated": dedicated, "queue_limit": limits}
         return Directive(**{name: value for name, value in fields.items() if random.random() < 0.5})
+
+
+class Overflowing(Whimsical):
+    """The same, with a `min_wait` half of the time."""
+
+    def review(self, observation):
+        waits = self.random.choice([0, 0, 0.1, 0.5, 2], len(self.network.activities)) * self.random.integers(2)
+        return replace(super().review(observation), min_wait=waits)

@@ -60,12 +60,12 @@ class Engine:
             case loop.AT_HORIZON:
                 self._end_run()
                 progress["tracing"] = False
-                progress["visits_left"] = replication.follow_up_visits(int(progress["present"]))
+                progress["visits_left"] = replication.follow_up_visits(int(progress["present"] + progress["away"]))
             case loop.STUCK:
                 replication.stop_stuck(self.state.buffers["waiting"])
             case loop.CIRCLING:
                 replication.stop_circling(int(progress["culprit"]))
-        if progress["present"] > limits.JOBS_PRESENT:
+        if progress["present"] + progress["away"] > limits.JOBS_PRESENT:
             replication.stop_overflowing(float(progress["now"]), self.state.buffers["waiting"])
         if progress["traced"] > limits.TRACE_ROWS:
             replication.stop_tracing()
@@ -74,6 +74,8 @@ class Engine:
         state, progress, network = self.state, self.progress, self.replication.network
         state.rules.view(np.float64)[:] = rules.activities.view(np.float64)
         state.buffers["queue_limit"], state.buffers["block_above"] = rules.queue_limit, rules.block_above
+        state.buffers["overflows"] = rules.overflows
+        progress["stale"] |= rules.overflows.any() or progress["alarm_at"] < math.inf
         state.activities["unconditional"], state.activities["quota"] = rules.unconditional, 0
         progress["coupled"], progress["static"], progress["valued"] = rules.coupled, rules.static, bool(rules.valuation)
         self.state = state._replace(

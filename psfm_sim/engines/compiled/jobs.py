@@ -16,7 +16,7 @@ from psfm_sim.engines.waits import place_of_inline
 
 
 @inlined
-def _after(run: Any, delay: float) -> float:
+def after(run: Any, delay: float) -> float:
     return max(snapped_inline(run.now + delay, run.ticks), run.now)
 
 
@@ -29,8 +29,8 @@ def link_before(jobs: Records, slot: Any, successor: Any) -> None:
 
 @inlined
 def unlink(jobs: Records, slot: Any) -> None:
-    before, after = jobs[slot].before, jobs[slot].after
-    jobs[before].after, jobs[after].before = after, before
+    predecessor, successor = jobs[slot].before, jobs[slot].after
+    jobs[predecessor].after, jobs[successor].before = successor, predecessor
 
 
 @inlined
@@ -104,6 +104,16 @@ def leave(state: State, slot: Any, outcome: int) -> None:
     run.present -= 1
     run.stamp += 1
     state.present[job.job_class] -= 1
+    if outcome != SERVED and state.buffers[job.job_class].redial_chance > 0:
+        state.lost[run.lost], run.stale = slot, True
+        run.lost += 1
+    else:
+        free(state, slot)
+
+
+@inlined
+def free(state: State, slot: Any) -> None:
+    run = state.run[0]
     state.free_jobs[run.free_jobs] = slot
     run.free_jobs += 1
 
@@ -134,11 +144,12 @@ def await_abandonment(state: State, slot: Any) -> None:
     run, job = state.run[0], state.jobs[slot]
     buffer = state.buffers[job.job_class]
     job.timed = True
+    run.stale |= buffer.overflows
     if buffer.impatient:
         law = buffer.patience
         patience = draws.duration(law.kind, law.a, law.b, state.law_values, job.key, draws.PATIENCE)
         run.serial += 1
-        set_timer(state.deadlines, slot, _after(run, patience - job.wait), run.serial)
+        set_timer(state.deadlines, slot, after(run, patience - job.wait), run.serial)
 
 
 @inlined
@@ -148,6 +159,7 @@ def leave_queue(state: State, slot: Any) -> None:
     change_queue(buffer, -1, now)
     unlink(state.jobs, slot)
     job.wait += now - job.since
+    state.run[0].stale |= buffer.overflows
     if not job.timed:
         buffer.newcomers -= 1
     elif buffer.impatient:
@@ -161,11 +173,11 @@ def occupy(state: State, slot: Any, index: Any) -> None:
     state.pools[activity.pool].idle -= 1
     law = activity.service
     job.service_time = draws.duration(law.kind, law.a, law.b, state.law_values, job.key, draws.SERVICE)
-    job.activity, job.due = index, _after(run, job.work_left * job.service_time)
+    job.activity, job.due = index, after(run, job.work_left * job.service_time)
     if activity.impatient:
         law = activity.patience
         job.service_patience = draws.duration(law.kind, law.a, law.b, state.law_values, job.key, draws.SERVICE_PATIENCE)
-        job.quits = _after(run, job.patience_left * job.service_patience)
+        job.quits = after(run, job.patience_left * job.service_patience)
     run.free_seats -= 1
     job.seat = state.free_seats[run.free_seats]
     state.seated[job.seat] = slot
@@ -192,8 +204,8 @@ def in_service_head(state: State, job_class: Any) -> Any:
 @inlined
 def younger(state: State, job_class: Any, slot: Any) -> Any:
     """With preemption, the next job of a class by age: those in service come before those that wait."""
-    after = state.jobs[slot].after
-    return state.jobs[job_class].after if after == in_service_head(state, job_class) else after
+    successor = state.jobs[slot].after
+    return state.jobs[job_class].after if successor == in_service_head(state, job_class) else successor
 
 
 @inlined

@@ -9,7 +9,7 @@ from psfm_sim.common.arrays import Ints, Records
 from psfm_sim.common.jit import compiled, inlined, keep_out_of_line, separate
 from psfm_sim.common.shelf import Shelf
 from psfm_sim.engines import draws
-from psfm_sim.engines.compiled import jobs
+from psfm_sim.engines.compiled import alarms, jobs
 from psfm_sim.engines.compiled.preemption.moves import has_spare_server, note_completion, note_entry, reallocate
 from psfm_sim.engines.compiled.preemption.records import Preemption
 from psfm_sim.engines.compiled.preemption.repair import withdraw
@@ -40,14 +40,18 @@ def advance(shelf: Shelf[State], place: int, most_visits: int) -> int:
             return NEEDS_ROOM
         if run.tracing and run.traced + run.newcomers + 2 >= len(state.visits):
             return NEEDS_TRACE_ROOM
+        if run.stale:
+            alarms.set_alarm(shelf, place)
         arrival, edge = arrivals[run.next_arrival], state.edges[np.uint32(run.period + 1)]
-        outside = min(arrival.time, run.review_at)
+        outside = min(arrival.time, run.review_at, run.alarm_at)
         if run.unsettled and min(earliest(state.completions), outside) > run.now:
             if run.asking:
                 run.answered = not run.answered and has_choice(state, preemption)
                 if run.answered:  # by the time that the loop resumes
                     return NEEDS_SCORES
             _settle(shelf, place)
+            if run.stale:
+                continue
         completion, deadline = earliest(state.completions), earliest(state.deadlines)
         soonest = min(completion, outside)
 
@@ -69,11 +73,15 @@ def advance(shelf: Shelf[State], place: int, most_visits: int) -> int:
         elif run.review_at == outside:
             run.now = outside
             return NEEDS_REVIEW
-        else:
+        elif arrival.time == outside:
             run.now = outside
             run.next_arrival += 1
             last_of_its_instant = run.next_arrival < len(arrivals) and arrivals[run.next_arrival].time > outside
-            _arrive(state, preemption, arrival, last_of_its_instant)
+            _arrive(state, preemption, arrival, last_of_its_instant and run.alarm_at > outside)
+        else:
+            run.now = outside
+            if _ring(shelf, place) >= most_visits:
+                return CIRCLING
     return PAUSED
 
 
@@ -99,6 +107,23 @@ def _arrive(state: State, preemption: Preemption | None, arrival: Any, last_of_i
         _screen(state, preemption, slot)
 
 
+@separate
+def _ring(shelf: Shelf[State], place: int) -> int:
+    """A caller redials, or a wait reaches a `min_wait`. Returns the number of the visit that begins, or 0."""
+    keep_out_of_line()
+    state = shelf[place]
+    run = state.run[0]
+    run.stale, slot = True, np.uint32(NOBODY)
+    if alarms.is_redial(state):
+        slot = alarms.next_attempt(state)
+    if slot == NOBODY:
+        run.unsettled = True
+        return 0
+    run.culprit, visit = state.jobs[slot].job_class, state.jobs[slot].visit
+    _leave_unsettled(state, state.preemption, slot)
+    return int(visit)
+
+
 @inlined
 def _complete(state: State, preemption: Preemption | None, slot: Any, next_from_outside: float) -> int:
     """End a service and route the job. Returns the number of the visit that it goes on to, or 0."""
@@ -113,7 +138,10 @@ def _complete(state: State, preemption: Preemption | None, slot: Any, next_from_
     if preemption is not None:
         note_completion(state, preemption, slot)
     jobs.leave(state, slot, SERVED if served else ABANDONED)
-    alone = not (run.unsettled or run.entangled) and min(earliest(state.completions), next_from_outside) > run.now
+    alone = (
+        not (run.unsettled or run.entangled or run.stale)
+        and min(earliest(state.completions), next_from_outside) > run.now
+    )
     visit = _route(state, preemption, job, activity) if served and activity.first_route < activity.last_route else 0
     if preemption is not None or not alone:
         run.unsettled = True

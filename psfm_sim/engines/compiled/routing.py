@@ -8,6 +8,7 @@ import numpy as np
 from psfm_sim.common.jit import inlined
 from psfm_sim.engines.compiled.preemption.records import Preemption
 from psfm_sim.engines.compiled.state import NOBODY, State
+from psfm_sim.engines.instants import has_reached_inline
 from psfm_sim.engines.valuation import bonus_of
 
 INELIGIBLE, BORROWING, ENTITLED = range(3)
@@ -76,7 +77,7 @@ def has_choice(state: State, preemption: Preemption | None) -> bool:
 def is_eligible(state: State, preemption: Preemption | None, index: Any) -> bool:
     """With preemption, every job present counts as waiting, and every server as idle."""
     if preemption is None:
-        return _can_start(state, index)
+        return _can_start(state, index) and _is_in_time(state, index)
     activity = state.activities[index]
     return min(state.pools[activity.pool].scheduled, state.present[activity.job_class]) > 0
 
@@ -88,10 +89,17 @@ def _can_start(state: State, index: Any) -> bool:
 
 
 @inlined
+def _is_in_time(state: State, index: Any) -> bool:
+    """Whether the first job of its queue has waited for its `min_wait`."""
+    now, first = state.run[0].now, state.jobs[state.activities[index].job_class].after
+    return has_reached_inline(now - state.jobs[first].arrived, state.rules[index].min_wait, now)
+
+
+@inlined
 def _challenge(state: State, first: Any, last: Any, best: Any, best_place: Place) -> tuple[Any, Place]:
     for member in range(np.uint32(first), np.uint32(last)):
         index = state.members[member]
-        if _can_start(state, index):
+        if _can_start(state, index) and (state.rules[index].min_wait == 0 or _is_in_time(state, index)):
             run, activity = state.run[0], state.activities[index]
             bonus = bonus_of(state.reading, state.present, run.stamp, index) if run.valued else 0.0
             wait = run.now - state.jobs[state.jobs[activity.job_class].after].arrived

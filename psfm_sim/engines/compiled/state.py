@@ -24,11 +24,12 @@ _FEWEST_JOBS = 32
 # `stamp` changes with the jobs present. While the run is `entangled`, any event may start any activity.
 # If it is `asking`, it stops for scores before each round of starts, unless it has just been `answered`.
 # Waits are binned for the cohorts from `first_binned` up to `last_binned`.
+# `alarm_at` is the next redial, or wait that reaches a `min_wait`. It is `stale` until that has been worked out again.
 RUN = record(
-    reals="now review_at ticks",
-    counts="jobs present stamp serial traced visits_left",
-    places="period next_arrival newcomers free_jobs free_seats culprit only_pool first_binned last_binned",
-    flags="unsettled coupled entangled asking answered static valued tracing draining",
+    reals="now review_at alarm_at ticks",
+    counts="jobs present away stamp serial traced visits_left",
+    places="period next_arrival newcomers lost free_jobs free_seats culprit only_pool first_binned last_binned",
+    flags="unsettled coupled entangled asking answered static valued tracing draining stale",
 )
 # `before` and `after` link a job into its class's circular list of those waiting or, with preemption, in service.
 JOB = record(
@@ -39,12 +40,13 @@ JOB = record(
     flags="present timed",
 )
 BUFFER = record(
-    reals="answer_within holding_power queue_limit block_above queue_time held updated",
+    reals="answer_within holding_power queue_limit room redial_chance block_above queue_time held updated",
     counts="waiting newcomers arrivals abandonments unplaced",
     patience=LAW,
     willingness=LAW,
+    redial_after=LAW,
     places="first last next_unplaced",
-    flags="impatient announcing blockable",
+    flags="impatient announcing blockable overflows",
 )
 POOL = record(reals="overtime updated", counts="idle scheduled unplaced", places="first last")
 ACTIVITY = record(
@@ -77,6 +79,8 @@ class State(NamedTuple):
     free_jobs: Records
     newcomers: Records
     deadlines: Timers  # a timer for each slot of `jobs`
+    lost: Records  # jobs that have just been lost, and keep their slots until it is known whether they redial
+    redials: Timers  # a timer for each slot too
     seated: Records  # the job in each seat; a seat is any one service in progress
     free_seats: Records
     completions: Timers  # a timer for each seat
@@ -96,6 +100,7 @@ def new_state(replication: Replication) -> State:
     run, jobs, nothing = np.zeros(1, RUN), np.zeros(heads, JOB), np.zeros(0, np.uint32)
     run["stamp"], run["tracing"] = 1, replication.experiment.trace
     run["draining"], run["ticks"] = replication.system.drain, replication.ticks
+    run["alarm_at"] = np.inf
     run["only_pool"], run["visits_left"] = NOBODY, np.iinfo(np.int64).max
     run["asking"] = run["entangled"] = scores_each_event(replication.policy)
     run["first_binned"], run["last_binned"] = np.multiply(
@@ -119,6 +124,8 @@ def new_state(replication: Replication) -> State:
         free_jobs=nothing,
         newcomers=nothing,
         deadlines=new_timers(1),
+        lost=nothing,
+        redials=new_timers(1),
         seated=nothing,
         free_seats=nothing,
         completions=new_timers(1),
@@ -147,6 +154,8 @@ def with_more_room(state: State, servers: int) -> State:
         free_jobs=free_jobs,
         newcomers=clone(state.newcomers, slots),
         deadlines=new_timers(slots, state.deadlines),
+        lost=clone(state.lost, slots),
+        redials=new_timers(slots, state.redials) if state.buffers["redial_chance"].any() else state.redials,
         seated=clone(state.seated, seats),
         free_seats=free_seats,
         completions=new_timers(seats, state.completions),
@@ -161,6 +170,8 @@ def _layout(network: Network) -> tuple[Records, ...]:
     buffers["impatient"], buffers["blockable"] = network.abandon_rate > 0, np.isfinite(network.block_cost)
     buffers["holding_power"], buffers["willingness"] = network.holding_power, laws.encode(network.willingness)
     buffers["announcing"] = [law is not None for law in network.willingness]
+    buffers["redial_chance"], buffers["redial_after"] = network.redial_chance, laws.encode(network.redial_after)
+    buffers["room"] = network.queue_limit
     activities = np.zeros(len(order), ACTIVITY)
     activities["job_class"], activities["pool"] = network.activity_class, network.activity_pool
     activities["service"], activities["tie_rank"] = laws.encode(network.service), np.argsort(order)

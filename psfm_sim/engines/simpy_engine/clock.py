@@ -9,7 +9,7 @@ import simpy
 from psfm_sim.engines.instants import snapped
 
 # SimPy itself starts and interrupts processes at priority 0, and ends them at 1.
-AT_ONCE, BOUNDARY, COMPLETION, REVIEW, ARRIVAL, STARTS, ABANDONMENT = range(1, 8)
+AT_ONCE, BOUNDARY, COMPLETION, REVIEW, ARRIVAL, ALARM, STARTS, ABANDONMENT = range(1, 9)
 _FEWEST_TO_SWEEP = 100
 
 
@@ -39,6 +39,10 @@ class Clock(simpy.Environment):
         time = snapped(self._now + delay, self._ticks)
         return time if time > self._now else self._now
 
+    def since(self, start: float, delay: float) -> float:
+        """The same from an earlier time."""
+        return max(snapped(start + delay, self._ticks), self._now)
+
     def at(self, time: float, phase: Any, moment: Moment | None = None) -> Moment:
         """A new moment, unless one is given that has no time yet."""
         moment = moment or Moment(self, [])
@@ -54,9 +58,11 @@ class Clock(simpy.Environment):
     def cut_short(self, moment: Moment) -> None:
         """Resume whoever waits for a moment, at once. An interrupt would do too, but costs far more."""
         self.at(self._now, AT_ONCE).callbacks = moment.callbacks
-        moment.callbacks = []
-        # SimPy cannot remove an event, so mark it, and sweep out the marked ones once they are the majority.
-        moment.is_cancelled = True
+        self.cancel(moment)
+
+    def cancel(self, moment: Moment) -> None:
+        """SimPy cannot remove an event, so mark it, and sweep out the marked ones once they are the majority."""
+        moment.callbacks, moment.is_cancelled = [], True
         self._cancelled += 1
         if self._cancelled > _FEWEST_TO_SWEEP and 2 * self._cancelled > len(self._queue):
             self._queue[:] = [entry for entry in self._queue if not _is_cancelled(entry)]

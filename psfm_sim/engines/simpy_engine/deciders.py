@@ -15,7 +15,7 @@ from psfm_sim.control.scoring import blockable
 from psfm_sim.control.valuation import Valuation
 from psfm_sim.engines.matching import assignments
 from psfm_sim.engines.simpy_engine.announcements import balks
-from psfm_sim.engines.simpy_engine.routing import best_start, fresh_allocation
+from psfm_sim.engines.simpy_engine.routing import best_start, fresh_allocation, may_take, tiers
 from psfm_sim.engines.simpy_engine.state import Activity, Buffer, Job, Pool, Rule
 from psfm_sim.engines.simpy_engine.world import World
 from psfm_sim.engines.valuation import values_at_each
@@ -37,6 +37,10 @@ class Decider:
         for buffer in self.world.buffers:
             buffer.queue_limit = float(rules.queue_limit[buffer.index])
             buffer.block_above = float(rules.block_above[buffer.index])
+            min_waits = tuple(sorted({activity.rule.min_wait for activity in buffer.activities} - {0}))
+            if min_waits != buffer.min_waits:
+                buffer.min_waits = min_waits
+                self.world.set_alarm(buffer)
 
     def look(self) -> None:
         """Read the directive's values for the jobs now present."""
@@ -75,7 +79,7 @@ class Decider:
         (counts,) = assignments(self._rules, world.replication.network, world.jobs_present()[None], servers, bonus)
         wanted = dict(zip(world.activities, counts.tolist(), strict=True))
         self._spare = {pool for pool in world.pools if sum(wanted[each] for each in pool.activities) < pool.scheduled}
-        return wanted
+        return fresh_allocation(world.activities, world.env.now, wanted) if self._rules.overflows.any() else wanted
 
     def _too_dear(self, buffer: Buffer) -> bool:
         if self._valuation is None or buffer.block_above == math.inf:
@@ -118,7 +122,11 @@ class ScoringDecider(Decider):
         buffer, pool = activity.buffer, activity.pool
         if self._preemptive:
             return bool(buffer.waiting or buffer.serving) and pool.scheduled > 0
-        return bool(buffer.waiting) and pool.idle > 0
+        return (
+            bool(buffer.waiting)
+            and pool.idle > 0
+            and may_take(activity, next(iter(buffer.waiting)), self.world.env.now)
+        )
 
 
 class AskingDecider(Decider):
@@ -140,20 +148,29 @@ class AskingDecider(Decider):
         return bool(answer) and super().admits(job)
 
     def next_start(self) -> Activity | None:
-        return self._choose(self.world.busy()) if self._chooses else super().next_start()
+        return self._choose(self.world.busy(), self.world.activities) if self._chooses else super().next_start()
 
     def allocation(self) -> dict[Activity, int]:
         if not self._chooses:
             return super().allocation()
         busy = [0] * len(self.world.activities)
-        while activity := self._choose(busy):
-            busy[activity.index] += 1
+        for tier in tiers(self.world.activities):
+            while activity := self._choose(busy, tier):
+                busy[activity.index] += 1
         return dict(zip(self.world.activities, busy, strict=True))
 
-    def _choose(self, busy: list[int]) -> Activity | None:
-        situation, network = self._situation(busy), self._network
-        pairs = enumerate(zip(network.activity_class.tolist(), network.activity_pool.tolist(), strict=True))
-        options = tuple(j for j, (i, k) in pairs if situation.queues[i] > 0 and situation.idle[k] > 0)
+    def _choose(self, busy: list[int], among: list[Activity]) -> Activity | None:
+        situation, pool_of = self._situation(busy), self._network.activity_pool.tolist()
+
+        def can_start(activity: Activity) -> bool:
+            buffer, queue = activity.buffer, situation.queues[activity.buffer.index]
+            if not (queue > 0 and situation.idle[pool_of[activity.index]] > 0):
+                return False
+            return not activity.rule.min_wait or may_take(
+                activity, [*buffer.serving, *buffer.waiting][-queue], situation.time
+            )
+
+        options = tuple(activity.index for activity in among if can_start(activity))
         choice = self._ask(self._policy.choose, options, situation) if options else None
         if choice is not None and (not isinstance(choice, Integral) or choice not in options):
             self._blame(f"it chose {choice!r}, but (4) and (5) allow only the activities {options}, or None")

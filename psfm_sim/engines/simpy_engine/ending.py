@@ -16,7 +16,7 @@ def run_past_horizon(world: World) -> Tally:
         books.end_run(env.now)
     else:
         books.end_run(env.now)
-        world.visits_left = replication.follow_up_visits(world.present)
+        world.visits_left = replication.follow_up_visits(world.present + world.away)
         # A policy need not expect times past the horizon. If it fails there, the jobs still open stay unserved.
         with suppress(PolicyError, InputError):
             _run_out(world)
@@ -24,5 +24,5 @@ def run_past_horizon(world: World) -> Tally:
 
 
 def _run_out(world: World) -> None:
-    while world.present and world.env.has_events():
+    while (world.present or world.away) and world.env.has_events():
         world.env.step()

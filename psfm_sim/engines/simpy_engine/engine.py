@@ -9,7 +9,7 @@ from typing import Any
 import simpy
 
 from psfm_sim.engines import draws
-from psfm_sim.engines.simpy_engine.clock import ARRIVAL, AT_ONCE, BOUNDARY, REVIEW, STARTS, Moment
+from psfm_sim.engines.simpy_engine.clock import ALARM, ARRIVAL, AT_ONCE, BOUNDARY, REVIEW, STARTS, Moment
 from psfm_sim.engines.simpy_engine.deciders import Decider
 from psfm_sim.engines.simpy_engine.ending import run_past_horizon
 from psfm_sim.engines.simpy_engine.state import Job
@@ -24,6 +24,7 @@ class Engine:
         self.world, self.decider = world, decider
         self.env, self.replication = world.env, world.replication
         self.starts = Moment(self.env, [self.dispatch])
+        world.wake = self.call_for_starts
 
     def run(self) -> Tally:
         for process in (self.reviews(), self.arrivals()):
@@ -53,12 +54,12 @@ class Engine:
         # Admitted or blocked: U of (3).
         starts = self.call_for_starts()
         if not self.decider.admits(job):
-            self.world.give_up(job, "blocked")
+            self.give_up(job, "blocked")
             return
         yield starts
         if job.activity is None:
             if outcome := self.decider.turns_away(job):
-                self.world.give_up(job, outcome)
+                self.give_up(job, outcome)
                 self.call_for_starts(AT_ONCE)
                 return
             self.world.begin_wait(job)
@@ -68,7 +69,7 @@ class Engine:
             if job.deadline:
                 yield job.deadline
                 if job.deadline:
-                    self.world.give_up(job, "abandoned")
+                    self.give_up(job, "abandoned")
                     break
             # It is served, in X, unless preemption cuts that short.
             completion = job.completion
@@ -77,6 +78,26 @@ class Engine:
                 self.complete(job)
                 break
         self.call_for_starts()
+
+    def redial(self, job: Job, due: Moment) -> Process:
+        """A lost caller's time away, and the next attempt."""
+        yield due
+        self.world.away -= 1
+        if attempt := self.world.next_visit(job, job.buffer):
+            attempt.cohort["redials"] += 1
+            self.enter(attempt)
+        self.call_for_starts()
+
+    def give_up(self, job: Job, outcome: str) -> None:
+        self.world.give_up(job, outcome)
+        self.may_redial(job)
+
+    def may_redial(self, job: Job) -> None:
+        buffer, env = job.buffer, self.env
+        if buffer.redial_chance and draws.redial_chance(job.key) < buffer.redial_chance:
+            job.cohort["retried"] += 1
+            self.world.away += 1
+            env.process(self.redial(job, env.at(env.after(buffer.redial_after(job.key, draws.REDIAL_DELAY)), ALARM)))
 
     def dispatch(self, _: simpy.Event) -> None:
         self.starts = Moment(self.env, [self.dispatch])
@@ -92,7 +113,9 @@ class Engine:
     def complete(self, job: Job) -> None:
         """A job that is served goes on to class l with chance p_lj, or else leaves."""
         activity = self.world.end_service(job)
-        if job.is_served and activity.routes:
+        if not job.is_served:
+            self.may_redial(job)
+        elif activity.routes:
             chance = draws.route_chance(job.key)
             for buffer, probability in activity.routes:
                 chance -= probability

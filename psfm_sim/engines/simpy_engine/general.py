@@ -65,6 +65,8 @@ class GeneralEngine(Engine):
         for other in self.companions.pop(job):
             del other.buffer.serving[other]
             world.leave(other, "served" if job.is_served else "abandoned")
+            if not job.is_served:
+                self.may_redial(other)
         if job.is_served:
             made = [buffer for buffer, count in recipe.outputs.items() for _ in range(count)]
             for output, buffer in enumerate(made, start=1):

@@ -28,6 +28,7 @@ class PreemptiveEngine(Engine):
             buffer.waiting.move_to_end(job, last=False)
             job.since = self.env.now
             self.world.set_deadline(job)
+            self.world.set_alarm(buffer)
 
     def _move_between_activities(self, buffer: Buffer, wanted: dict[Activity, int]) -> None:
         for job in buffer.serving:

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterable, Sequence
 
-from psfm_sim.engines.simpy_engine.state import Activity, Buffer
+from psfm_sim.engines.instants import has_reached
+from psfm_sim.engines.simpy_engine.state import Activity, Buffer, Job
 
 Rank = tuple[bool, float, int]
 
@@ -25,6 +26,11 @@ def rank(activity: Activity, busy: int, idle: int, queue_of: Callable[[Buffer], 
     return None
 
 
+def may_take(activity: Activity, job: Job, now: float) -> bool:
+    """Whether the job has waited for the activity's `min_wait`."""
+    return has_reached(now - job.arrived, activity.rule.min_wait, now)
+
+
 def _waiting(buffer: Buffer) -> int:
     return len(buffer.waiting)
 
@@ -33,14 +39,28 @@ def best_start(candidates: Iterable[Activity], now: float) -> Activity | None:
     best, best_rank = None, None
     for activity in candidates:
         if activity.pool.idle > 0 and (waiting := activity.buffer.waiting):
-            place = rank(activity, activity.busy, activity.pool.idle, _waiting, now - next(iter(waiting)).arrived)
+            first = next(iter(waiting))
+            if activity.rule.min_wait and not may_take(activity, first, now):
+                continue
+            place = rank(activity, activity.busy, activity.pool.idle, _waiting, now - first.arrived)
             if place and (best_rank is None or place > best_rank):
                 best, best_rank = activity, place
     return best
 
 
-def fresh_allocation(activities: Sequence[Activity], now: float) -> dict[Activity, int]:
-    """With preemption: the allocation that the directive would build if every job present were waiting."""
+def tiers(activities: Sequence[Activity]) -> list[list[Activity]]:
+    """With preemption, activities get servers in order of `min_wait`. Any job in service then suits all of them."""
+    waits = sorted({0, *(activity.rule.min_wait for activity in activities)})
+    return [[activity for activity in activities if activity.rule.min_wait == wait] for wait in waits]
+
+
+def fresh_allocation(
+    activities: Sequence[Activity], now: float, assigned: dict[Activity, int] | None = None
+) -> dict[Activity, int]:
+    """With preemption: the allocation that the directive would build if every job present were waiting.
+
+    The first tier may have been `assigned` already.
+    """
     jobs = {buffer: [*buffer.serving, *buffer.waiting] for buffer in {activity.buffer for activity in activities}}
     unplaced = {buffer: len(present) for buffer, present in jobs.items()}
     idle = {activity.pool: activity.pool.scheduled for activity in activities}
@@ -49,15 +69,24 @@ def fresh_allocation(activities: Sequence[Activity], now: float) -> dict[Activit
     def queue_of(buffer: Buffer) -> int:
         return unplaced[buffer] if buffer in unplaced else len(buffer.waiting)
 
-    while True:
+    def best_of(tier: list[Activity]) -> Activity | None:
         best, best_rank = None, None
-        for activity in activities:
+        for activity in tier:
             if (free := idle[activity.pool]) and (queue := unplaced[activity.buffer]):
-                place = rank(activity, busy[activity], free, queue_of, now - jobs[activity.buffer][-queue].arrived)
-                if place and (best_rank is None or place > best_rank):
+                job = jobs[activity.buffer][-queue]
+                place = rank(activity, busy[activity], free, queue_of, now - job.arrived)
+                if place and (best_rank is None or place > best_rank) and may_take(activity, job, now):
                     best, best_rank = activity, place
-        if best is None:
-            return busy
-        busy[best] += 1
-        idle[best.pool] -= 1
-        unplaced[best.buffer] -= 1
+        return best
+
+    def give(activity: Activity, servers: int) -> None:
+        busy[activity] += servers
+        idle[activity.pool] -= servers
+        unplaced[activity.buffer] -= servers
+
+    for activity, servers in (assigned or {}).items():
+        give(activity, servers)
+    for tier in tiers(activities)[bool(assigned) :]:
+        while best := best_of(tier):
+            give(best, 1)
+    return busy

@@ -22,6 +22,7 @@ class Rule:
     downstream_weight: float
     shortfall_weight: float
     wait_weight: float
+    min_wait: float
 
 
 @dataclass(slots=True, eq=False)
@@ -65,9 +66,13 @@ class Buffer:
     willingness: Sampler | None
     answer_within: float
     holding_power: float
+    redial_chance: float
+    redial_after: Sampler
     waiting: OrderedDict[Job, None] = field(default_factory=OrderedDict)
     serving: dict[Job, None] = field(default_factory=dict)
     activities: list["Activity"] = field(default_factory=list)
+    min_waits: tuple[float, ...] = ()  # of its activities, above 0 and in order
+    alarm: Moment | None = None  # when its first job will have waited the next of those
     queue_limit: float = math.inf
     block_above: float = math.inf
     value: float = 0.0

@@ -1,6 +1,7 @@
 """The SimPy engine's state, and the ways in which a job can move through it."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -9,9 +10,10 @@ from psfm_sim.common.arrays import Ints
 from psfm_sim.control.rules import tie_order
 from psfm_sim.engines import draws
 from psfm_sim.engines.draws import sampler
+from psfm_sim.engines.instants import has_reached
 from psfm_sim.engines.replication import Replication
 from psfm_sim.engines.simpy_engine.books import Books
-from psfm_sim.engines.simpy_engine.clock import ABANDONMENT, COMPLETION, Clock, Moment
+from psfm_sim.engines.simpy_engine.clock import ABANDONMENT, ALARM, COMPLETION, Clock, Moment
 from psfm_sim.engines.simpy_engine.state import Activity, Buffer, Job, Pool
 from psfm_sim.model.network import Network
 
@@ -20,8 +22,9 @@ class World:
     """The buffers, pools and activities, each in file order.
 
     Attributes:
-        present: The number of jobs.
-        visits_left: How many more visits routing may begin.
+        present, away: The number of jobs, and of lost callers who are yet to redial.
+        visits_left: How many more visits routing and redials may begin.
+        wake: Called when a wait reaches a `min_wait`.
     """
 
     def __init__(self, replication: Replication) -> None:
@@ -35,8 +38,9 @@ class World:
             activity.pool.activities.append(activity)
         self.activities = sorted(in_tie_order, key=lambda activity: activity.index)
         self.books = Books(replication, self.buffers, self.pools, self.activities)
-        self.present = 0
+        self.present = self.away = 0
         self.visits_left = math.inf
+        self.wake: Callable[[], object] = lambda: None
 
     def queues(self) -> list[int]:
         return [len(buffer.waiting) for buffer in self.buffers]
@@ -74,6 +78,27 @@ class World:
         """For a newcomer that stays."""
         job.buffer.newcomers -= 1
         self.set_deadline(job)
+        if job.buffer.min_waits:
+            self.set_alarm(job.buffer)
+
+    def set_alarm(self, buffer: Buffer) -> None:
+        """For when one more activity may take the first job of a queue."""
+        env = self.env
+        if buffer.alarm and not buffer.alarm.processed:
+            env.cancel(buffer.alarm)
+        buffer.alarm = None
+        if not buffer.waiting:
+            return
+        first = next(iter(buffer.waiting))
+        for wait in buffer.min_waits:
+            if not has_reached(env.now - first.arrived, wait, env.now):
+                buffer.alarm = env.at(env.since(first.arrived, wait), ALARM)
+                buffer.alarm.callbacks.append(lambda _: self._ring(buffer))
+                return
+
+    def _ring(self, buffer: Buffer) -> None:
+        self.set_alarm(buffer)
+        self.wake()
 
     def set_deadline(self, job: Job) -> None:
         patience = job.buffer.patience(job.key, draws.PATIENCE) - job.waited
@@ -133,7 +158,7 @@ class World:
         buffer.waiting[job] = None
         buffer.newcomers += 1
         self.present += 1
-        if self.present > limits.JOBS_PRESENT:
+        if self.present + self.away > limits.JOBS_PRESENT:
             self.replication.stop_overflowing(now, self.queues())
         if visit >= limits.VISITS_PER_JOB:
             self.replication.stop_circling(buffer.index)
@@ -146,6 +171,8 @@ class World:
         job.waited += now - job.since
         if not job.deadline:
             buffer.newcomers -= 1
+        if buffer.min_waits:
+            self.set_alarm(buffer)
 
     def _activity(self, index: int, tie_rank: int) -> Activity:
         network = self.replication.network
@@ -171,4 +198,6 @@ def _buffer(network: Network, index: int) -> Buffer:
         willingness=sampler(willingness) if willingness else None,
         answer_within=float(network.answer_within[index]),
         holding_power=float(network.holding_power[index]),
+        redial_chance=float(network.redial_chance[index]),
+        redial_after=sampler(network.redial_after[index]),
     )

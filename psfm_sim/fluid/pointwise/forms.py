@@ -6,7 +6,7 @@ import numpy as np
 
 from psfm_sim.common.arrays import Flags, Floats, frozen, product
 from psfm_sim.model.durations import Exponential
-from psfm_sim.model.network import Network
+from psfm_sim.model.network import Network, never_lost
 
 
 @lru_cache(maxsize=8)
@@ -48,9 +48,15 @@ def unsupported_because(network: Network) -> str | None:
 
 def undefined_because(network: Network) -> str | None:
     """Why the PSFM cannot predict the cost of a simulation of this network, if it cannot."""
-    if np.isinf(network.loss_penalty).any():
-        return (
-            f"class {network.classes[network.loss_penalty.argmax()]!r} can neither abandon, balk nor be blocked, so "
-            "the fluid model cannot say how long its queue is; give it a `patience` or a `block_cost`"
-        )
+    if never_lost(network).any():
+        index = int(never_lost(network).argmax())
+        cause, mend = why_never_lost(network, index)
+        return f"class {network.classes[index]!r} {cause}, so the fluid model cannot say how long its queue is; {mend}"
     return unsupported_because(network)
+
+
+def why_never_lost(network: Network, index: int) -> tuple[str, str]:
+    """The cause, and how to mend it."""
+    if network.redial_chance[index] == 1:
+        return "redials until it is served", "give its `redial` a chance below 1"
+    return "can neither abandon, balk nor be blocked", "give it a `patience` or a `block_cost`"

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from psfm_sim.common.arrays import Floats, product
+from psfm_sim.common.arrays import Floats, Ints, product
 from psfm_sim.fluid.pointwise.problem import Optima, Problem, ranked_objectives
-from psfm_sim.model.network import Network
+from psfm_sim.model.network import Network, never_lost
 from psfm_sim.solvers.parametric import Parametric
 
 
@@ -15,21 +15,36 @@ def ample_limits(network: Network) -> Floats:
 
 
 class LinearProblem(Problem):
+    """Where a full queue makes losses dearer, a class is charged for blocking, and a column lets it abandon instead."""
+
     def __init__(self, network: Network) -> None:
         super().__init__(network)
-        self._charge(self.penalty, network.activity_cost)
+        is_dearer = (network.loss_penalty < network.block_cost) & (network.block_cost < np.inf)
+        capped = np.flatnonzero(is_dearer & np.isfinite(network.queue_limit) & (network.abandon_rate > 0))
+        self.penalty[capped] = network.block_cost[capped]
+        self._charge(self.penalty, network.activity_cost, capped)
 
-    def _charge(self, penalty: Floats, activity_cost: Floats) -> None:
-        network = self.network
+    def _charge(self, penalty: Floats, activity_cost: Floats, capped: Ints) -> None:
+        network, count = self.network, len(capped)
         self.penalty, self._activity_cost = penalty, activity_cost
-        matrix = np.vstack([network.input_output, network.capacity_use])
-        self._programme = Parametric(matrix, ranked_objectives(network, penalty, activity_cost), ample_limits(network))
+        self._room = network.queue_limit[capped] * network.abandon_rate[capped]
+        self._saving = penalty[capped] - network.loss_penalty[capped]
+        matrix = np.pad(np.vstack([network.input_output, network.capacity_use]), (0, count))
+        objectives = np.pad(ranked_objectives(network, penalty, activity_cost), ((0, 0), (0, count)))
+        abandoning = len(activity_cost) + np.arange(count)
+        matrix[capped, abandoning] = matrix[np.arange(-count, 0), abandoning] = 1
+        objectives[0, abandoning] = -self._saving
+        self._programme = Parametric(matrix, objectives, np.append(ample_limits(network), np.ones(count)))
 
     def solve(self, rates: Floats, servers: Floats) -> Optima:
-        allocation, prices = self._programme.solve(np.concatenate([rates, servers], axis=1))
+        room = np.broadcast_to(self._room, (len(rates), len(self._room)))
+        levels, prices = self._programme.solve(np.concatenate([rates, servers, room], axis=1))
+        allocation, classes = levels[:, : len(self._activity_cost)], rates.shape[1]
         value = product(self.lost(rates, allocation), self.penalty) + product(allocation, self._activity_cost)
-        classes = rates.shape[1]
-        return Optima(value, allocation, self.penalty - prices[:, :classes], prices[:, classes:])
+        if len(self._room):
+            value -= product(levels[:, len(self._activity_cost) :], self._saving)
+        server_price = prices[:, classes : classes + servers.shape[1]]
+        return Optima(value, allocation, self.penalty - prices[:, :classes], server_price)
 
 
 class ShortageProblem(LinearProblem):
@@ -37,4 +52,5 @@ class ShortageProblem(LinearProblem):
 
     def __init__(self, network: Network) -> None:
         Problem.__init__(self, network)
-        self._charge(self.must_serve.astype(float), np.zeros(len(network.activities)))
+        self.must_serve = never_lost(network)
+        self._charge(self.must_serve.astype(float), np.zeros(len(network.activities)), np.zeros(0, np.int64))

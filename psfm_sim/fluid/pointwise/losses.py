@@ -33,7 +33,7 @@ class LossCurve:
         block_cost, willingness = network.block_cost[index], network.willingness[index]
         paid_per_block = block_cost if block_cost < math.inf else 0
         prices = network.holding_cost[index], paid_per_block, network.abandon_cost[index], network.balk_cost[index]
-        vertices = _without_blocking(network.patience[index], willingness)
+        vertices = _by_caller(_without_blocking(network.patience[index], willingness), network.redial_chance[index])
         if block_cost < math.inf:
             vertices = _with_blocking(vertices, np.array(prices))
             if willingness:  # Section 7: a class that gets no service is blocked
@@ -49,6 +49,15 @@ class LossCurve:
         along = np.where(share + 1e-9 < 1, np.maximum(share - self.share[left], 0) / np.where(width, width, 1), 1)
         losses = self._losses[left] + along[:, None] * (self._losses[left + 1] - self._losses[left])
         return Losses(*(losses * inflow[:, None]).T)
+
+    def up_to(self, queue: float, most: Floats, served: Floats) -> Losses:
+        """With so many of the `most` that could be lost let in, as make this queue."""
+        low, high = np.zeros(len(most)), most
+        for _ in range(50):
+            middle = (low + high) / 2
+            fits = self.at(served + middle, served).queue <= queue
+            low, high = np.where(fits, middle, low), np.where(fits, high, middle)
+        return self.at(served + low, served)
 
     def outline(self, most: int, tolerance: float) -> Ints:
         """The fewest vertices, up to `most`, whose chords stay within a share of the highest cost (Douglas–Peucker)."""
@@ -93,6 +102,12 @@ def _without_blocking(patience: Law | None, willingness: Law | None) -> Floats:
     count = int((vertices[:, 0] > SLIVER).sum())
     above, below = vertices[count - 1], vertices[count]
     return np.vstack([vertices[:count], below + (above - below) * (SLIVER - below[0]) / (above[0] - below[0]), nobody])
+
+
+def _by_caller(vertices: Floats, redial_chance: float) -> Floats:
+    """From shares of the attempts, to shares of the fresh callers who are served or finally lost."""
+    fresh = 1 - redial_chance * (1 - vertices[:, [0]])
+    return vertices * [1, 1, *[1 - redial_chance] * 3] / fresh
 
 
 def _survival_polyline(law: Law) -> tuple[Floats, Floats]:

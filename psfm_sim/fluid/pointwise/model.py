@@ -1,6 +1,6 @@
 """The PSFM at one instant: who serves what, who waits and who is blocked."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any, Self
 
@@ -9,12 +9,13 @@ from numpy.typing import ArrayLike
 
 from psfm_sim.common.arrays import Floats, product
 from psfm_sim.common.errors import InputError
+from psfm_sim.fluid.pointwise.folding import folded, unfolded
 from psfm_sim.fluid.pointwise.forms import convex_classes, curved_classes, unsupported_because
 from psfm_sim.fluid.pointwise.linear import LinearProblem
 from psfm_sim.fluid.pointwise.losses import Losses
 from psfm_sim.fluid.pointwise.problem import Problem, cost_of
 from psfm_sim.fluid.pointwise.tempering import tempered
-from psfm_sim.model.network import Network
+from psfm_sim.model.network import Network, never_lost
 from psfm_sim.model.system import System
 
 
@@ -32,6 +33,7 @@ class FluidSolution:
         cost_rate: π(λ, b).
         server_price: What one more server in each pool would save.
         job_price: What one more arrival in each class would cost.
+        redials: The flow of later attempts. The flows that are blocked, abandon and balk count every attempt.
     """
 
     allocation: Floats
@@ -43,6 +45,7 @@ class FluidSolution:
     cost_rate: Floats
     server_price: Floats
     job_price: Floats
+    redials: Floats = field(default_factory=lambda: np.zeros(0))
 
 
 class FluidModel:
@@ -75,7 +78,9 @@ class Pointwise:
 
     def __init__(self, network: Network) -> None:
         self.network = network
-        self.problem = _problem_of(tempered(network))
+        self._folded = folded(network)
+        self.problem = _problem_of(tempered(self._folded))
+        self._has_limits = bool(np.isfinite(network.queue_limit).any())
         self._abandons_in_service = bool(network.service_abandon_rate.any())
         self._must_serve = bool(self.problem.must_serve.any())
 
@@ -87,30 +92,37 @@ class Pointwise:
         """A solution whose arrays have a row for each row of the arguments."""
         network, problem = self.network, self.problem
         value, allocation, job_price, server_price = problem.solve(rates, servers)
-        queue, blocked, abandoned, balked = losses = problem.losses(rates, allocation)
-        if problem.network is not network:
+        losses = problem.losses(rates, allocation)
+        if problem.network is not self._folded:
             hidden = self._hidden_by_tempering(losses)
             value += hidden
             # Where a tempered class is lost, its true penalty sets the prices.
             if len(dear := np.flatnonzero(hidden)):
-                _, _, job_price[dear], server_price[dear] = _problem_of(network).solve(rates[dear], servers[dear])
+                _, _, job_price[dear], server_price[dear] = _problem_of(self._folded).solve(rates[dear], servers[dear])
+        unserved = np.zeros(rates.shape)
+        if self._must_serve:
+            lost = problem.lost(rates, allocation) * problem.must_serve
+            value -= product(lost, problem.penalty)
+            unserved = lost * never_lost(network)
+        if self._has_limits or self._folded is not network:
+            losses = unfolded(problem.within_limits(losses, rates, allocation), allocation, network)
+            value = cost_of(losses, network) + product(allocation, network.activity_cost)
+        queue, blocked, abandoned, balked = losses
         if self._abandons_in_service:
             abandoned += product(allocation * network.service_abandon_rate, network.incidence.T)
-        unserved = np.zeros(queue.shape)
-        if self._must_serve:
-            unserved = problem.lost(rates, allocation) * problem.must_serve
-            value -= product(unserved, problem.penalty)
-        return FluidSolution(allocation, queue, blocked, abandoned, balked, unserved, value, server_price, job_price)
+        redials = network.redial_chance * (blocked + abandoned + balked)
+        flows = blocked, abandoned, balked, unserved
+        return FluidSolution(allocation, queue, *flows, value, server_price, job_price, redials)
 
     def hidden_cost_rate(self, rates: Floats, servers: Floats) -> Floats:
         """How much more than the tempered problem says its solutions cost."""
         problem = self.problem
-        if problem.network is self.network:
+        if problem.network is self._folded:
             return np.zeros(len(rates))
         return self._hidden_by_tempering(problem.losses(rates, problem.solve(rates, servers).allocation))
 
     def _hidden_by_tempering(self, losses: Losses) -> Floats:
-        return cost_of(losses, self.network) - cost_of(losses, self.problem.network)
+        return cost_of(losses, self._folded) - cost_of(losses, self.problem.network)
 
 
 def pointwise_of(system: System) -> Pointwise:

@@ -72,6 +72,24 @@ class Problem:
                 whole[:, index] = part
         return losses
 
+    def within_limits(self, losses: Losses, rates: Floats, allocation: Floats) -> Losses:
+        """With each queue cut back to its `queue_limit`, and the jobs that this turns away blocked."""
+        network, lost = self.network, self.lost(rates, allocation)
+        limited = Losses(*(part.copy() for part in losses))
+        for index in np.flatnonzero(np.isfinite(network.queue_limit) & (network.redial_chance < 1)).tolist():
+            limit, own = network.queue_limit[index], lost[:, index]
+            full = np.flatnonzero((losses.queue[:, index] > limit) | (self.must_serve[index] & (own > 0)))
+            if index in self.curves:
+                kept = self.curves[index].up_to(limit, own[full], product(allocation[full], network.removal[index]))
+            else:
+                nobody = np.zeros(len(full))
+                kept = Losses(nobody + limit, nobody, nobody + limit * network.abandon_rate[index], nobody)
+            for whole, part in zip(
+                limited, kept._replace(blocked=own[full] - kept.abandoned - kept.balked), strict=True
+            ):
+                whole[full, index] = part
+        return limited
+
     def value(self, rates: Floats, allocation: Floats) -> Floats:
         unserved = product(self.lost(rates, allocation), self.penalty * self.must_serve)
         activities = product(allocation, self.network.activity_cost)

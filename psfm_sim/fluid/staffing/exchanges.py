@@ -7,7 +7,7 @@ from psfm_sim.fluid.staffing.recourse import Recourse
 from psfm_sim.fluid.staffing.roster import Roster
 from psfm_sim.model.shifts import on_duty
 
-_REACH = 2  # servers either way, for which a pool's costs are tabulated at once
+_REACH = 2  # heads on duty either way, for which a pool's costs are tabulated at once
 _MOST_MOVES = 200  # on one table
 _MOST_TRIED = 50  # of the best moves, against the limits on families
 
@@ -33,7 +33,7 @@ class Exchanges:
         def change(heads: Floats, by: int) -> Floats:
             """In each period's cost, with that many more heads."""
             duty = (on_duty(np.maximum(heads + more, 0), roster.shrinkage(pool)) for more in (0, by))
-            places = ((each - servers[:, pool]).astype(int) + _REACH + 1 for each in duty)
+            places = ((each - servers[:, pool] / roster.concurrency[pool]).astype(int) + _REACH + 1 for each in duty)
             before, after = (table[np.arange(len(table)), place] for place in places)
             return np.minimum(after - np.minimum(before, 1e300), prohibitive)
 
@@ -51,7 +51,7 @@ class Exchanges:
 
     def _table(self, pool: int, servers: Floats) -> Floats:
         """By period and change in the pool's servers, with an infinite column at each end."""
-        steps = np.eye(servers.shape[1])[pool] * np.arange(-_REACH, _REACH + 1)[:, None]
+        steps = np.diag(self._roster.concurrency)[pool] * np.arange(-_REACH, _REACH + 1)[:, None]
         costs = np.array([self._recourse.by_period(np.maximum(servers + step, 0)) for step in steps])
         counts, limits = servers[:, pool] + steps[:, [pool]], list(self._roster.system.pools.values())[pool]
         allowed = (counts >= limits.min_servers * self._roster.covered[:, pool]) & (

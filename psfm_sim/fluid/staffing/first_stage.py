@@ -33,7 +33,7 @@ def decisions_of(roster: Roster, periods: Ints | None = None) -> Decisions:
     return Decisions(
         cost=np.array([post.cost for post in posts], float),
         fixed=roster.fixed[periods],
-        cover=cover.astype(float),
+        cover=cover * roster.concurrency[:, None].astype(float),
         lower=np.array([post.least for post in posts], float),
         upper=np.array([post.most for post in posts], float),
     )
@@ -42,11 +42,12 @@ def decisions_of(roster: Roster, periods: Ints | None = None) -> Decisions:
 def completed(roster: Roster, posts: Floats) -> Floats:
     """All the variables of a linked roster, from its posts'."""
     changes = roster.changes(posts)[:, roster.pools].ravel() if roster.smoothing else np.zeros(0)
-    return np.concatenate([posts, (roster.servers(posts) - roster.fixed)[:, roster.pools].ravel(), changes])
+    on_duty = (roster.servers(posts) - roster.fixed) / roster.concurrency
+    return np.concatenate([posts, on_duty[:, roster.pools].ravel(), changes])
 
 
 def _linked(roster: Roster) -> Decisions:
-    """After the posts come the servers in each cell, which is a period and a planned pool, and then their changes."""
+    """After the posts come the heads on duty in each cell, which is a period and a planned pool; then the changes."""
     posts, periods, planned = roster.posts, len(roster.covers), len(roster.pools)
     cells = periods * planned
     changes = cells - planned * (not roster.system.repeats) if roster.smoothing else 0
@@ -73,7 +74,7 @@ def _linked(roster: Roster) -> Decisions:
 
     cover = np.zeros((periods, len(roster.members), len(links.whole)))
     period, place = np.divmod(np.arange(cells), planned)
-    cover[period, np.take(roster.pools, place), len(posts) + np.arange(cells)] = 1
+    cover[period, np.take(roster.pools, place), len(posts) + np.arange(cells)] = roster.concurrency[roster.pools][place]
     return Decisions(
         cost=np.concatenate([[post.cost for post in posts], np.zeros(cells), np.full(changes, roster.smoothing)]),
         fixed=roster.fixed,
@@ -95,8 +96,8 @@ def _pool_limits(roster: Roster, scheduled: sparse.csr_array) -> _Rows:
     fewest, most = [], []
     for index in roster.pools:
         pool, shrinkage = roster.system.pools[roster.system.network.pools[index]], roster.shrinkage(index)
-        fewest.append(heads_for(pool.min_servers, shrinkage))
-        most.append(math.inf if pool.max_servers is None else int(heads_for(pool.max_servers + 1, shrinkage)) - 1)
+        fewest.append(heads_for(pool.fewest_on_duty, shrinkage))
+        most.append(math.inf if pool.max_servers is None else int(heads_for(int(pool.most_on_duty) + 1, shrinkage)) - 1)
     lower = (roster.covered[:, roster.pools] * fewest).ravel()
     return _Rows([scheduled, None, None], lower, np.tile(most, len(roster.covers)))
 

@@ -13,7 +13,7 @@ from psfm_sim.model.system import System
 
 
 class Post(NamedTuple):
-    """A shift's number is its heads. Any other's is the servers on duty from `start` to `end`."""
+    """A shift's number is its heads. Any other's is the heads on duty from `start` to `end`."""
 
     pool: int
     cost: float
@@ -72,5 +72,5 @@ def _interval_posts(system: System, index: int, interval: float | None) -> Itera
     paid_from = 0 if interval else system.warm_up
     for (start, end), staffed in zip(pairwise(edges.tolist()), is_open(system, edges[:-1]), strict=True):
         cost = wage * (end - max(start, paid_from))
-        least, most = (pool.min_servers, or_unlimited(pool.max_servers)) if staffed else (0, 0)
+        least, most = (pool.fewest_on_duty, pool.most_on_duty) if staffed else (0, 0)
         yield Post(index, cost, least, most, start, end, closed=not staffed)

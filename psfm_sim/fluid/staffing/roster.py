@@ -11,7 +11,7 @@ from psfm_sim.common.arrays import Flags, Floats
 from psfm_sim.common.errors import InputError
 from psfm_sim.fluid.staffing.decisions import Decisions
 from psfm_sim.fluid.staffing.posts import Post, interval_edges, is_open, or_unlimited, posts_of
-from psfm_sim.model.shifts import Family, on_duty
+from psfm_sim.model.shifts import Family, concurrencies, on_duty
 from psfm_sim.model.system import System
 
 
@@ -33,7 +33,7 @@ class Roster:
         own_edges: The times at which it can.
         edges: The bounds of the periods: those times, and the changes in the other pools.
         fixed: The servers of the other pools, periods × pools.
-        most_servers: The limit of each pool.
+        concurrency, most_servers: The servers for each head on duty, and the limit, of each pool.
         covers: Whether each post is at work in each period, periods × posts.
         members: Whether each post is in each pool, pools × posts.
         covered: Whether any post is at work, periods × pools.
@@ -56,7 +56,8 @@ class Roster:
         self.own_edges = np.unique(np.clip(self._changes(), start, system.horizon))
         self.edges = np.union1d(self.own_edges, system.staffing.edges(start, system.horizon))
         self.fixed = system.staffing.at(self.edges[:-1]).astype(float)
-        self.most_servers = np.array([or_unlimited(pool.max_servers) for pool in system.pools.values()], float)
+        self.concurrency = concurrencies(system.pools)
+        self.most_servers = self.concurrency * np.array([pool.most_on_duty for pool in system.pools.values()], float)
 
         periods = len(self.edges) - 1
         self.covers = np.array([self._at_work(post) for post in self.posts], bool).reshape(-1, periods).T
@@ -79,7 +80,7 @@ class Roster:
         for pool in self.on_shifts:
             scheduled, shrinkage = total[:, pool], self.shrinkage(pool)
             total[:, pool] = on_duty(scheduled.round().astype(int), shrinkage) if whole else scheduled * (1 - shrinkage)
-        return self.fixed + total
+        return self.fixed + total * self.concurrency
 
     def allows(self, heads: Floats, decisions: Decisions) -> bool:
         """Whether these numbers keep to the limits on posts and on pools."""
@@ -110,7 +111,9 @@ class Roster:
             if post.shift:
                 shifts[post.shift] = number
             else:
-                steps.setdefault(self.system.network.pools[post.pool], {})[post.start] = number
+                steps.setdefault(self.system.network.pools[post.pool], {})[post.start] = number * int(
+                    self.concurrency[post.pool]
+                )
 
         def servers(counts: dict[float, int]) -> Any:
             return {"times": list(counts), "counts": list(counts.values())} if self.interval else counts[0]

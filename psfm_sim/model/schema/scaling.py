@@ -10,10 +10,13 @@ def scale(table: dict[str, Any], size: float, speed: float) -> dict[str, Any]:
     for kind in table["classes"].values():
         multiply(kind, 1 / speed, "patience", "willingness", "answer_within", "abandon_cost", "block_cost", "balk_cost")
         multiply(kind, size ** (1 - kind.get("holding_power", 1)), "holding_cost")
+        multiply(kind.get("redial", {}), 1 / speed, "after")
+        if "queue_limit" in kind:
+            kind["queue_limit"] = round(kind["queue_limit"] * size)
     for part in (*table["classes"].values(), table.get("targets", {})):
         multiply(part, 1 / speed, "max_mean_wait")
     for activity in table["activities"].values():
-        multiply(activity, 1 / speed, "service", "patience", "completion_cost")
+        multiply(activity, 1 / speed, "service", "patience", "min_wait", "completion_cost")
     for part in (*table["pools"].values(), *table.get("shifts", {}).values()):
         for key in part.keys() & {"servers", "min_servers", "max_servers", "heads", "min_heads", "max_heads"}:
             holder, names = (part[key], part[key].keys() - {"times"}) if isinstance(part[key], dict) else (part, {key})

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from psfm_sim.common.errors import InputError
-from psfm_sim.fluid.advice import Advice, how_to_warm_up, nobody_on_duty, past_the_horizon
+from psfm_sim.fluid.advice import Advice, how_to_warm_up, nobody_on_duty, past_the_horizon, unpriced_blocking
 from psfm_sim.model.coverage import Unattended, unattended
-from psfm_sim.model.shifts import heads_for
+from psfm_sim.model.shifts import heads_behind
 from psfm_sim.search.refining.steady import SteadyQueue
 from psfm_sim.study.caveats import caveats, typical_service
 from psfm_sim.study.constraints import Constraints
@@ -62,7 +62,7 @@ def _obstacle(sample: Sample, result: TargetResult, policy: str) -> str | None:
         starts, ends = gap.stretches.T
         if chosen[gap.classes].any() and ((starts < result.end) & (ends > result.start)).any():
             return f"nobody {gap.describe(system)}, so cover that time"
-    if sample.total("blocked")[:, chosen].any():
+    if sample.total("blocked")[:, chosen & np.isinf(system.network.queue_limit)].any():
         return f"policy {policy!r} blocks some of the callers, who count as lost, so choose another"
     return None
 
@@ -78,6 +78,7 @@ def dependencies(sample: Sample, edges: np.ndarray, steady: SteadyQueue | None) 
     system = sample.system
     aligned = np.isin(system.staffing.edges(system.warm_up, system.horizon), edges).all()
     yield from past_the_horizon(system)
+    yield from unpriced_blocking(system.network)
     yield from nobody_on_duty(system, lost_in if aligned else None)
     start = next(_needs_more_when_steady(sample, steady) if steady else _worse_later(sample, edges), None)
     if start:
@@ -90,7 +91,7 @@ def _needs_more_when_steady(sample: Sample, steady: SteadyQueue) -> Iterator[Adv
     (pool,), servers = system.pools.values(), int(system.staffing.counts[0, 0])
     if not steady.meets_targets(servers):
         needed = steady.fewest_servers()
-        heads = f" ({heads_for(needed, pool.shrinkage):,} heads)" if pool.shrinkage else ""
+        heads = f" ({heads_behind(needed, pool):,} heads)" if heads_behind(needed, pool) != needed else ""
         message = (
             f"The run starts empty, and that sets the answer: the steady state needs {needed:,} on duty{heads}, not "
             f"{servers:,}. {how_to_warm_up(system, steady.queue.service)}"

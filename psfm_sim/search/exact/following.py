@@ -33,7 +33,7 @@ def follower(system: System, label: str, policy: Policy) -> Callable[[Chain], Co
     except BrokenRule as error:
         raise PolicyError(f"policy {label!r} broke a rule at time 0: {error}") from None
     ranks_by_waits = rules.activities["wait_weight"].any() and len(network.classes) > 1
-    if decides_each_event(policy) or isinstance(policy, Scorer) or ranks_by_waits:
+    if decides_each_event(policy) or isinstance(policy, Scorer) or ranks_by_waits or rules.overflows.any():
         raise InputError(f"policy {label!r} looks at more than the numbers of jobs, so the chain cannot follow it")
 
     def control(chain: Chain) -> Control:

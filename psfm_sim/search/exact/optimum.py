@@ -172,7 +172,9 @@ def unmet_needs(system: System, optimising: bool) -> list[str]:
         "exponential service and patience": all(isinstance(law, Exponential | None) for law in laws),
         "no `demand.work`": not system.work,
         "no `willingness`": not any(network.willingness),
+        "no `redial` or `min_wait`": not (network.redial_chance.any() or network.min_wait.any()),
         "no general activities": not general_activities(network),
+        "no `queue_limit`, to find the best policy": not optimising or np.isinf(network.queue_limit).all(),
         "no `holding_power`, to find the best policy": not optimising or (network.holding_power == 1).all(),
     }
     return [need for need, met in needs.items() if not met]

@@ -7,16 +7,17 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from psfm_sim.common.arrays import Floats, product
+from psfm_sim.common.arrays import Floats, product, rounded_off
 from psfm_sim.engines.replication import Experiment
 from psfm_sim.model.demand.counts import band
-from psfm_sim.model.shifts import heads_for, scheduled_heads
+from psfm_sim.model.shifts import concurrencies, heads_for, scheduled_heads
 from psfm_sim.model.staffing import Staffing
 from psfm_sim.model.system import System
 from psfm_sim.search.handover.requirement import required_servers
 from psfm_sim.study.runner import Runner
 from psfm_sim.study.sample import Sample
 
+_SHARES = ("service_level", "lost", "callers_lost")
 _PATHS = 400
 _MINUTES = 30  # in an interval, where the plan has none
 _MOST_INTERVALS = 3000
@@ -89,19 +90,23 @@ class Intervals:
 
     def _service(self, classes: slice) -> dict[str, Floats]:
         ratios, totals = self.sample.ratios(), self.sample.by_period
-        return (
+        columns = (
             self._predicted("service_level", *ratios["service_level"], classes)
             | self._predicted("wait", totals["whole_wait"] / self.system.minute * 60, totals["ended"], classes)
             | self._predicted("lost", *ratios["lost"], classes)
         )
+        if self.system.network.redial_chance.any():
+            columns |= self._predicted("redials", totals["redials"], None, classes)
+            columns |= self._predicted("callers_lost", *ratios["callers_lost"], classes)
+        return columns
 
-    def _predicted(self, name: str, top: Floats, bottom: Floats, chosen: slice) -> dict[str, Floats]:
+    def _predicted(self, name: str, top: Floats, bottom: Floats | None, chosen: slice) -> dict[str, Floats]:
+        """A ratio; or, with no `bottom`, a count."""
         design, periods = self.sample.design, len(self.edges) - 1
-        top, bottom = (part[:, :periods, chosen].sum(axis=2) for part in (top, bottom))
+        top = top[:, :periods, chosen].sum(axis=2)
+        bottom = np.ones(top.shape) if bottom is None else bottom[:, :periods, chosen].sum(axis=2)
         values = design.linearised(top, bottom)
-        widths = (
-            design.share_half_widths(top, bottom) if name in ("service_level", "lost") else design.half_widths(values)
-        )
+        widths = design.share_half_widths(top, bottom) if name in _SHARES else design.half_widths(values)
         return {name: design.means(values), f"{name}_half_width": widths}
 
     def _moments(self, classes: slice) -> tuple[Floats, Floats]:
@@ -111,14 +116,16 @@ class Intervals:
         return mean, chances @ (own - chances @ own) ** 2
 
     def _required(self) -> Floats:
-        """Heads, at the roster's own shrinkage."""
+        """Heads, at the roster's own shrinkage and concurrency."""
         system, (mean, variance) = self.system, self._moments(slice(None))
         spread = np.log1p(variance / np.maximum(mean, 1e-150) ** 2)
         lengths = np.diff(system.open_time(self.edges))
         rates = self._entering / np.where(lengths > 0, lengths, np.diff(self.edges))[:, None]
         shares = self._heads.sum(axis=0) + 1e-9
         shrinkage = np.average([pool.shrinkage for pool in system.pools.values()], weights=shares)
-        return heads_for(required_servers(system, rates, self._handling, spread), float(shrinkage)).astype(float)
+        at_once = np.average(concurrencies(system.pools), weights=shares)
+        on_duty = np.ceil(rounded_off(required_servers(system, rates, self._handling, spread) / at_once, 24))
+        return heads_for(on_duty, float(shrinkage)).astype(float)
 
     @cached_property
     def _volumes(self) -> tuple[Floats, Floats]:
@@ -131,9 +138,10 @@ class Intervals:
 
     @cached_property
     def _entering(self) -> Floats:
-        """With the jobs that are routed on."""
-        completions = self.sample.design.means(self.sample.by_period["completions"])[: len(self.edges) - 1]
-        return self._arriving + product(completions, (self.system.network.routing + self.system.network.outputs).T)
+        """With redials, and the jobs that are routed on."""
+        network, means, periods = self.system.network, self.sample.design.means, len(self.edges) - 1
+        completions, redials = (means(self.sample.by_period[name])[:periods] for name in ("completions", "redials"))
+        return self._arriving + redials + product(completions, (network.routing + network.outputs).T)
 
     @cached_property
     def _handling(self) -> Floats:
@@ -153,7 +161,7 @@ class Intervals:
 
     @cached_property
     def _on_duty(self) -> Floats:
-        return self._while_at_work(self.system.staffing)
+        return self._while_at_work(self.system.staffing) / concurrencies(self.system.pools)
 
     def _while_at_work(self, staffing: Staffing) -> Floats:
         """The mean by interval and pool, over the part of each interval in which anyone is on duty."""

@@ -43,12 +43,14 @@ def _totals(intervals: Intervals) -> Rows:
     yield "Most heads at once", round(table["scheduled"].max())
     if system.shifts:
         yield "Heads on all shifts", sum(shift.heads or 0 for shift in system.shifts.values())
-    yield "Hours on duty", round(float(design.means(sample.total("scheduled")).sum()) / system.minute / 60, 1)
+    yield "Hours on duty", round(float(system.hours_on_duty(intervals.edges).sum()), 1)
     yield "Wages", round(system.wages, 2)
     yield "Cost, with waits and losses", f"{design.mean(sample.cost())}"
     yield "Service level", f"{design.share(*whole('service_level')):%}"
     yield "Mean wait (s)", f"{design.ratio(waits / system.minute * 60, ended)}"
     yield "Lost", f"{design.share(*whole('lost')):%}"
+    if system.network.redial_chance.any():
+        yield "Callers finally lost", f"{design.share(*whole('callers_lost')):%}"
     yield "Occupancy", f"{design.ratio(*whole('utilisation')):%}"
     yield "Simulated", f"{sample.replications:,} times, under the policy {intervals.policy}"
 
@@ -67,6 +69,18 @@ def _assumptions(system: System) -> Rows:
         waiting = network.holding_cost[index] * hour
         costs = f"{network.abandon_cost[index]:.4g} if abandoned, and {waiting:.4g} an hour to wait"
         yield f"Class {name}", f"In time within {threshold}; {patience}; costs {costs}."
+        if (limit := system.classes[name].queue_limit) is not None:
+            yield f"Class {name}", f"At most {limit:,} may wait."
+        if redial := system.classes[name].redial:
+            after = length_text(redial.after.expectation / system.minute)
+            yield f"Class {name}", f"{redial.chance:.0%} of lost attempts are made again, on average {after} later."
+    for name, activity in system.activities.items():
+        if activity.min_wait:
+            yield (
+                f"Activity {name}",
+                f"Takes a job once it has waited {length_text(activity.min_wait / system.minute)}.",
+            )
     for name, pool in system.pools.items():
-        most = "" if pool.max_servers is None else f"; at most {pool.max_servers:,} on duty"
+        most = "" if pool.max_servers is None else f"; at most {pool.most_on_duty:,} on duty"
+        most += f"; {pool.concurrency} jobs at once for each head" * (pool.concurrency > 1)
         yield f"Pool {name}", f"Wage {pool.cost * hour:.4g} an hour; shrinkage {pool.shrinkage:.0%}{most}."

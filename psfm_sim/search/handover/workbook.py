@@ -25,6 +25,8 @@ _COLUMNS = {
     "service_level": ("Service level", "0.0%"),
     "wait": ("Mean wait (s)", "#,##0.0"),
     "lost": ("Lost", "0.0%"),
+    "redials": ("Redials", "#,##0.0"),
+    "callers_lost": ("Callers finally lost", "0.0%"),
     "occupancy": ("Occupancy", "0.0%"),
 }
 _HEADINGS = {name: heading for name, (heading, _) in _COLUMNS.items()}

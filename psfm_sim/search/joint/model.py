@@ -42,7 +42,7 @@ class Model:
     def __init__(self, task: Task, tunables: Sequence[Tunable]) -> None:
         self._space, self._limits, self._budget, self._tunables = task.space, task.limits, task.budget, tunables
         self._pools, families = len(task.space.pools), 2 + 2 * len({knob.option for knob in tunables})
-        self._wages = np.outer(np.diff(task.space.edges), task.space.wages[task.space.pools])
+        self._wages = np.outer(np.diff(task.space.edges), task.space.head_wages)
         self._cost_unit = np.maximum(self._wages.mean(axis=1), 1e-12)
         measures = np.array([target.measure for target in task.limits.targets])
         self._learners = [(measures == measure, Learner(families)) for measure in np.unique(measures)]

@@ -113,7 +113,7 @@ class JointSearch(Search):
         fall = -product(limits.spans, bad * (surface.response[:, :, 0] * step[:, None]).sum(axis=2))
         fall = np.maximum(fall / np.maximum(product(limits.spans, bad), 1e-300), 0.05)
         steps = (np.log(np.maximum(limits.shares(sample)[0] / self._evidence.caps(), 1e-3)) / fall).max()
-        wages = np.outer(np.diff(space.edges), space.wages[space.pools])
+        wages = np.outer(np.diff(space.edges), space.head_wages)
         return max(steps, 0) * float(((wages + surface.slope).clip(0) * step).sum())
 
     def _measure(self, count: float) -> Sample:

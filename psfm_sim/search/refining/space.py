@@ -7,6 +7,7 @@ import numpy as np
 from psfm_sim.common.arrays import Flags, Floats, product
 from psfm_sim.fluid.staffing.first_stage import decisions_of
 from psfm_sim.fluid.staffing.roster import Roster
+from psfm_sim.model.network import never_lost
 from psfm_sim.model.shifts import duty_wages
 from psfm_sim.model.system import System
 from psfm_sim.solvers.highs import Programme
@@ -17,7 +18,8 @@ from psfm_sim.study.sample import Sample, wages_per_job
 class Space:
     """A plan, or `heads`, is a number for each of the roster's decisions.
 
-    The periods are the roster's, from the warm-up on. Where nothing varies, they are one.
+    The periods are the roster's, from the warm-up on. Where nothing varies, they are one. `servers` are counted in
+    heads on duty, so that with concurrency too every whole number of them is a plan.
 
     Attributes:
         edges: The bounds of the periods.
@@ -25,6 +27,7 @@ class Space:
         skills: Which planned pools can serve each class.
         pools: The positions of the planned pools.
         wages: Of a server of each pool, planned or not, for a time unit.
+        concurrency, head_wages: The servers for a head on duty in each planned pool, and their wages.
         decisions: With `cover` for these periods and pools alone.
     """
 
@@ -40,7 +43,9 @@ class Space:
         self.skills: Flags = network.incidence @ network.capacity_use[self.pools].T > 0
         self.wages = duty_wages(system.pools, system.shifts)
         decisions = decisions_of(roster)
-        self.decisions = replace(decisions, cover=decisions.cover[self._cells])
+        self.concurrency = roster.concurrency[self.pools]
+        self.head_wages = self.wages[self.pools] * self.concurrency
+        self.decisions = replace(decisions, cover=decisions.cover[self._cells] / self.concurrency[:, None])
         self.start = self.padded(start)
         self._leave_warm_up_alone()
 
@@ -52,16 +57,16 @@ class Space:
         return heads[: len(self.roster.posts)]
 
     def servers(self, heads: Floats) -> Floats:
-        return self.roster.servers(heads)[self._cells]
+        return self.roster.servers(heads)[self._cells] / self.concurrency
 
     def rounded_away(self, heads: Floats) -> Floats:
         """The fractions of a server that shrinkage leaves, and that are not on duty."""
-        return self.roster.servers(heads, whole=False)[self._cells] - self.servers(heads)
+        return self.roster.servers(heads, whole=False)[self._cells] / self.concurrency - self.servers(heads)
 
     def steps(self, servers: Floats, size: float) -> tuple[Floats, Floats]:
         """How far to try each pool up, and down: so many standard deviations of its load, in whole servers."""
-        up = np.maximum(np.round(size * np.sqrt(servers)), 1) * self.covered
-        floor = int(np.isinf(self.system.network.loss_penalty).any())  # such jobs would wait for ever
+        up = np.maximum(np.round(size * np.sqrt(servers / self.concurrency)), 1) * self.covered
+        floor = int(never_lost(self.system.network).any())  # such jobs would wait for ever
         return up, np.clip(servers - floor, 0, up)
 
     def helpers(self, limits: Constraints) -> Flags:
@@ -71,7 +76,7 @@ class Space:
     def probe(self, servers: Floats, heads: Floats) -> System:
         """With these servers, which need not be a plan that the posts could make; and in the warm-up, with `heads`."""
         counts = self.roster.servers(heads)[: self._periods[-1] + 1, self.pools]
-        counts[self._periods] = servers
+        counts[self._periods] = servers * self.concurrency
         times, names = [0, *self.roster.edges[1 : len(counts)].tolist()], self.system.network.pools
         columns = zip(self.pools, counts.T, strict=True)
         return self.system.with_servers({names[pool]: {"times": times, "counts": own} for pool, own in columns})
@@ -123,7 +128,7 @@ class Space:
 
     def at_a_limit(self, heads: Floats) -> bool:
         """Whether any planned pool ever has its `max_servers`."""
-        return bool((self.servers(heads) >= self.roster.most_servers[self.pools]).any())
+        return bool((self.servers(heads) * self.concurrency >= self.roster.most_servers[self.pools]).any())
 
     def is_held_back(self, heads: Floats) -> bool:
         """Whether some pool is given, or at its limit."""

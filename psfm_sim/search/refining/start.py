@@ -88,9 +88,18 @@ def _with_dear_losses(roster: Roster, service: Floats) -> System:
     """A stand-in in which every class can only be blocked, at a high cost."""
     network = roster.system.network
     times_at_work = [np.diff(roster.edges)[periods].sum() for periods in roster.covers.T]
-    wage = max(post.cost / time for post, time in zip(roster.posts, times_at_work, strict=True) if time)
+    wage = max(
+        post.cost / time / roster.concurrency[post.pool]
+        for post, time in zip(roster.posts, times_at_work, strict=True)
+        if time
+    )
     safe = _SAFE_PENALTY * wage * service.sum() ** 0.5 * service**0.5
     penalties = np.maximum(safe, np.nan_to_num(network.loss_penalty, posinf=0))
-    dropped = dict.fromkeys(("patience", "willingness", "balk_cost", "holding_power"))
+    dropped = dict.fromkeys(("patience", "willingness", "balk_cost", "holding_power", "redial", "queue_limit"))
     classes = {name: dropped | {"block_cost": cost} for name, cost in zip(network.classes, penalties, strict=True)}
-    return changed(roster.system, {"classes": classes})
+    # A target on waiting is not met by servers who may take a job only when it is nearly due.
+    own = network.activity_class
+    lateness = np.minimum(network.min_wait / np.maximum(network.answer_within[own], 1e-300), 1) * safe[own] / 2
+    fees = zip(network.activities, network.completion_cost + lateness, strict=True)
+    activities = {name: {"completion_cost": fee} for name, fee in fees}
+    return changed(roster.system, {"classes": classes, "activities": activities})

@@ -64,23 +64,29 @@ class SteadyQueue:
         """That meet the targets and keep the queue bounded."""
         return self.queue.fewest_servers(self.meets_targets)
 
-    def best_servers(self) -> int:
-        """The cheapest number that does so within the pool's limits."""
+    def best_on_duty(self) -> int:
+        """The cheapest number of heads on duty that does so within the pool's limits."""
         (post,), (pool,) = self.roster.posts, self.roster.system.pools.values()
-        fewest = max(self.fewest_servers(), pool.min_servers)
+        fewest = max(math.ceil(self.fewest_servers() / pool.concurrency), pool.fewest_on_duty)
         if fewest > post.most:
-            raise InputError(f"{self.roster.system.source}: {self._why_not(int(post.most), fewest)}")
+            raise InputError(
+                f"{self.roster.system.source}: {self._why_not(pool.max_servers or 0, fewest * pool.concurrency)}"
+            )
+
+        def running(on_duty: int) -> float:
+            return self._running_cost(on_duty * pool.concurrency)
 
         def one_more_does_not_pay(servers: int) -> bool:
-            if not fewest <= servers < post.most:
-                return servers >= fewest
-            return self._running_cost(servers) - self._running_cost(servers + 1) <= pool.cost / (1 - pool.shrinkage)
+            on_duty = servers // pool.concurrency
+            if not fewest <= on_duty < post.most:
+                return on_duty >= fewest
+            return running(on_duty) - running(on_duty + 1) <= pool.cost / (1 - pool.shrinkage)
 
-        def cost(servers: int) -> float:
-            return pool.cost * float(heads_for(servers, pool.shrinkage)) + self._running_cost(servers)
+        def cost(on_duty: int) -> float:
+            return pool.cost * float(heads_for(on_duty, pool.shrinkage)) + running(on_duty)
 
         # Heads are whole, so with shrinkage a neighbour of the smooth optimum can be cheaper.
-        nearby = self.queue.fewest_servers(one_more_does_not_pay) + np.arange(-3, 4)
+        nearby = self.queue.fewest_servers(one_more_does_not_pay) // pool.concurrency + np.arange(-3, 4)
         return min(nearby[(nearby >= fewest) & (nearby <= post.most)].tolist(), key=cost)
 
     def _running_cost(self, servers: int) -> float:

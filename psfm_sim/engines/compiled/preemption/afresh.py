@@ -9,31 +9,54 @@ from psfm_sim.common.jit import inlined
 from psfm_sim.engines.compiled import jobs
 from psfm_sim.engines.compiled.routing import ENTITLED, INELIGIBLE, outranks, rank
 from psfm_sim.engines.compiled.state import NOBODY, State
+from psfm_sim.engines.instants import has_reached_inline
+from psfm_sim.engines.valuation import bonus_of
 
 
 @inlined
-def build_quotas(state: State) -> None:
-    run = state.run[0]
+def build_quotas(state: State, is_assigned: bool) -> None:
+    """Tier by tier of `min_wait`. The first tier may have its quotas already, from an assignment."""
     for job_class, buffer in enumerate(state.buffers):
         buffer.unplaced = state.present[job_class]
         buffer.next_unplaced = jobs.younger(state, np.uint32(job_class), jobs.in_service_head(state, job_class))
     for pool in state.pools:
         pool.unplaced = pool.scheduled
-    for activity in state.activities:
-        activity.quota = 0
+    for index, activity in enumerate(state.activities):
+        assigned, activity.quota = activity.quota * is_assigned, 0
+        _place(state, index, assigned)
+    tier = _tier_after(state, 0.0) if is_assigned else 0.0
+    while tier < math.inf:
+        _fill_tier(state, tier)
+        tier = _tier_after(state, tier)
+
+
+@inlined
+def _tier_after(state: State, tier: float) -> float:
+    found = math.inf
+    for rule in state.rules:
+        if tier < rule.min_wait < found:
+            found = rule.min_wait
+    return found
+
+
+@inlined
+def _fill_tier(state: State, tier: float) -> None:
+    run = state.run[0]
     while True:
         best, best_place, eligible = NOBODY, (INELIGIBLE, -math.inf), 0
         for index, activity in enumerate(state.activities):
             buffer, idle = state.buffers[activity.job_class], state.pools[activity.pool].unplaced
-            if min(idle, buffer.unplaced) > 0:
+            if min(idle, buffer.unplaced) > 0 and state.rules[index].min_wait == tier:
                 wait = run.now - state.jobs[buffer.next_unplaced].arrived
-                place = rank(state, index, activity.quota, idle, wait, 0.0, True)
-                eligible += place[0] != INELIGIBLE
-                if outranks(state, index, place, best, best_place):
-                    best, best_place = index, place
+                if has_reached_inline(wait, tier, run.now):
+                    bonus = bonus_of(state.reading, state.present, run.stamp, np.uint32(index)) if run.valued else 0.0
+                    place = rank(state, index, activity.quota, idle, wait, bonus, True)
+                    eligible += place[0] != INELIGIBLE
+                    if outranks(state, index, place, best, best_place):
+                        best, best_place = index, place
         if best == NOBODY:
             return
-        unrivalled = run.static or (eligible == 1 and not run.coupled)
+        unrivalled = run.static or (eligible == 1 and not run.coupled and tier == 0)
         _place(state, best, _all_it_may_take(state, best, best_place[0]) if unrivalled else 1)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from psfm_sim.common.jit import inlined
 from psfm_sim.engines.compiled import jobs
 from psfm_sim.engines.compiled.preemption.afresh import build_quotas
-from psfm_sim.engines.compiled.preemption.records import ASSIGNED, REPAIRED, Preemption
+from psfm_sim.engines.compiled.preemption.records import AFRESH, ASSIGNED, REPAIRED, Preemption
 from psfm_sim.engines.compiled.preemption.repair import count_changed, repair_quotas, withdraw
 from psfm_sim.engines.compiled.preemption.seniority import seat, unseat
 from psfm_sim.engines.compiled.state import NOBODY, State
@@ -40,12 +40,13 @@ def has_spare_server(preemption: Preemption, job_class: Any) -> bool:
 
 @inlined
 def reallocate(state: State, preemption: Preemption) -> None:
-    if preemption.mode[0].method == REPAIRED:
+    mode = preemption.mode[0]
+    if mode.method == REPAIRED:
         repair_quotas(state, preemption)
-    elif preemption.mode[0].method == ASSIGNED:
+    elif mode.method == ASSIGNED:
         _assign_quotas(state, preemption)
-    else:
-        build_quotas(state)
+    if mode.method == AFRESH or mode.tiered:
+        build_quotas(state, mode.method == ASSIGNED)
         for owner in preemption.classes:
             owner.changed = True
     for job_class, owner in enumerate(preemption.classes):
