@@ -26,28 +26,38 @@ class Borrowing:
         if self.applies:
             volume = np.diff(lagged_demand(space.roster).mean_path.volume(space.edges), axis=0)
             self._load = product(volume, mean_services(space.system.network)) / self._lengths
+            arrivals = np.diff(space.system.demand.mean_path.volume(space.edges), axis=0).sum(axis=1, keepdims=True)
+            self._arrivals = np.where(arrivals > 1e-9, arrivals, 0)
 
     def steadied(self, whole: Surface, halves: Sequence[Surface]) -> Surface:
         """`halves` were measured as `whole` was, each on half of its runs."""
         covered, curves = self._space.covered, self._curves(whole.centre)
-        staffed, counted = np.array(covered.any(axis=1)), (whole.volume > 0) & covered.any(axis=1, keepdims=True)
-        per_time, sources = self._lengths[:, None], whole.reach.sources(len(covered))[0]
+        staffed, per_time = np.array(covered.any(axis=1)), self._lengths[:, None]
+        sources, arriving = whole.reach.sources(len(covered))[0], staffed[:, None] & (self._arrivals > 0)
 
-        def steady(name: str, unit: Floats, kept: Flags) -> Floats:
+        def steady(name: str, unit: Floats, seen: Flags, wanted: Flags | None = None) -> Floats:
             own, one, other = (getattr(surface, name) / unit for surface in (whole, *halves))
-            return _drawn_in(own, (one - other) ** 2 / 4, curves, np.broadcast_to(kept, own.shape)) * unit
+            cells = (np.broadcast_to(each, own.shape) for each in (seen, seen if wanted is None else wanted))
+            return _drawn_in(own, (one - other) ** 2 / 4, curves, *cells) * unit
 
-        level = steady("level", np.ones(1), counted)
-        # The logarithms of noisy shares are too low on average, so the total is kept as it was measured.
-        before, after = ((whole.volume * np.exp(each)).sum(axis=0) + 1e-300 for each in (whole.level, level))
-        acting = counted[:, :, None, None] & covered[sources][:, None]
+        # A quiet period may have had no job in a few runs, and must not look free to leave unstaffed.
+        volume = np.maximum(steady("volume", np.where(arriving, self._arrivals, 1), arriving), 0)
+        counted, expected = ((each > 0) & staffed[:, None] for each in (whole.volume, volume))
+        level = steady("level", np.ones(1), counted, expected)
+        # The logarithms of noisy shares are too low on average, so the overall share is kept as it was measured.
+        before, after = (
+            ((jobs * np.exp(each)).sum(axis=0) + 1e-300) / (jobs.sum(axis=0) + 1e-300)
+            for jobs, each in ((whole.volume, whole.level), (volume, level))
+        )
+        acting = (each[:, :, None, None] & covered[sources][:, None] for each in (counted, expected))
         return replace(
             whole,
             slope=steady("slope", per_time, covered),
             curvature=np.maximum(steady("curvature", per_time / whole.scale, covered), whole.curvature / 4),
             shared=np.maximum(steady("shared", self._lengths / whole.scale.max(axis=1), staffed), 0),
-            level=np.where(counted, np.minimum(level + np.log(before / after), np.maximum(whole.level, 0)), level),
-            response=np.minimum(steady("response", 1 / whole.scale[sources][:, None], acting), 0),
+            level=np.where(expected, np.minimum(level + np.log(before / after), np.maximum(whole.level, 0)), level),
+            response=np.minimum(steady("response", 1 / whole.scale[sources][:, None], *acting), 0),
+            volume=volume,
         )
 
     def _curves(self, centre: Floats) -> Floats:
@@ -58,15 +68,18 @@ class Borrowing:
         return np.column_stack([np.ones(len(size)), surplus, surplus**2, size, surplus * size])
 
 
-def _drawn_in(values: Floats, noise: Floats, curves: Floats, kept: Flags) -> Floats:
-    """Each series over the periods, where it is `kept`."""
+def _drawn_in(values: Floats, noise: Floats, curves: Floats, seen: Flags, wanted: Flags) -> Floats:
+    """Each series over the periods. Where it is `wanted` and was not `seen`, it is the curve itself."""
     steadied = values.copy()
     for place in np.ndindex(values.shape[1:]):
-        cells = (np.flatnonzero(kept[:, *place]), *place)
+        cells = (np.flatnonzero(seen[:, *place]), *place)
         if len(cells[0]) < _FEWEST_PERIODS or not (doubt := noise[cells].mean()):
             continue
-        own = curves[cells[0]]
-        curve = rounded_off(own @ np.linalg.lstsq(own, values[cells], rcond=1e-8)[0], 24)
-        real = max(((values[cells] - curve) ** 2).sum() / (len(own) - own.shape[1]) - doubt, 0)
-        steadied[cells] = curve + (values[cells] - curve) * real / (real + doubt)
+        curve = rounded_off(curves @ np.linalg.lstsq(curves[cells[0]], values[cells], rcond=1e-8)[0], 24)
+        misses = values[cells] - curve[cells[0]]
+        real = max((misses**2).sum() / (len(misses) - curves.shape[1]) - doubt, 0)
+        steadied[:, *place] = np.where(
+            wanted[:, *place], curve.clip(values[cells].min(), values[cells].max()), values[:, *place]
+        )
+        steadied[cells] = curve[cells[0]] + misses * real / (real + doubt)
     return steadied

@@ -31,6 +31,7 @@ class Descent(Search):
         self._visited: list[Floats] = []
         self._surfaces: list[Surface] = []
         self._borrowing = Borrowing(task.space)
+        self._safe: list[Floats] = []
 
     def run(self) -> None:
         self._visited = [self.heads]
@@ -45,6 +46,13 @@ class Descent(Search):
     def mend(self, test: Sample) -> None:
         self._space.keep_at_least(self.heads)
         self._move(self._surface_at(test), 3)
+
+    def retreat(self) -> bool:
+        wages_of, failed = self._space.wages_of, self.heads
+        self.heads = min(
+            (plan for plan in self._safe if wages_of(plan) > wages_of(failed)), key=wages_of, default=failed
+        )
+        return self.heads is not failed
 
     def _choose(self) -> None:
         for rounds_left in (3, 2) if self._borrowing.applies and self._limits.targets else ():
@@ -75,6 +83,9 @@ class Descent(Search):
             surface = self._borrowing.steadied(surface, halves)
         self._surfaces.append(surface.with_sure_responses(self._space, self._limits))
         self._evidence.add(probes.centre, samples[0])
+        share, error = self._limits.shares(samples[0])
+        if (share + 2 * error <= self._limits.caps).all():
+            self._safe.append(self.heads)
         self._evidence.aim(samples[0], self.test_size())
 
     def _measured(self, probes: Probes, samples: Sequence[Sample]) -> Surface:

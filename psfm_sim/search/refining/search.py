@@ -59,6 +59,10 @@ class Search(ABC):
     def mend(self, test: Sample) -> None:
         """After a test that did not confirm every target."""
 
+    def retreat(self) -> bool:
+        """When mending has failed: go back to a dearer plan that clearly met the targets, if there was one."""
+        return False
+
     def exact_sample(self) -> Sample | None:
         """The expected totals of the present plan, if they can be had without simulation."""
         return None

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from psfm_sim.common.arrays import Flags, Floats, product
 from psfm_sim.fluid.staffing.first_stage import decisions_of
@@ -58,6 +59,11 @@ class Space:
 
     def servers(self, heads: Floats) -> Floats:
         return self.roster.servers(heads)[self._cells] / self.concurrency
+
+    def at_work(self) -> sparse.csr_array:
+        """Whether each post is, by period and planned pool."""
+        cells = self.roster.covers[self._periods][:, None] & self.roster.members[self.pools]
+        return sparse.csr_array(cells.reshape(-1, len(self.roster.posts))).astype(float)
 
     def rounded_away(self, heads: Floats) -> Floats:
         """The fractions of a server that shrinkage leaves, and that are not on duty."""

@@ -10,7 +10,7 @@ from scipy import sparse
 from psfm_sim.common.arrays import Flags, Floats, Ints
 from psfm_sim.fluid.staffing.decisions import Decisions
 from psfm_sim.fluid.staffing.first_stage import completed
-from psfm_sim.fluid.staffing.programme import is_large
+from psfm_sim.search.refining.polishing import Polish
 from psfm_sim.search.refining.space import Space
 from psfm_sim.search.refining.surface import Surface
 from psfm_sim.solvers.diving import dive, solve_whole
@@ -20,6 +20,7 @@ from psfm_sim.study.constraints import Constraints
 _CHORDS = 12
 _TANGENTS = np.array([-4, -3, -2, -1.4, -0.9, -0.5, -0.2, 0, 0.2, 0.5, 0.9, 1.4, 2])
 _MOST_NODES = 30
+_MOST_BRANCHED = 60  # periods × pools
 _OPTIONS = {"mip_rel_gap": 2e-4, "mip_max_nodes": _MOST_NODES}
 
 
@@ -56,7 +57,7 @@ def best_step(
 ) -> Step:
     """The cheapest decisions within `radius` of `start` whose shares in each span keep under `caps`, or nearest."""
     programme, levers, decisions = Programme(), levers or Levers.none(len(limits.targets)), space.decisions
-    large = is_large(space.roster)
+    large, measured = space.covered.sum() > _MOST_BRANCHED, surface
     if large:  # servers are left as real numbers, so they start from those that the heads give before rounding
         surface = replace(surface, centre=surface.centre + space.rounded_away(start))
     heads = decisions.add_to(programme, decisions.cost)
@@ -73,10 +74,13 @@ def best_step(
         found, work = solve_whole(programme, whole, np.isin(whole, heads) & bool(limits.targets))
     if found is None:
         return Step(None, np.zeros(len(moves)), work)
-    chosen = np.round(found[heads]) + 0.0
-    if large and not space.roster.allows(chosen := completed(space.roster, space.posts(chosen)), decisions):
-        return Step(None, np.zeros(len(moves)), work)
-    return Step(chosen, np.round(found[moves], 2), work)
+    chosen, moved = np.round(found[heads]) + 0.0, np.round(found[moves], 2)
+    if not large:
+        return Step(chosen, moved, work)
+    polish = Polish(replace(measured, level=measured.level + levers.response @ moved), space, radius, limits, caps)
+    posts = polish.polished(space.posts(chosen))
+    chosen = completed(space.roster, posts) if space.roster.linked else posts
+    return Step(chosen if space.roster.allows(chosen, decisions) else None, moved, work + polish.work)
 
 
 def _add_servers(programme: Programme, surface: Surface, decisions: Decisions, heads: Ints, radius: Floats) -> Ints:
@@ -108,7 +112,7 @@ def _add_exponents(programme: Programme, surface: Surface, change: Ints, levers:
     programme.add_rows(np.hstack([levers.response, -np.eye(targets)]), np.append(moves, levered), 0, 0)
     exponent = programme.add_columns(np.zeros(periods * targets), -np.inf)
     in_every_period = sparse.vstack([sparse.eye_array(targets)] * periods)
-    rows = sparse.hstack([_responses(surface), in_every_period, -sparse.eye_array(len(exponent))])
+    rows = sparse.hstack([surface.response_matrix(), in_every_period, -sparse.eye_array(len(exponent))])
     programme.add_rows(rows, np.concatenate([change, levered, exponent]), 0, 0)
     return exponent
 
@@ -131,15 +135,6 @@ def _cap_shares(
     rows = sparse.csr_array((used.ravel(), (row.ravel(), np.arange(len(factor)))), shape=(caps.size, len(factor)))
     excess = programme.add_columns(np.full(caps.size, penalty))
     programme.add_rows(sparse.hstack([rows, -sparse.eye_array(caps.size)]), np.append(factor, excess), upper=1)
-
-
-def _responses(surface: Surface) -> sparse.csr_array:
-    """The response as a matrix, from the change in each period and pool to each period and target."""
-    periods, targets, _, pools = surface.response.shape
-    sources, _ = surface.reach.sources(periods)
-    period, target, source, pool = present = np.nonzero(surface.response)
-    places = period * targets + target, sources[period, source] * pools + pool
-    return sparse.csr_array((surface.response[present], places), shape=(periods * targets, periods * pools))
 
 
 def _charge_squares(

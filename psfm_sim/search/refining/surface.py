@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
+from scipy import sparse
 
 from psfm_sim.common.arrays import Floats
 from psfm_sim.search.refining.probes import Probes, Reach
@@ -66,12 +67,22 @@ class Surface:
         level = np.minimum(level, np.maximum(self.level, 0))
         return replace(self, centre=centre, slope=slope, level=level)
 
+    def response_matrix(self) -> sparse.csr_array:
+        """From the change in each period and pool, to each period and target."""
+        periods, targets, _, pools = self.response.shape
+        sources, _ = self.reach.sources(periods)
+        period, target, source, pool = present = np.nonzero(self.response)
+        places = period * targets + target, sources[period, source] * pools + pool
+        return sparse.csr_array((self.response[present], places), shape=(periods * targets, periods * pools))
+
     def cost_change(self, servers: Floats) -> float:
         return float(((self.slope + self.moved_to(servers).slope) / 2 * (servers - self.centre)).sum())
 
     def levelled(self, centre: Floats, sample: Sample, limits: Constraints) -> Self:
         """With the shares that a larger sample shows at a new centre."""
-        return replace(self.moved_to(centre), level=levels_of(sample, limits))
+        return replace(
+            self.moved_to(centre), level=levels_of(sample, limits), volume=limits.counts(sample)[1].mean(axis=0)
+        )
 
     def with_sure_responses(self, space: Space, limits: Constraints) -> Self:
         """Where nearly every job fares badly a few servers show no effect, but those with the skill must help."""
@@ -96,7 +107,8 @@ class Surface:
         def mean(name: str) -> Any:
             return np.einsum("st,st...->t...", weights, np.array([getattr(s, name) for s in moved]))
 
-        return replace(last, **{name: mean(name) for name in ("slope", "curvature", "shared", "level", "response")})
+        names = "slope", "curvature", "shared", "level", "response", "volume"
+        return replace(last, **{name: mean(name) for name in names})
 
 
 def _slopes(probes: Probes, costs: Floats) -> tuple[Floats, Floats]:
