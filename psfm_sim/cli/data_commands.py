@@ -51,6 +51,7 @@ _FIT_OPTIONS: FlagTable = {
     "interval": (float, "MINUTES", "The step of the fitted rates. By default the file's own, or 30."),
     "pools": (str, "HOW", "auto (from who served what) or one."),
     "headcount": (str, "HOW", "The most servers in a pool: log (its people, the default) or any."),
+    "redials": (str, "HOW", "Where a log identifies callers: estimate (the default) or ignore."),
     "handling_time": (float, "SECONDS", "Use this instead of the file's."),
     "patience": (str, "SECONDS", "Use this instead of the file's; never for work that is not abandoned."),
     "wage": (float, "COST", "Of an agent for an hour."),
@@ -100,7 +101,9 @@ def forecast(
     days: Annotated[int, Option(metavar="N", help="How many days, closed ones included.")] = 7,
     holidays: Holidays = None,
     closed: Annotated[list[str] | None, Option(metavar="DATES", help="Closed on these, as for --exclude.")] = None,
-    opened: Annotated[list[str] | None, Option("--open", metavar="DATES", help="Open on these holidays.")] = None,
+    opened: Annotated[
+        list[str] | None, Option("--open", metavar="DATES", help="Open on these, whatever is usual.")
+    ] = None,
     out: Annotated[
         list[Path] | None,
         Option(

@@ -20,6 +20,7 @@ _CHOICES = {
     "missing": ("estimate", "zero"),
     "pools": ("auto", "one"),
     "headcount": ("log", "any"),
+    "redials": ("estimate", "ignore"),
 }
 _LISTS = ("served", "abandoned", "where", "exclude")
 
@@ -51,6 +52,7 @@ class FitOptions:
     interval: float | None = None
     pools: str = "auto"
     headcount: str = "log"
+    redials: str = "estimate"
     handling_time: float | None = None
     patience: float | None = None
     wage: float | None = None

@@ -12,9 +12,9 @@ from psfm_sim.common.errors import InputError
 from psfm_sim.control.lookup import load_policy
 from psfm_sim.data.fitting.denoise import day_kinds
 from psfm_sim.data.fitting.fit import Model, fit_model, read_history
+from psfm_sim.data.fitting.handling import handling_factors
 from psfm_sim.data.forecasting.accuracy import weekday_means
 from psfm_sim.data.forecasting.forecaster import Diary, Forecaster
-from psfm_sim.data.forecasting.handling import handling_factors
 from psfm_sim.data.forecasting.scenarios import day_of_work, one_day
 from psfm_sim.data.history.calendar import date_of, day_of, weekday_of
 from psfm_sim.data.history.history import Grid, History
@@ -124,13 +124,13 @@ def backtest(
         tune: Add that, and a plan that is refined together with the `weights` policy, and replayed under it.
             Each kind of plan gets the whole `budget`.
         replications: Of each day's service times and patience. Its arrivals are the real ones.
-        options: Those of `fit`.
+        options: Those of `fit`. Redials count as demand, since they are among the arrivals that are replayed.
     """
     require_whole("replications", replications, 1, 10_000)
     require_seed(seed)
     if not (0 < service_target < 1 and staffing_interval >= 1):
         raise InputError("--service-target must be between 0 and 1, and --staffing-interval at least 1 minute")
-    history = read_history(sources, options)
+    history = read_history(sources, options | {"redials": "ignore"})
     grid = history.grid()
     early = grid.days < _first_test_day(history, grid.days, train, test_from)
     if (tested := ~early & _is_whole(grid, early)).sum() < 2:

@@ -111,9 +111,10 @@ class _Replays:
         fitted, (opening, *_, closing) = system_of(model.scenario), model.grid.edges
         history = model.history.on(days)
         uncapped = {name: {"max_servers": None} for name in self._pools}
+        as_logged = {name: {"redial": None} for name in fitted.classes}  # the log's own redials are replayed
+        fitted = changed(fitted, {"pools": uncapped, "classes": as_logged})
         self._days = {
-            day: changed(fitted, {"demand": arrivals_on(history, model.grid, day, 0), "pools": uncapped})
-            for day in days.tolist()
+            day: changed(fitted, {"demand": arrivals_on(history, model.grid, day, 0)}) for day in days.tolist()
         }
         self._minutes = np.append(np.arange(opening, closing, 60), closing)
         self._kept = np.ones(len(self._pools))

@@ -4,6 +4,7 @@ from psfm_sim.model.schema.loading import system_of
 from psfm_sim.report.tables import number, servers_text, total_servers_text
 from psfm_sim.search.plan import Plan
 from psfm_sim.study.results import Simulation
+from psfm_sim.study.targets import that_count
 
 _MOST_POOLS = 12
 
@@ -11,9 +12,9 @@ _MOST_POOLS = 12
 def answer(plan: Plan | None, simulation: Simulation) -> list[str]:
     lines = [*_staffing(plan, simulation), _cost(simulation)]
     if plan and (found := plan.refinement) and found.targets:
-        met = sum(result.met for result in found.targets)
+        met = sum(result.met for result in that_count(found.targets))
         policy = f"{found.policy}, as tuned" if found.under_fcfs else found.policy
-        lines.append(f"Targets: {met} of {len(found.targets)} confirmed under {policy}.")
+        lines.append(f"Targets: {met} of {len(that_count(found.targets))} confirmed under {policy}.")
     if plan and plan.erlang_c and plan.erlang_c.wages is not None:
         lines.append(f"Erlang C, with a team for each class, would have wages of {number(plan.erlang_c.wages)}.")
     return lines

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from psfm_sim.search.handover.intervals import Intervals
 
 _BAR = 40  # characters
+_POOR_COVERAGE = 0.6
 
 
 def forecast(result: "Forecast") -> list[Table | str]:
@@ -50,6 +51,8 @@ def _accuracy(result: "Forecast") -> Table | str:
         for each in result.accuracy
     ]
     note = "Errors are WAPE: the absolute errors of each interval and class, over the arrivals."
+    if result.accuracy[0].coverage < _POOR_COVERAGE:
+        note += " The band missed far more than one count in five, so these days were unlike those before them."
     title = f"Accuracy on the last {result.accuracy[0].days} days, each forecast from those before"
     return Table(title, ["Ahead", "This forecast", "Weekday means", "In the 80% band"], rows, note)
 

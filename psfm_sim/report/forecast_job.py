@@ -18,6 +18,7 @@ from psfm_sim.data.fitting.fit import read_history
 from psfm_sim.data.forecasting.accuracy import Accuracy, past_accuracy
 from psfm_sim.data.forecasting.forecaster import Diary
 from psfm_sim.data.forecasting.future import Future
+from psfm_sim.data.forecasting.remarks import remarks
 from psfm_sim.data.forecasting.scenarios import DatedScenario
 from psfm_sim.data.history.calendar import date_of, day_of
 from psfm_sim.data.tables.reading import Source
@@ -157,7 +158,7 @@ def forecast(
         {"date": str(date_of(day)), "arrivals": round(arrivals), "expected": round(expected), "reason": reason}
         for day, arrivals, expected, reason in future.forecaster.odd
     ]
-    notes = (*history.notes, *dated.network.notes, *future.notes)
+    notes = (*history.notes, *dated.network.notes, *remarks(future), *_on_units(adjustments))
     return Forecast(tuple(odd), tuple(dated.network.text.assumed.values()), notes, future, dated, adjustments)
 
 
@@ -165,6 +166,11 @@ def check_forecast_output(path: str | PathLike[str], inputs: Sequence[str | Path
     if Path(path).suffix.lower() not in (".toml", ".csv", ".xlsx", *PICTURES):
         raise InputError(f"{path}: a forecast is saved as .toml, .csv, .xlsx, .png or .svg; name one of those")
     check_output(path, filter(None, inputs))
+
+
+def _on_units(adjustments: Adjustments) -> list[str]:
+    wait = str(adjustments.max_mean_wait)
+    return [f"--max-mean-wait {wait} is in minutes. For seconds, write {wait}s."] * wait[-1].isdigit()
 
 
 def _day(start: str | datetime.date) -> int:

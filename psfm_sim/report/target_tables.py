@@ -8,7 +8,7 @@ from psfm_sim.model.system import System
 from psfm_sim.report.tables import Table, number
 from psfm_sim.search.confirming.refinement import Refinement
 from psfm_sim.search.plan import Plan
-from psfm_sim.study.targets import TargetResult
+from psfm_sim.study.targets import TargetResult, that_count
 
 _MOST_TARGETS, _MOST_RULES = 20, 60  # rows
 _MEASURES = {"service_level": "service level", "abandonment": "lost", "mean_wait": "mean wait"}
@@ -122,11 +122,14 @@ def _on_targets(found: Refinement, system: System) -> str:
         basis = "by Erlang's formula"
     elif results[0].exact is not None:
         basis = "by solving the queue's Markov chain"
-    notes = [f"{sum(result.met for result in results)} of {len(results)} are confirmed {basis}."]
+    counted = that_count(results)
+    notes = [f"{sum(result.met for result in counted)} of {len(counted)} are confirmed {basis}."]
     if days := system.targets.share_of_days:
         notes.append(f"Each must hold on {100 * days:g}% of days.")
     if found.under_fcfs:
-        notes.append(f"Under fcfs the same staff would meet {sum(each.met for each in found.under_fcfs.targets)}.")
+        notes.append(
+            f"Under fcfs the same staff would meet {sum(each.met for each in that_count(found.under_fcfs.targets))}."
+        )
     notes += ["Lost callers abandon, balk or are blocked."] * ("abandonment" in measures)
     notes += [f"Waits are in {system.time_unit}s."] * ("mean_wait" in measures)
     notes += ["The tightest are shown."] * (len(results) > _MOST_TARGETS)

@@ -12,7 +12,7 @@ from scipy import sparse
 from psfm_sim.common.arrays import Floats, product, rounded_off
 from psfm_sim.fluid.staffing.first_stage import decisions_of
 from psfm_sim.fluid.staffing.roster import Roster
-from psfm_sim.model.network import Network, general_activities
+from psfm_sim.model.network import Network, general_activities, never_lost
 from psfm_sim.model.shifts import heads_behind
 from psfm_sim.model.system import System
 from psfm_sim.search.exact.erlang import erlang_c_servers
@@ -61,7 +61,7 @@ def erlang_c_teams(roster: Roster) -> Teams | None:
 
 
 def _needs(roster: Roster) -> Floats | None:
-    """The servers that each activity would need in each period, to serve its class alone. None if there is no bound."""
+    """The servers that each activity would need in each period, to serve its class alone. None if it cannot say."""
     system, network = roster.system, roster.system.network
     piece = max(_MINUTES * system.minute, system.horizon / _MOST_PIECES)
     edges = np.union1d(roster.edges, np.round(np.arange(roster.edges[0], system.horizon, piece), 9))
@@ -77,9 +77,12 @@ def _needs(roster: Roster) -> Floats | None:
     for_waits = erlang_c_servers(rates, service, within, level, wait)
     servers = np.maximum(for_waits, np.ceil(rounded_off(rates * service / occupancy)))
     needs = np.maximum.reduceat(servers, edges.searchsorted(roster.edges[:-1]))
-    # Where nobody with the skill can be at work, no plan serves the class.
+    # Where nobody with the skill can be at work, no plan serves the class. The formula knows of no work left for later.
     can_work = (roster.covered | (roster.fixed > 0))[:, network.activity_pool]
-    return needs * (can_work @ network.incidence.T > 0)[:, network.activity_class]
+    is_open = (can_work @ network.incidence.T > 0)[:, network.activity_class]
+    if (needs * ~is_open)[:, never_lost(network)[network.activity_class]].any():
+        return None
+    return needs * is_open
 
 
 def _visits(network: Network) -> Floats | None:

@@ -1,6 +1,7 @@
 """Service targets, and how a plan did against one."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -75,6 +76,19 @@ class TargetResult:
         return (
             f"{Target(self.measure, self.job_class, self.target, self.pool)}, from time {self.start:g} to {self.end:g}"
         )
+
+
+def target_text(result: TargetResult, system: System) -> str:
+    """With its times by the clock, if there is one."""
+    if not system.calendar.start:
+        return str(result)
+    target = Target(result.measure, result.job_class, result.target, result.pool)
+    return f"{target}, from {system.clock(result.start)} to {system.clock(result.end)}"
+
+
+def that_count(results: Iterable[TargetResult]) -> list[TargetResult]:
+    """Without those for times at which no job came."""
+    return [result for result in results if not (result.met and math.isnan(result.achieved.mean))]
 
 
 def achieved_text(result: TargetResult) -> str:

@@ -41,8 +41,8 @@ class Records:
     """The usable rows of one file.
 
     `rows` has `line`, `time` (seconds since 1970 on the wall clock), `job_class`, `count`, `abandoned`, `wait` and
-    `service`. A log also has `answered` and, where the file does, `agent`, `group`, `id`, `case` and `order`. Counts
-    also have `served`, `part`, `length` and `step`. `wait` is a total over the row's jobs, and `service` a mean.
+    `service`. A log also has `answered` and, where the file does, `agent`, `group`, `id`, `caller`, `case` and `order`.
+    Counts also have `served`, `part`, `length` and `step`. `wait` is a total over the row's jobs, and `service` a mean.
 
     Attributes:
         system: The name of the export that was recognised, if any.

@@ -10,7 +10,7 @@ from psfm_sim.data.fitting.estimates import ClassFit
 from psfm_sim.data.history.calendar import clock_text, date_of, weekday_of
 from psfm_sim.data.history.clocks import clocks_may_change
 from psfm_sim.data.history.history import Grid, History
-from psfm_sim.model.calendar import weekdays_text
+from psfm_sim.model.calendar import length_text, weekdays_text
 
 _MOST_LISTED = 3
 _MANY_CLASSES = 40
@@ -18,7 +18,8 @@ _MANY_CLASSES = 40
 
 def doubts(history: History, grid: Grid, classes: dict[str, ClassFit]) -> list[str]:
     service = list(_of_service(history, classes))[:_MOST_LISTED]
-    return [*_of_rows(history), *_of_dates(history, grid), *_of_demand(grid), *_of_clocks(history), *service]
+    reading = *_of_rows(history), *_of_dates(history, grid), *_of_demand(grid), *_of_clocks(history)
+    return [*reading, *_of_redials(history, classes), *service]
 
 
 def unlike_weekdays(grid: Grid) -> Iterator[str]:
@@ -81,6 +82,19 @@ def _of_service(history: History, classes: dict[str, ClassFit]) -> Iterator[str]
             yield f"The patience of {name!r} is only {found.mean_patience_seconds:.2g} s. Check the column of waits."
 
 
+def _of_redials(history: History, classes: dict[str, ClassFit]) -> Iterator[str]:
+    if not history.redials:
+        return
+    redials, arrivals = (sum(getattr(found, name) for found in classes.values()) for name in ("redials", "arrivals"))
+    chances = sorted({f"{chance:.0%}" for chance in history.redials.chances.values()}, key=lambda text: int(text[:-1]))
+    delay, unknown = length_text(float(np.median(history.redials.delays)) / 60), 1 - history.redials.identified
+    yield (
+        f"{' to '.join(dict.fromkeys([chances[0], chances[-1]]))} of lost callers redial, half of them within {delay}. "
+        + f"The {unknown:.0%} who are not identified are taken to do the same. " * (unknown >= 0.005)
+        + f"So {redials / arrivals:.1%} of the calls were taken out of fresh demand; --redials ignore leaves them in."
+    )
+
+
 def _of_clocks(history: History) -> Iterator[str]:
     if history.step or history.options.timezone:
         return
@@ -89,7 +103,11 @@ def _of_clocks(history: History) -> Iterator[str]:
 
 
 def _of_demand(grid: Grid) -> Iterator[str]:
-    if gaps := int(((grid.seen < 1 - 1e-9) & grid.seen.any(axis=0)).sum()):
+    # An interval that a weekday never has, in several weeks, is closed.
+    weekday, is_open = weekday_of(grid.days), np.broadcast_to(grid.seen.any(axis=0), grid.seen.shape).copy()
+    for day in np.flatnonzero(np.bincount(weekday) > 1):
+        is_open[weekday == day] &= grid.seen[weekday == day].any(axis=0)
+    if gaps := int(((grid.seen < 1 - 1e-9) & is_open).sum()):
         yield (
             f"{gaps:,} of {grid.seen.size:,} intervals are missing, and were estimated from the rest. If they had no "
             "calls, give --missing zero."

@@ -1,7 +1,7 @@
 """Service, patience and routing, for one class."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +21,7 @@ _ENOUGH_FOR_A_POOL = 50
 class ClassFit:
     """`arrivals` are from outside, and `visits` include routed jobs. `assumed` names the figures that are defaults.
 
-    The patience of work that is never abandoned is infinite.
+    The patience of work that is never abandoned is infinite. `redials` are the arrivals that are not fresh.
     """
 
     arrivals: int
@@ -31,6 +31,9 @@ class ClassFit:
     mean_patience_seconds: float
     assumed: tuple[str, ...]
     _law: FittedLaw
+    redials: int = 0
+    redial_chance: float | None = None
+    mean_redial_seconds: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         law = {"service_law": self._law.name, "service_cv": self._law.cv, "service_misfit": self._law.misfit}
@@ -64,6 +67,11 @@ def estimate_class(rows: pd.DataFrame, options: FitOptions, patient: bool) -> Es
     arrivals, visits, abandoned = (round(float(count)) for count in counts)
     means = round(law.mean * 60, 6), round(float(patience), 6)
     return Estimated(ClassFit(arrivals, visits, abandoned, *means, tuple(assumed), law), law)
+
+
+def with_redials(found: ClassFit, rows: pd.DataFrame, chance: float, after: FittedLaw) -> ClassFit:
+    redials = round(float((rows["count"] - rows["fresh"]).sum()))
+    return replace(found, redials=redials, redial_chance=chance, mean_redial_seconds=round(60 * after.mean, 6))
 
 
 def activities(rows: pd.DataFrame, whole: FittedLaw, pools: Pools, index: int, timed: bool) -> list[Way]:

@@ -13,7 +13,8 @@ import pandas as pd
 from psfm_sim.common.arrays import Floats
 from psfm_sim.data.fitting import denoise, headcount, writing
 from psfm_sim.data.fitting.doubts import doubts, unlike_weekdays
-from psfm_sim.data.fitting.estimates import ClassFit, Way, activities, estimate_class
+from psfm_sim.data.fitting.estimates import ClassFit, Way, activities, estimate_class, with_redials
+from psfm_sim.data.fitting.laws import fit_law
 from psfm_sim.data.fitting.service import runaway_from
 from psfm_sim.data.fitting.skills import Pools, find_pools, one_pool
 from psfm_sim.data.history.history import Grid, History
@@ -21,7 +22,7 @@ from psfm_sim.data.options import FitOptions
 from psfm_sim.data.tables.reading import Source
 from psfm_sim.model.schema.scenario import Scenario
 
-_ESTIMATED_FROM = ["count", "outside", "served", "answered", "abandoned", "wait", "service", "next", "agent"]
+_ESTIMATED_FROM = ["count", "fresh", "outside", "served", "answered", "abandoned", "wait", "service", "next", "agent"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,12 +70,15 @@ def fit_network(history: History, grid: Grid, rates: Floats, has_targets: bool =
     pools = find_pools(rows, history.classes) if options.pools == "auto" else one_pool(rows, len(history.classes))
     figures = rows[rows.columns.intersection(_ESTIMATED_FROM)].assign(pool=pools.of_row)
     classes, ways, job_class = {}, list[Way](), rows["job_class"].cat.codes.to_numpy()
+    after = history.redials and fit_law(history.redials.delays / 60)
     in_order = np.split(
         np.argsort(job_class, kind="stable"), np.bincount(job_class, minlength=len(history.classes)).cumsum()
     )
     for index, name in enumerate(history.classes):
         own = figures.take(in_order[index])
         classes[name], service = estimate_class(own, options, history.patient)
+        if history.redials and after:
+            classes[name] = with_redials(classes[name], own, history.redials.chances[name], after)
         timed = not options.handling_time and "handling_time" not in classes[name].assumed
         ways += activities(own, service, pools, index, timed)
     most: list[int | None] = [None] * len(pools.names)
@@ -83,7 +87,7 @@ def fit_network(history: History, grid: Grid, rates: Floats, has_targets: bool =
         peaks = headcount.flows(60 * rates.reshape(-1, len(classes)), ways, history.classes)
         most = headcount.most_servers(pools, ways, peaks * never_lost)
         notes.append(_note_on_headcount(pools, most))
-    text = writing.NetworkText(options, classes, pools, ways, most, has_targets)
+    text = writing.NetworkText(options, classes, pools, ways, most, has_targets, after)
     return FittedNetwork(history, pools, classes, text, notes + doubts(history, grid, classes))
 
 

@@ -10,6 +10,7 @@ import tomli_w
 from psfm_sim.common.arrays import Floats
 from psfm_sim.common.formats import toml_list
 from psfm_sim.data.fitting.estimates import ClassFit, Way
+from psfm_sim.data.fitting.laws import FittedLaw
 from psfm_sim.data.fitting.skills import Pools
 from psfm_sim.data.history.calendar import clock_text, date_of
 from psfm_sim.data.history.history import Grid, History
@@ -47,8 +48,9 @@ class NetworkText:
         ways: list[Way],
         most: list[int | None],
         has_targets: bool,
+        redial_after: FittedLaw | None,
     ) -> None:
-        self._has_targets = has_targets
+        self._has_targets, self._redial_after = has_targets, redial_after
         self._options, self._classes, self._pools = options, classes, pools
         self._wage, self.lines, self.assumed = (options.wage or _WAGE) / 60, list[str](), dict[str, str]()
         for (name, found), work in zip(classes.items(), _work_to_finish(classes, ways), strict=True):
@@ -68,6 +70,9 @@ class NetworkText:
         options = self._options
         self.lines.append(f"\n[classes.{_key(name)}]  # {found.visits:,} jobs, of which {found.abandoned:,} abandoned")
         self._add_patience(found)
+        if found.redial_chance and self._redial_after:
+            self.lines.append(f"# {found.redials:,} of its arrivals were redials, and are left out of the rates.")
+            self._add("redial", {"chance": found.redial_chance, "after": self._redial_after.table})
         if _gives_up(found) and options.abandon_cost is not None:
             self._add("abandon_cost", options.abandon_cost)
         elif _gives_up(found):

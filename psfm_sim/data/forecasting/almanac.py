@@ -30,6 +30,7 @@ EFFECTS = {
     "holidays": 0.4,
     "which holiday": 0.1,
     "day after a holiday": 0.05,
+    "new level": 0.3,
 }
 
 
@@ -79,8 +80,9 @@ class Almanac:
         turn: The working days since the first of a month, negative just before it.
         holiday: A number for each holiday's name; 0 on other days.
         off: Whether it is a holiday that all keep.
-        acts_as: The weekday that it is like. A week that starts or ends with a holiday does so on another day.
+        acts_as: The weekday that it is like. A week that starts with a holiday starts a day later.
         after: Whether the working day before was one.
+        steps: The days on which demand moved to a new level.
     """
 
     first: int
@@ -91,6 +93,7 @@ class Almanac:
     off: Flags
     acts_as: Ints
     after: Flags
+    steps: tuple[int, ...] = ()
 
     @classmethod
     def of(cls, first: int, last: int, kinds: Ints, holidays: dict[int, Holiday]) -> Self:
@@ -129,6 +132,7 @@ class Almanac:
                 np.outer(self.off[place], self.off[place]),
                 _same(holiday) & (holiday > 0),
                 np.outer(self.after[place], self.after[place]),
+                _same(np.searchsorted(self.steps, days, "right")) & bool(self.steps),
             ],
             float,
         )
@@ -145,11 +149,9 @@ def _share_of_month(days: Ints) -> Floats:
 
 
 def _acts_as(weekday: Ints, kinds: Ints, off: Flags) -> Ints:
-    acts_as, kind = weekday.copy(), kinds[weekday]
-    for way in (1, -1):
-        at_an_end = off & (kind != np.roll(kind, way)) & (kind == np.roll(kind, -way))
-        acts_as = np.where(np.roll(at_an_end, way) & ~off, np.roll(weekday, way), acts_as)
-    return acts_as
+    kind = kinds[weekday]
+    starts_the_week = off & (kind != np.roll(kind, 1)) & (kind == np.roll(kind, -1))
+    return np.where(np.roll(starts_the_week, 1) & ~off, np.roll(weekday, 1), weekday)
 
 
 def _turn(days: Ints, at_work: Flags) -> Ints:

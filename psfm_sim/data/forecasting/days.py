@@ -20,7 +20,6 @@ _ODD = 3.5  # standard deviations
 _LEAST_ODD = 0.15  # a share of the day's arrivals
 _ODD_SHAPE = 10  # times the usual scatter about the profile
 _MOST_ODD = 0.2  # of the days
-_NEW_LEVEL = 3  # days in a row at the end, which are then not odd but the new normal
 _FEWEST_DAYS = 5
 
 
@@ -96,9 +95,7 @@ def _odd_levels(
             kept = np.delete(kept, worst)
         if not odd:
             return
-    last = range(kept[-1] + 1, len(days))
-    lasting = len(last) >= _NEW_LEVEL and len({totals[k] > odd[k] for k in last}) == 1
-    yield from ((k, expected) for k, expected in odd.items() if not (lasting and k in last))
+    yield from odd.items()
 
 
 def _odd_shapes(counts: Floats, usual: Floats, weekday: Ints) -> Flags:

@@ -1,7 +1,7 @@
 """From a grid of counts and a calendar to an outlook for any later days."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -14,6 +14,7 @@ from psfm_sim.data.forecasting.model import Model
 from psfm_sim.data.forecasting.outlook import Outlook, Today
 from psfm_sim.data.forecasting.profiles import Profiles
 from psfm_sim.data.history.calendar import are_among, weekday_of, weekdays_in
+from psfm_sim.data.history.changes import Change, level_steps, present_classes
 from psfm_sim.data.history.history import Grid
 from psfm_sim.data.options import FitOptions
 
@@ -51,6 +52,7 @@ class Forecaster:
 
     Attributes:
         closed: Whether each holiday of the history was closed.
+        changes: Classes that began or stopped, and steps to a new level.
     """
 
     model: Model
@@ -58,6 +60,7 @@ class Forecaster:
     odd: list[OddDay]
     closed: dict[int, bool]
     diary: Diary
+    changes: list[Change]
 
     @classmethod
     def fitted(cls, grid: Grid, diary: Diary, last: int) -> Self:
@@ -65,6 +68,7 @@ class Forecaster:
         grid, options = grid.on(np.s_[-_MOST_DAYS:]), diary.options
         if not grid.counts.any():
             raise InputError("the days before the forecast have no arrivals to learn from")
+        grid, changes = present_classes(grid)
         plain = ~np.isin(grid.days, list(diary.holidays))
         plain |= not grid.counts[plain].any()
         kinds = weekday_kinds(grid.on(plain), weekdays_in(options.weekdays) if options.weekdays else None)
@@ -72,16 +76,20 @@ class Forecaster:
         closed = closed_holidays(grid, kinds, diary.holidays, are_among(listed, options.exclude))
         almanac = Almanac.of(grid.days[0], last, kinds, diary.holidays)
         usable = (almanac.kind_of(grid.days) >= 0) & ~np.isin(grid.days, [day for day in closed if closed[day]])
-        odd = odd_days(grid.on(usable), almanac, Profiles.of(grid.on(usable & plain), kinds))
+        profiles = Profiles.of(ordinary := grid.on(usable & plain), kinds)
+        usual = (profiles.counts[weekday_of(ordinary.days)] * ordinary.seen).sum(axis=1)
+        steps = level_steps(ordinary.days, ordinary.counts.sum(axis=1), usual)
+        almanac = replace(almanac, steps=tuple(step.day for step in steps))
+        odd = odd_days(grid.on(usable), almanac, profiles)
         usable &= ~np.isin(grid.days, [each.day for each in odd])
         model = Model.fitted(grid.on(usable), almanac, Profiles.of(grid.on(usable & plain), kinds))
-        return cls(model, grid.on(usable), odd, closed, diary)
+        return cls(model, grid.on(usable), odd, closed, diary, changes + steps)
 
     def is_open(self, days: Ints) -> Flags:
         holidays = self.diary.holidays
         shut = np.array([day in holidays and will_close(day, holidays, self._kept_holidays) for day in days.tolist()])
-        shut = (shut & ~are_among(days, self.diary.open)) | are_among(days, self.diary.closed)
-        return (self.model.almanac.kinds[weekday_of(days)] >= 0) & ~shut
+        usual = (self.model.almanac.kind_of(days) >= 0) & ~shut
+        return (usual | are_among(days, self.diary.open)) & ~are_among(days, self.diary.closed)
 
     def guesses(self, day: int) -> bool:
         """Whether the user has not said if it is open."""

@@ -1,6 +1,5 @@
 """A history's forecast for some dates, with all that a user should know about it."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -8,18 +7,16 @@ from typing import Self
 import numpy as np
 
 from psfm_sim.common import limits
-from psfm_sim.common.arrays import Floats, Ints
+from psfm_sim.common.arrays import Flags, Floats, Ints
 from psfm_sim.common.errors import InputError
 from psfm_sim.data.forecasting.forecaster import Diary, Forecaster
 from psfm_sim.data.forecasting.outlook import Outlook, Today
-from psfm_sim.data.history.calendar import clock_text, date_of, weekday_of
+from psfm_sim.data.history.calendar import weekday_of
 from psfm_sim.data.history.history import Grid, History
 from psfm_sim.data.tables.stamps import DAY
-from psfm_sim.model.calendar import weekdays_text
 from psfm_sim.model.demand.counts import band
 
 _MISSED = 8  # arrivals that the rest of a log's last day would have had, for it to count as cut short
-_STALE = 14  # days
 _PAIRS, _FEWEST_PAIRS = 25, 5  # of paths
 
 
@@ -33,7 +30,7 @@ class Future:
     today: Today | None
     forecaster: Forecaster
     outlook: Outlook
-    notes: list[str]
+    leaves_rows_out: bool
 
     @classmethod
     def of(cls, history: History, days: Ints, diary: Diary) -> Self:
@@ -51,64 +48,46 @@ class Future:
         cells = len(days) * grid.counts[0].size
         limits.refuse_above(limits.FORECAST_CELLS, cells, "intervals × classes", "lower --days, or raise --interval")
         forecaster = Forecaster.fitted(grid, diary, days[-1])
-        future = cls(history, grid, days, today, forecaster, forecaster.outlook(days, today), [])
-        ignored = [f"Rows from {date_of(days[0])} on were not used."] * bool(last >= days[0] and not is_begun)
-        return replace(future, notes=[*ignored, *future._on_history(), *future._on_holidays()])
+        leaves_rows_out = bool(last >= days[0] and not is_begun)
+        return cls(history, grid, days, today, forecaster, forecaster.outlook(days, today), leaves_rows_out)
+
+    @property
+    def stops_early(self) -> bool:
+        """Whether the history ends part-way through a day, which earlier days saw more of."""
+        seen, counts = self.grid.seen, self.grid.counts
+        unseen = np.s_[np.flatnonzero(seen[-1].any(axis=1)).max(initial=-1) + 1 :]
+        return bool(counts[weekday_of(self.grid.days) == weekday_of(self.grid.days[-1]), unseen].any())
 
     @cached_property
     def paths(self) -> Floats:
         """Equally likely arrivals to expect, by path, day, interval and class. Fewer paths, if they would be huge."""
         pairs = limits.FORECAST_CELLS // self.outlook.mean.size
-        return self.outlook.paths(2 * min(max(pairs, _FEWEST_PAIRS), _PAIRS))
+        paths = self.outlook.paths(2 * min(max(pairs, _FEWEST_PAIRS), _PAIRS))
+        paths[:, 0] = np.where(self._passed, self._so_far, paths[:, 0])
+        return paths
 
     def counts(self, scale: float) -> tuple[Floats, Floats, Floats]:
         """The mean and the band of each count. An interval that has passed has its own count for all three."""
         mean = scale * self.outlook.mean
         figures = np.array([mean, *band(mean, mean**2 * np.expm1(self.outlook.spread))])
-        if self.today:
-            figures[:, 0] = np.where(np.isclose(self.today.seen, 1), self.today.counts, figures[:, 0])
+        figures[:, 0] = np.where(self._passed, self._so_far, figures[:, 0])
         return figures[0], figures[1], figures[2]
 
     def day_counts(self, scale: float) -> tuple[Floats, Floats, Floats]:
         """The same for each day, over all classes."""
-        totals = scale * self.paths.sum(axis=(2, 3))
-        return totals.mean(axis=0), *band(totals.mean(axis=0), totals.var(axis=0))
+        known = self._so_far.sum() * (self.days == self.days[0])
+        rest = scale * np.maximum(self.paths.sum(axis=(2, 3)) - known, 0)
+        low, high = band(rest.mean(axis=0), rest.var(axis=0))
+        return known + rest.mean(axis=0), known + low, known + high
 
-    def _on_history(self) -> Iterator[str]:
-        grid, kinds = self.grid, self.forecaster.model.almanac.kinds
-        if self.today:
-            until = clock_text(grid.edges[np.flatnonzero(self.today.seen.any(axis=1))[-1] + 1])
-            yield f"The history goes up to about {until} on the first day, and the rest is conditioned on that."
-        if (gap := self.days[0] - grid.days[-1]) > _STALE:
-            yield f"The history ends {gap:,} days before the forecast, so it knows nothing of any change since."
-        wanted = np.unique(weekday_of(self.days))
-        if shut := wanted[kinds[wanted] < 0].tolist():
-            yield f"The history has no arrivals on {weekdays_text(shut)}, so those days are taken as closed."
-        if unseen := np.setdiff1d(wanted[kinds[wanted] >= 0], weekday_of(self.forecaster.past.days)).tolist():
-            yield (
-                f"The history has no ordinary {weekdays_text(unseen)}, so the other days stand in. If it is closed "
-                "then, name the open days with --weekdays."
-            )
+    @property
+    def _passed(self) -> Flags:
+        """The intervals of the first day that have been seen whole."""
+        return np.isclose(self.today.seen, 1) if self.today else np.zeros(self.grid.counts.shape[1:], bool)
 
-    def _on_holidays(self) -> Iterator[str]:
-        forecaster, holidays = self.forecaster, self.forecaster.diary.holidays
-        kinds, seen = forecaster.model.almanac.kinds, {holidays[day].name for day in forecaster.closed}
-        any_open = not all(forecaster.closed.values())
-        for day, is_open in zip(self.days.tolist(), forecaster.is_open(self.days), strict=True):
-            if day not in holidays or kinds[weekday_of(np.array(day))] < 0:
-                continue
-            about = f"{date_of(day)} is {holidays[day].name}"
-            if not is_open:
-                yield f"{about}, and is taken as closed." + f" --open {date_of(day)} opens it." * forecaster.guesses(
-                    day
-                )
-            elif holidays[day].name in seen or (any_open and holidays[day].kept_by_all):
-                yield f"{about}, and is forecast from the history's holidays. --closed {date_of(day)} closes it."
-            else:
-                yield (
-                    f"{about}. The history has no such day open, so it is forecast as an ordinary one, with a wider "
-                    f"band. --closed {date_of(day)} closes it."
-                )
+    @property
+    def _so_far(self) -> Floats:
+        return np.where(self._passed, self.today.counts if self.today else 0.0, 0.0)
 
 
 def _as_far_as_seen(history: History, start: int) -> Grid:

@@ -9,8 +9,9 @@ import numpy as np
 
 from psfm_sim.common.arrays import Floats, Ints
 from psfm_sim.data.fitting.fit import FittedNetwork, fit_network
+from psfm_sim.data.fitting.handling import handling_factors
 from psfm_sim.data.forecasting.future import Future
-from psfm_sim.data.forecasting.handling import handling_factors
+from psfm_sim.data.forecasting.remarks import remarks
 from psfm_sim.data.history.calendar import clock_text, date_of
 from psfm_sim.data.tables.stamps import DAY
 
@@ -40,7 +41,7 @@ class DatedScenario:
         future = self.future
         days, odd = future.grid.days, ", ".join(str(date_of(each.day)) for each in future.forecaster.odd)
         source = f"Forecast from the {len(days):,} days from {date_of(days[0])} to {date_of(days[-1])}"
-        return [source + f", without the odd days {odd}" * bool(odd) + ".", *future.notes]
+        return [source + f", without the odd days {odd}" * bool(odd) + ".", *remarks(future)]
 
     def table(self) -> dict[str, Any]:
         future = self.future

@@ -17,6 +17,7 @@ from psfm_sim.data.exports.records import Records, read_records
 from psfm_sim.data.history.calendar import are_among
 from psfm_sim.data.history.clocks import clocks_may_change, times_passed
 from psfm_sim.data.history.daily import Shape, even_shape, spread
+from psfm_sim.data.history.redials import Redials, find_redials
 from psfm_sim.data.history.selection import joined, lines_of, selected, without_unused
 from psfm_sim.data.options import FitOptions
 from psfm_sim.data.tables.reading import Source, read_sheet, source_name
@@ -27,7 +28,7 @@ _LOG_INTERVAL = 1800
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Arrivals from outside, by day, interval and class. `seen` is the share of each interval that was observed."""
+    """Fresh arrivals by day, interval and class. `seen` is the share of each interval that was observed."""
 
     days: Ints
     edges: Floats  # seconds since midnight
@@ -44,7 +45,7 @@ class Grid:
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """`rows` are those of Records, with `file`, `day`, and `outside` for arrivals from outside."""
+    """`rows` are those of Records, with `file`, `day`, `outside` for first visits and, with redials, `fresh`."""
 
     sources: list[str]
     files: list[Records]
@@ -54,6 +55,7 @@ class History:
     skipped: Counter[str]
     used: int
     options: FitOptions
+    redials: Redials | None = None
 
     @classmethod
     def read(cls, sources: Sequence[Source], options: FitOptions) -> Self:
@@ -85,7 +87,15 @@ class History:
         used, step = lines_of(rows), steps[0] if steps else None
         if daily:
             rows, step = spread(rows, cls._shape(options))
-        return cls(names, files, rows, list(rows["job_class"].cat.categories), step, skipped, used, options)
+        return cls(
+            names, files, rows, list(rows["job_class"].cat.categories), step, skipped, used, options
+        ).with_redials()
+
+    def with_redials(self) -> Self:
+        if self.options.redials == "ignore" or self.options.patience == math.inf or "clock" in self.files[0].lacks:
+            return self
+        rows, redials = find_redials(self.rows)
+        return replace(self, rows=rows, redials=redials)
 
     @classmethod
     def _shape(cls, options: FitOptions) -> Shape:
@@ -116,7 +126,7 @@ class History:
         """Without the classes that come only later."""
         rows = self.rows[self.rows["day"] < day]
         names = without_unused(rows["job_class"])
-        return replace(self, rows=rows.assign(job_class=names), classes=list(names.cat.categories))
+        return replace(self, rows=rows.assign(job_class=names), classes=list(names.cat.categories)).with_redials()
 
     def grid(self, edges: Floats | None = None) -> Grid:
         rows = self.rows[self.rows["outside"]] if "case" in self.rows else self.rows
@@ -133,7 +143,7 @@ class History:
         def totals(values: Floats) -> Floats:
             return np.bincount(cell, values, math.prod(shape)).reshape(shape).astype(float)
 
-        counts = totals(rows["count"].to_numpy())
+        counts = totals(rows["fresh" if "fresh" in rows else "count"].to_numpy())
         if self.step is None:
             passed = times_passed(days, edges, self.options.timezone)[..., None] if self.options.timezone else 1
             return Grid(days, edges, counts, _without_ragged_ends(counts) * passed)

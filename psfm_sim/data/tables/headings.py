@@ -49,6 +49,7 @@ _HEADINGS = {
     "wrap": "wraptime wrapuptime wrapup wrap acw acwtime aftercallwork aftercallworktime aftercontactworkduration "
     "aftercontactworktime worktime",
     "elapsed": "",
+    "caller": "",
     "menu": "vrutime ivrtime ivrduration",
     "outcome": "outcome calloutcome result callresult disposition status callstatus ergebnis wrapcode wrapupcode "
     "dispositioncode contactdisposition",

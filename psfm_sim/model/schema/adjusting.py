@@ -118,6 +118,9 @@ def _shifts_in(path: str | PathLike[str], system: System) -> dict[str, Any]:
         if isinstance(length := entry.get("length"), int | float) and 0 < length < _SHORTEST_SHIFT * system.minute:
             mend = f'give its unit, such as "{length:g}h"'
             raise InputError(f"shift {name!r} would last {length:g} {system.time_unit}s; {mend}")
+        if isinstance(start := entry.get("start"), int | float) and 0 < start < _SHORTEST_SHIFT * system.minute:
+            mend = f'for a time of day, write "{int(start / system.minute):02}:00"'
+            raise InputError(f"shift {name!r} would start {start:g} {system.time_unit}s after time 0; {mend}")
         pools = [entry["pool"]] if "pool" in entry else planned
         shifts |= {f"{pool} {name}" if pools[1:] else name: entry | {"pool": pool} for pool in pools}
     return shifts

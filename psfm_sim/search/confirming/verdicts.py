@@ -13,7 +13,7 @@ from psfm_sim.study.caveats import caveats, typical_service
 from psfm_sim.study.constraints import Constraints
 from psfm_sim.study.sample import Sample
 from psfm_sim.study.statistics.estimates import Estimate
-from psfm_sim.study.targets import TargetResult, achieved_text
+from psfm_sim.study.targets import TargetResult, achieved_text, target_text
 
 _FAR_OFF = 4  # standard errors
 
@@ -26,8 +26,8 @@ def refuse_if_far_off(sample: Sample, limits: Constraints, policy: str, plan: st
         result = limits.judge(sample, 0.95)[hopeless.argmax()]
         cause = _obstacle(sample, result, policy) or "raise the limits and given pools that hold it back"
         raise InputError(
-            f"{sample.system.source}: {result} cannot be reached: {plan} it is {achieved_text(result)}; "
-            f"{cause}, or ease the target"
+            f"{sample.system.source}: {target_text(result, sample.system)} cannot be reached: {plan} it is "
+            f"{achieved_text(result)}; {cause}, or ease the target"
         )
 
 
@@ -48,7 +48,8 @@ def unconfirmed(
     else:
         cause = "that is too close to tell, so raise --budget or the limits on servers"
     others = f" Of the others, {len(missed) - 1} are not confirmed either." if missed[1:] else ""
-    message = f"The {result} is not confirmed. It came to {achieved_text(result)}; {cause}.{others}"
+    target = target_text(result, sample.system)
+    message = f"The {target} is not confirmed. It came to {achieved_text(result)}; {cause}.{others}"
     yield Advice("unconfirmed", len(missed), 0, message)
 
 

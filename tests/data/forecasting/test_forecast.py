@@ -29,12 +29,15 @@ def test_weekdays_have_their_own_level_and_shape(random):
 
 
 def test_a_level_persists_and_then_fades(random):
-    level = persistent(140, random)
-    level[-5:] = 1.2
-    days = by_day(forecast(counted(random, calls=usual(140, 200) * level), start="2025-05-26", days=22))
-    above = days[::7] / usual(1, 200).sum()
-    assert 1.08 < above[0] < 1.21
-    assert above[-1] < above[0] - 0.03
+    lasts, ahead = [], []
+    for _ in range(20):
+        level = persistent(140, random)
+        history = counted(random, calls=usual(140, 200, np.ones(7)) * level)
+        lasts.append(np.log(level[-1, 0]))
+        ahead.append(np.log(by_day(forecast(history, days=21))[[0, -1]]))
+    tomorrow, in_three_weeks = np.polyfit(lasts, ahead, 1)[0]
+    assert tomorrow == pytest.approx(0.8, abs=0.15)
+    assert in_three_weeks < 0.3  # the truth is 0.01
 
 
 def test_a_trend_is_carried_on_and_noise_is_not_taken_for_one(random):
@@ -176,3 +179,48 @@ def test_the_large_bank_a_day_ahead():
     real = calls["Calls"][table.index]
     assert (table["mean"] - real).abs().sum() / real.sum() < 0.049
     assert 0.75 <= real.between(table["low"], table["high"]).mean() <= 0.85
+
+
+@pytest.mark.parametrize("missing", ["estimate", "zero"])
+def test_classes_that_begin_or_stop_leave_a_steady_one_alone(missing, random):
+    counts = counted(random, steady=usual(42), new=usual(42), old=usual(42)).astype(float)
+    counts.loc[:"2025-02-09", "new"] = counts.loc["2025-02-03":, "old"] = np.nan
+    rows = counts.stack().dropna().rename_axis(["Time", "Queue"]).rename("Calls").reset_index()
+    result = forecast(rows, start="2025-02-17", missing=missing)
+    found = result.table().groupby("class")["mean"].sum() / usual(7).sum()
+    assert found.to_dict() == pytest.approx({"steady": 1, "new": 1, "old": 0}, abs=0.04)
+    assert any("'old' has had no arrivals since 2025-02-03" in note for note in result.notes)
+
+
+@pytest.mark.parametrize(("days", "factor"), [(3, 2), (5, 0.6), (12, 1.4)])
+def test_a_step_to_a_new_level_lasts(days, factor, random):
+    truth = usual(42)
+    truth[np.flatnonzero(truth.any(axis=1))[-days] :] *= factor
+    result = forecast(counted(random, calls=truth), start="2025-02-17")
+    assert by_day(result) == pytest.approx(factor * usual(7).sum(axis=1), rel=0.06)
+    assert not result.odd_days
+    assert sum("stepped by" in note for note in result.notes) == 1
+
+
+def test_a_wandering_level_is_seldom_taken_for_a_step(random):
+    histories = (counted(random, calls=usual(70, 200) * persistent(70, random)) for _ in range(20))
+    assert sum(any("stepped" in note for note in forecast(history).notes) for history in histories) <= 2
+
+
+def test_a_day_that_has_begun_has_one_total(random):
+    history = counted(random, calls=usual(29))[:-10]
+    history.iloc[-6:] *= 2
+    result = forecast(history, start="2025-02-03", days=1)
+    totals = result.day_table()["mean"].iloc[-1], system_of(result.scenario).expected_jobs
+    assert totals == pytest.approx([result.table()["mean"].sum()] * 2, rel=1e-3)
+    assert any("--start 2025-02-03" in note for note in forecast(history).notes)
+
+
+def test_closing_or_opening_one_day_changes_no_other(random):
+    history = counted(random, calls=usual(28))
+    plain, changed = (
+        by_day(forecast(history, start="2025-02-03", **more))
+        for more in ({}, {"closed": "2025-02-07", "open": "2025-02-08"})
+    )
+    assert changed[:4] == pytest.approx(plain[:4], rel=0.01)
+    assert (changed[4], changed[5] > 0) == (0, True)

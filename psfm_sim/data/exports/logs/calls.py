@@ -8,6 +8,7 @@ from psfm_sim.data.exports.columns.fields import Fields
 from psfm_sim.data.exports.columns.timing import Timing, later
 from psfm_sim.data.exports.columns.units import handling_role, learn_unit
 from psfm_sim.data.exports.logs import contacts, exchanges, identity
+from psfm_sim.data.exports.logs.callers import callers
 from psfm_sim.data.exports.logs.outcomes import Outcomes, outcomes
 from psfm_sim.data.exports.logs.work import by_nobody, handling, work, workers
 from psfm_sim.data.tables.cells import Labels
@@ -50,6 +51,8 @@ def read_calls(fields: Fields, timing: Timing) -> tuple[pd.DataFrame, bool]:
     }
     if role := identity.id_role(fields):
         frame["id"] = fields.column(role)
+    if not patient and (caller := callers(fields)) is not None:
+        frame["caller"] = caller
     rows = fields.frame(frame | work(who, service, found.served) | ({} if contact is None else {"contact": contact}))
     if fields.export.queued and service is not None:
         rows = exchanges.of_an_exchange(fields, rows, queued, service)
