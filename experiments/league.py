@@ -21,7 +21,7 @@ for name in run.size(list(examples()), ["erlang-a"]):
         rows.append({"example": name, "policy": rival, **cost, **share, "verdict": verdict})
 
 table = pd.DataFrame(rows)
-with run.chart(table, 2, 4, size=(12, 6.5), sharey=True, sharex=True) as panels:
+with run.chart(table, 3, 3, size=(10.5, 9.5), sharey=True, sharex=True) as panels:
     for axes, (name, part) in zip(panels, table[table.policy != "psfm-plus"].groupby("example"), strict=False):
         axes.errorbar(part.percent_above, part.policy, xerr=part.percent_half_width, fmt="o", markersize=4)
         axes.axvline(0, color="black", linewidth=0.8)

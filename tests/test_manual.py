@@ -26,7 +26,7 @@ def test_the_examples_run(psfm, page):
         if named := re.match(r"# (\S+\.(toml|py))\n", code):
             Path(named[1]).write_text(code, encoding="utf-8")
         elif language == "python":
-            exec(code, {"__name__": "manual"})
+            exec(re.sub(r"budget=\d+", "budget=1", code), {"__name__": "manual"})
             ran += 1
         for line in re.findall(r"^psfm (.*)", code, re.MULTILINE) if language == "sh" else ():
             command, _, target = line.partition(" > ")

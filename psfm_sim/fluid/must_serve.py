@@ -10,18 +10,26 @@ from psfm_sim.model.network import general_activities, never_lost
 from psfm_sim.model.system import System
 
 
+def has_no_peak(system: System) -> bool:
+    """Whether jobs that must be served arrive at rates with no bound, so that no fluid plan is enough."""
+    return bool(_arriving(system).any() and system.load.unbounded_because)
+
+
+def _arriving(system: System) -> Flags:
+    return never_lost(system.network) & system.load.mean_path.volume(system.horizon).astype(bool)
+
+
 def peaks_to_serve(system: System, demand: Demand, edges: Floats) -> DemandPoints | None:
     """The demand that staffing must meet in each period; None if every arrival may be lost."""
     network = system.network
-    must_serve = never_lost(network)
-    arriving = must_serve & system.load.mean_path.volume(system.horizon).astype(bool)
+    must_serve, arriving = never_lost(network), _arriving(system)
     if not arriving.any():
         return None
     if reason := demand.unbounded_because:
         cause, mend = why_never_lost(network, int(arriving.argmax()))
         message = (
             f"it {cause}, so all of its demand must be served, but {reason}, and no "
-            f"staffing is enough for that; {mend}, or use a bounded law such as uniform or empirical"
+            f"staffing is enough for that; plan by simulation with --refine, {mend}, or use a bounded law"
         )
         raise system.error(("classes", network.classes[arriving.argmax()]), message)
     peaks = demand.peaks(edges)

@@ -99,8 +99,8 @@ def _lead_in(network: Network, cycle: float) -> float:
     wait, away = (
         max(law.expectation if law else 0 for law in laws) for laws in (network.patience, network.redial_after)
     )
-    stay = service + attempts * (wait + away)
+    forgotten = _STAYS * (service + attempts * (wait + away))
     if all(network.patience) and not network.creation.any():
-        return min(_STAYS * stay, _MOST_CYCLES * cycle)
-    stay += network.min_wait.max()
-    return cycle * min(math.ceil(_PATIENT_STAYS * stay / cycle), _MOST_CYCLES)
+        return min(forgotten, _MOST_CYCLES * cycle)
+    forgotten = max(forgotten, _PATIENT_STAYS * (service + wait) + network.min_wait.max())
+    return cycle * min(math.ceil(forgotten / cycle), _MOST_CYCLES)

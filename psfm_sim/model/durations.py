@@ -1,18 +1,16 @@
 """Laws of non-negative quantities: service times, patience, and the level of demand."""
 
 import math
-from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, SerializeAsAny, TypeAdapter, model_validator
+from pydantic import Field, model_validator
 from scipy import special
 
 from psfm_sim.common.arrays import Floats, product
-from psfm_sim.common.validation import KeyProblem, NonNegative, Positive, Spec, pick_variant
+from psfm_sim.common.validation import KeyProblem, NonNegative, Positive, Spec
 
 _Cv = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0, le=100)]
-_NEGLIGIBLE_CV = 1e-6
 
 
 class Law(Spec):
@@ -244,20 +242,6 @@ class Hyperexponential(Law):
         return self.chances * np.exp(-np.divide.outer(time, self.means))
 
 
-def _mixture(table: Mapping[str, Any]) -> Mapping[str, Any]:
-    """A hyperexponential law given by its mean and cv has two phases, which each make half of the mean."""
-    if "means" in table or "weights" in table:
-        return table
-    given = _MeanAndCv.model_validate(table)
-    chance = (1 + math.sqrt((given.cv**2 - 1) / (given.cv**2 + 1))) / 2
-    weights = [chance, 1 - chance]
-    return {"distribution": given.distribution, "means": [given.mean / 2 / w for w in weights], "weights": weights}
-
-
-class _MeanAndCv(_WithMean):
-    cv: Annotated[float, Field(strict=True, allow_inf_nan=False, ge=1, le=100)]
-
-
 class _Discrete(Law):
     @property
     def atoms(self) -> Floats:
@@ -316,44 +300,3 @@ def race(service: Law, patience: Law) -> tuple[float, float]:
         return float(product(chances, 1 - service.survival(times))), float(product(chances, service.capped_mean(times)))
     times, chances = service.strata(4096)
     return float(product(chances, patience.survival(times))), float(product(chances, patience.capped_mean(times)))
-
-
-_LAWS: dict[str, type[Law]] = {
-    "exponential": Exponential,
-    "fixed": Fixed,
-    "uniform": Uniform,
-    "gamma": Gamma,
-    "lognormal": Lognormal,
-    "empirical": Empirical,
-    "triangular": Triangular,
-    "hyperexponential": Hyperexponential,
-}
-_MEAN = TypeAdapter(Positive)
-
-
-def _parse_duration(value: Any) -> Law:
-    if isinstance(value, Law):
-        return value
-    if not isinstance(value, Mapping):
-        return Exponential(distribution="exponential", mean=_MEAN.validate_python(value))
-    is_mixture = value.get("distribution") == "hyperexponential"
-    law = pick_variant(_mixture(value) if is_mixture else value, "distribution", _LAWS)
-    no_spread = isinstance(law, Uniform | Triangular) and law.low == law.high
-    if no_spread or (isinstance(law, Gamma | Lognormal) and law.cv < _NEGLIGIBLE_CV):
-        return Fixed(distribution="fixed", value=law.expectation)
-    return law
-
-
-Duration = Annotated[SerializeAsAny[Law], BeforeValidator(_parse_duration)]
-
-
-class _AtOnce(Fixed):
-    value: NonNegative
-
-
-def _parse_delay(value: Any) -> Law:
-    is_zero = not isinstance(value, bool) and value in (0, {"distribution": "fixed", "value": 0})
-    return _AtOnce(distribution="fixed", value=0) if is_zero else _parse_duration(value)
-
-
-Delay = Annotated[SerializeAsAny[Law], BeforeValidator(_parse_delay)]  # a duration that may be 0

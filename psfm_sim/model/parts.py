@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, model_validator
 
 from psfm_sim.common.validation import Count, Flag, KeyProblem, NonNegative, Number, Positive, Probability, Spec, Text
-from psfm_sim.model.durations import Delay, Duration
+from psfm_sim.model.duration_keys import Delay, Duration
 from psfm_sim.model.staffing import Servers
 
 ROUNDING = 1e-9  # probabilities that sum to within this of 1 sum to 1

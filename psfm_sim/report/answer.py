@@ -3,6 +3,7 @@
 from psfm_sim.model.schema.loading import system_of
 from psfm_sim.report.tables import number, servers_text, total_servers_text
 from psfm_sim.search.plan import Plan
+from psfm_sim.search.teams import head_count
 from psfm_sim.study.results import Simulation
 from psfm_sim.study.targets import that_count
 
@@ -23,7 +24,9 @@ def answer(plan: Plan | None, simulation: Simulation) -> list[str]:
 def _staffing(plan: Plan | None, simulation: Simulation) -> list[str]:
     system = system_of(simulation.scenario)
     kind = "Staffing" if not (plan and plan.planned) else "Refined plan" if plan.refinement else "Plan"
-    lines = [f"{kind} for {system.name}: {total_servers_text(system)} on duty, wages {number(system.wages)}."]
+    has_chat = any(pool.concurrency > 1 for pool in system.pools.values())
+    what = f"servers, from {head_count(system):,} heads" if has_chat else "on duty"
+    lines = [f"{kind} for {system.name}: {total_servers_text(system)} {what}, wages {number(system.wages)}."]
     pools = [f"{pool}: {servers_text(servers)}" for pool, servers in simulation.servers.items()]
     if len(pools) > _MOST_POOLS:
         pools[_MOST_POOLS:] = [f"and {len(pools) - _MOST_POOLS} more in the report"]

@@ -13,6 +13,7 @@ from psfm_sim.common.errors import InputError, PsfmError
 from psfm_sim.common.files import check_output, write_together
 from psfm_sim.common.formats import csv_text, strict_json
 from psfm_sim.control.lookup import PLANNED, policy_names
+from psfm_sim.fluid.must_serve import has_no_peak
 from psfm_sim.fluid.pointwise.forms import undefined_because
 from psfm_sim.fluid.transient import Transient, solve_transient
 from psfm_sim.model.schema.document import text_of
@@ -150,6 +151,7 @@ def run(
             Where the scenario has a [policy], or `tune` makes one, the default is that and fcfs.
         out: A folder for the report and its tables. By default nothing is written.
         options: Those of `plan`, such as `interval` and `refine`, and those of `simulate`, such as `replications`.
+            Where there can be no fluid plan, as for e-mail under demand with no bound, it refines without being asked.
     """
     system = system_of(scenario)
     if out is not None:
@@ -166,6 +168,8 @@ def run(
     request.check(system)
     first = dict([next(iter(known.items()))]) if policies and next(iter(given)) in known else None
     planning = PlanRequest(**for_plan, policy=first, seed=request.seed, progress=request.progress).for_scenario(system)
+    if has_no_peak(system) and not system.is_staffed:
+        planning = replace(planning, refine=True)
 
     with Runner(workers, cluster) as runner:
         plan = None

@@ -11,9 +11,10 @@ from psfm_sim.common.errors import InputError
 from psfm_sim.common.files import check_output, write_atomically
 from psfm_sim.control.lookup import PLANNED, build_policy, parse_reference
 from psfm_sim.control.policy import Policy
-from psfm_sim.fluid.advice import Advice, advise
+from psfm_sim.fluid.advice import advise
 from psfm_sim.fluid.staffing.fluid_plan import FluidPlan, Lagged
 from psfm_sim.fluid.staffing.roster import Gap
+from psfm_sim.model.remarks import Advice
 from psfm_sim.model.schema.loading import system_of
 from psfm_sim.model.schema.scenario import Scenario
 from psfm_sim.model.shifts import scheduled_heads

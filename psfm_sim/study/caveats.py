@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from psfm_sim.common.arrays import Floats
-from psfm_sim.fluid.advice import Advice, empty_start
 from psfm_sim.fluid.must_serve import overloaded
+from psfm_sim.model.remarks import Advice, empty_start
 from psfm_sim.model.shifts import duty_wages
 from psfm_sim.study.sample import Sample
 from psfm_sim.study.statistics.intervals import AMPLE

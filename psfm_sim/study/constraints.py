@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from psfm_sim.common.arrays import Flags, Floats, product
-from psfm_sim.fluid.advice import Advice
+from psfm_sim.model.remarks import Advice
 from psfm_sim.model.system import System
 from psfm_sim.study.sample import Sample
 from psfm_sim.study.statistics.estimates import Estimate

@@ -11,8 +11,8 @@ from psfm_sim.common.arrays import Floats
 from psfm_sim.common.errors import InputError, suggest
 from psfm_sim.engines.replication import demand_path
 from psfm_sim.engines.tally import OUTCOMES
-from psfm_sim.fluid.advice import Advice, nobody_on_duty, part_heads, past_the_horizon
 from psfm_sim.fluid.prediction import path_costs
+from psfm_sim.model.remarks import Advice, nobody_on_duty, part_heads, past_the_horizon
 from psfm_sim.model.schema.scenario import Scenario
 from psfm_sim.model.staffing import Schedule, plain_servers
 from psfm_sim.study import frames

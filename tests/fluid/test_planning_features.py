@@ -183,3 +183,9 @@ def test_the_report_has_callers_beside_attempts_and_counts_people():
     assert set(table["scheduled"]) == set(table["on_duty"]) == {19}
     assert table["redials"].sum() == pytest.approx(report.simulation.ranking[0].overall.redials.mean)
     assert math.isclose(system_of(scenario).wages, 19 * 480)
+
+
+def test_run_plans_e_mail_under_demand_with_no_bound():
+    demand = {"rates": {"calls": 5}, "level": gamma(1, 0.1)}
+    report = run(one_pool(demand, service=4, horizon=480, holding_cost=0.1), budget=2, replications=4, workers=1)
+    assert 20 < report.plan.servers["agents"] < 27

@@ -10,7 +10,7 @@ from psfm_sim.common.arrays import Floats
 from psfm_sim.control.lookup import load_policy
 from psfm_sim.engines.choice import choose_engine
 from psfm_sim.engines.replication import Experiment
-from psfm_sim.fluid.advice import Advice
+from psfm_sim.model.remarks import Advice
 from psfm_sim.search.budget import OutOfTime
 from psfm_sim.search.confirming import verdicts
 from psfm_sim.search.confirming.refinement import Refinement, UnderFcfs

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from psfm_sim.common.errors import InputError
-from psfm_sim.fluid.advice import Advice, how_to_warm_up, nobody_on_duty, past_the_horizon, unpriced_blocking
 from psfm_sim.model.coverage import Unattended, unattended
+from psfm_sim.model.remarks import Advice, how_to_warm_up, nobody_on_duty, past_the_horizon, unpriced_blocking
 from psfm_sim.model.shifts import heads_behind
 from psfm_sim.search.refining.steady import SteadyQueue
 from psfm_sim.study.caveats import caveats, typical_service

@@ -1,0 +1,80 @@
+"""What a user should know about a staffed scenario, whichever model then judges it."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from psfm_sim.model.coverage import Unattended, unattended
+from psfm_sim.model.network import Network
+from psfm_sim.model.system import System
+
+_SHORTEST_RUN = 20  # service times
+_MOST_GAPS = 3
+
+
+@dataclass(frozen=True)
+class Advice:
+    """A reason for doubt, with the figure that raised it and the limit that it passed."""
+
+    topic: str
+    value: float
+    limit: float
+    message: str
+
+
+def empty_start(system: System, service: float) -> Iterator[Advice]:
+    """`service` is the typical service time."""
+    if not system.repeats and system.warm_up < 2 * service and system.horizon < _SHORTEST_RUN * service:
+        message = (
+            f"The run is short: {system.horizon / service:.3g} service times from an empty start, which makes waits "
+            f"look shorter than in the steady state. {how_to_warm_up(system, service)}"
+        )
+        yield Advice("short_run", float(system.horizon / service), _SHORTEST_RUN, message)
+
+
+def how_to_warm_up(system: System, service: float) -> str:
+    warm_up = float(f"{max(_SHORTEST_RUN * service, 2 * system.warm_up):.2g}")
+    keys = f"`warm_up = {warm_up:g}` and `horizon = {warm_up + system.horizon - system.warm_up:g}`"
+    return f"Unless it really does start empty, set {keys if system.is_steady else '`warm_up`'}."
+
+
+def past_the_horizon(system: System) -> Iterator[Advice]:
+    over = {name: shift.hours.edges[-1] - system.horizon for name, shift in system.shifts.items()}
+    if names := [name for name, time in over.items() if time > 1e-9 * system.horizon]:
+        others = (
+            f", and so do {len(names) - 1:,} more" if names[2:] else f", and so does {names[-1]!r}" * len(names[1:])
+        )
+        message = (
+            f"Shift {names[0]!r} runs {over[names[0]]:g} {system.time_unit}s past the horizon{others}. That time is "
+            "paid, and serves nobody. If the horizon is a cycle, set `repeats = true`, and it wraps round to the start."
+        )
+        yield Advice("past_the_horizon", float(over[names[0]]), 0, message)
+
+
+def nobody_on_duty(system: System, lost: Callable[[Unattended], object] | None = None) -> Iterator[Advice]:
+    """`lost` gives the simulated number of those callers who are lost."""
+    for gap in unattended(system)[:_MOST_GAPS]:
+        outcome = f", of whom {lost(gap)} are lost" if lost else ". They must wait, or are lost"
+        yield Advice("unattended", gap.arrivals, 0, f"Nobody {gap.describe(system)}{outcome}.")
+
+
+def unpriced_blocking(network: Network) -> Iterator[Advice]:
+    unpriced = np.isfinite(network.queue_limit) & np.isinf(network.block_cost) & (network.redial_chance < 1)
+    for index in np.flatnonzero(unpriced)[:1]:
+        planning = "weighs them as abandonments" if network.loss_penalty[index] < np.inf else "serves all that it can"
+        message = (
+            f"Class {network.classes[index]!r} has no `block_cost`, so the cost leaves out the jobs that find its "
+            f"queue full. The fluid plan {planning}."
+        )
+        yield Advice("unpriced_blocking", 0, 0, message)
+
+
+def part_heads(system: System) -> Iterator[Advice]:
+    for (name, pool), counts in zip(system.pools.items(), system.staffing.counts.T, strict=True):
+        for servers in counts[counts % pool.concurrency > 0][:1].tolist():
+            message = (
+                f"Pool {name!r} has `servers = {servers}`, which is that many jobs at once, and not that many heads. "
+                f"At a `concurrency` of {pool.concurrency}, those would be `servers = {servers * pool.concurrency}`."
+            )
+            yield Advice("part_heads", servers, pool.concurrency, message)
