@@ -75,7 +75,8 @@ class Engine:
         state.rules.view(np.float64)[:] = rules.activities.view(np.float64)
         state.buffers["queue_limit"], state.buffers["block_above"] = rules.queue_limit, rules.block_above
         state.buffers["overflows"] = rules.overflows
-        progress["stale"] |= rules.overflows.any() or progress["alarm_at"] < math.inf
+        progress["stale"] |= progress["tiered"] or rules.overflows.any()
+        progress["tiered"], state.activities["bonus"] = rules.overflows.any(), 0
         state.activities["unconditional"], state.activities["quota"] = rules.unconditional, 0
         progress["coupled"], progress["static"], progress["valued"] = rules.coupled, rules.static, bool(rules.valuation)
         self.state = state._replace(

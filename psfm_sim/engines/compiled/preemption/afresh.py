@@ -10,7 +10,6 @@ from psfm_sim.engines.compiled import jobs
 from psfm_sim.engines.compiled.routing import ENTITLED, INELIGIBLE, outranks, rank
 from psfm_sim.engines.compiled.state import NOBODY, State
 from psfm_sim.engines.instants import has_reached_inline
-from psfm_sim.engines.valuation import bonus_of
 
 
 @inlined
@@ -46,11 +45,10 @@ def _fill_tier(state: State, tier: float) -> None:
         best, best_place, eligible = NOBODY, (INELIGIBLE, -math.inf), 0
         for index, activity in enumerate(state.activities):
             buffer, idle = state.buffers[activity.job_class], state.pools[activity.pool].unplaced
-            if min(idle, buffer.unplaced) > 0 and state.rules[index].min_wait == tier:
+            if min(idle, buffer.unplaced) > 0 and (not run.tiered or state.rules[index].min_wait == tier):
                 wait = run.now - state.jobs[buffer.next_unplaced].arrived
-                if has_reached_inline(wait, tier, run.now):
-                    bonus = bonus_of(state.reading, state.present, run.stamp, np.uint32(index)) if run.valued else 0.0
-                    place = rank(state, index, activity.quota, idle, wait, bonus, True)
+                if tier == 0 or has_reached_inline(wait, tier, run.now):
+                    place = rank(state, index, activity.quota, idle, wait, activity.bonus, True)
                     eligible += place[0] != INELIGIBLE
                     if outranks(state, index, place, best, best_place):
                         best, best_place = index, place

@@ -45,7 +45,7 @@ def reallocate(state: State, preemption: Preemption) -> None:
         repair_quotas(state, preemption)
     elif mode.method == ASSIGNED:
         _assign_quotas(state, preemption)
-    if mode.method == AFRESH or mode.tiered:
+    if mode.method == AFRESH or state.run[0].tiered:
         build_quotas(state, mode.method == ASSIGNED)
         for owner in preemption.classes:
             owner.changed = True
@@ -62,7 +62,8 @@ def reallocate(state: State, preemption: Preemption) -> None:
 def _assign_quotas(state: State, preemption: Preemption) -> None:
     run, matching = state.run[0], preemption.matching
     for index in range(np.uint32(len(state.activities))):
-        matching.varying[index] = bonus_of(state.reading, state.present, run.stamp, index) if run.valued else 0.0
+        bonus = bonus_of(state.reading, state.present, run.stamp, index) if run.valued else 0.0
+        matching.varying[index] = state.activities[index].bonus = bonus
     if not run.static:
         _add_queue_terms(state, matching.varying)
     for index, present in enumerate(state.present):

@@ -13,7 +13,7 @@ from psfm_sim.model.network import Network
 AFRESH, REPAIRED, ASSIGNED = range(3)
 _CLEAR = 1e-9  # a share of a score that no rounding hides
 
-_MODE = record(places="method", flags="drifts tiered")
+_MODE = record(places="method", flags="drifts")
 # `number` counts the visits as they begin. The rest links a job in service into its activity's heap.
 _SENIORITY = record(counts="number", places="child sibling previous")
 # A lane's jobs end with the one in slot `cursor`, which is the class's `end`-th oldest.
@@ -54,10 +54,9 @@ def new_preemption(network: Network) -> Preemption:
 
 def following(preemption: Preemption, rules: Rules, network: Network, rescored: bool) -> Preemption:
     """Ready for a new directive, with no server placed. If it is to be `rescored`, there will be nothing to repair."""
-    tiered = rules.overflows.any()
-    lanes = np.zeros(0, _LANE) if rules.assigned or rescored or tiered else _lanes(rules, network)
+    lanes = np.zeros(0, _LANE) if rules.assigned or rescored or rules.overflows.any() else _lanes(rules, network)
     method = ASSIGNED if rules.assigned else REPAIRED if len(lanes) else AFRESH
-    preemption.mode[0] = method, lanes["wait_weight"].any(), tiered
+    preemption.mode[0] = method, lanes["wait_weight"].any()
     preemption.matching.fixed[:], preemption.matching.least[:] = rules.activities["priority"], rules.least_score
 
     classes, pools, by_pool = preemption.classes, preemption.pools, np.argsort(lanes["pool"], kind="stable")
