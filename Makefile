@@ -8,16 +8,22 @@ FLOOR_TESTS := \
 	tests/engines/test_same_path.py::test_while_the_tables_grow \
 	tests/report/test_page.py
 
-.PHONY: demo test test-all lint floors results
+WARM_UP := from psfm_sim.engines.choice import warm_up; warm_up
+
+.PHONY: demo test test-all compiled lint floors results
 
 demo: $(VENV)/.installed
 	$(BIN)/psfm run us-bank
 
-test: $(VENV)/.installed-dev
+test: compiled
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal -m "not slow"
 
-test-all: $(VENV)/.installed-dev
+test-all: compiled
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal
+
+# One engine on each core. Otherwise every test worker would compile them both.
+compiled: $(VENV)/.installed-dev
+	$(BIN)/python -c "$(WARM_UP)('compiled', True)" & $(BIN)/python -c "$(WARM_UP)('compiled', False)"; wait
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -40,7 +46,7 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 	touch $@
 
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[dev]"
 	touch $@ $(VENV)/.installed
 
 # Without build isolation pip writes nothing into the source, so this can run while .venv is being installed.

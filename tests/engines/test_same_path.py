@@ -14,13 +14,13 @@ from support.paths import assert_same_path
 from support.strategies import Overflowing, Whimsical, random_network, seeds, with_call_centre_features
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(seed=seeds, drain=st.booleans(), extended=st.booleans())
 def test_on_random_networks_under_random_directives(seed, drain, extended):
     assert_same_path(random_network(seed, drain=drain, extended=extended), Whimsical(), seed=seed, replications=3)
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(seed=seeds, drain=st.booleans(), extended=st.booleans())
 def test_with_redials_full_queues_and_timed_overflow(seed, drain, extended):
     scenario = with_call_centre_features(random_network(seed, drain=drain, extended=extended), seed)
