@@ -59,7 +59,7 @@ def views_of(original: Network, rates: tuple[float, ...], servers: tuple[int, ..
     congestion = Congestion(network, arriving, staffed, fluid, standard.spending)
     parts = _connected_parts(network)
     groups = [group for classes, _ in parts if (group := _group(original, congestion, classes > 0))]
-    prices = _prices(model, congestion)
+    prices = _prices(model, congestion, standard.lossless)
     chance = _CHANCE if preemptive else _CHANCE_COMMITTED
     together = [
         congestion.together(classes, pools, _worth(prices * pools, staffed @ pools, chance)) for classes, pools in parts
@@ -109,10 +109,14 @@ def _routed_share(congestion: Congestion, classes: Flags) -> float:
     return float(np.average(routed[classes], weights=congestion.inflow[classes]))
 
 
-def _prices(model: FluidModel, congestion: Congestion) -> Floats:
-    """The LP's prices jump from nothing to everything at full load, so they are averaged over the load's own noise."""
+def _prices(model: FluidModel, congestion: Congestion, lossless: Flags) -> Floats:
+    """The LP's prices jump from nothing to everything at full load, so they are averaged over the load's own noise.
+
+    Beside jobs that can be lost, those that cannot have no such noise, as their queue absorbs it.
+    """
     network, rates = congestion.network, congestion.rates
     noise = np.random.default_rng(0).standard_normal((_PRICE_POINTS // 2, len(rates))) / np.sqrt(congestion.load + 1)
+    noise *= ~lossless | lossless.all()
     prices = model.solve(rates * np.maximum(1 + np.vstack([noise, -noise]), 0), congestion.servers).server_price
     ceiling = (network.capacity_use * (congestion.most @ network.incidence * congestion.speed)).max(axis=1)
     return np.clip(prices, 0, ceiling).mean(axis=0)

@@ -67,3 +67,17 @@ def test_without_preemption_a_helper_is_not_priced_out_of_work_that_is_never_los
         scenario = network.replace(preemptive=False, classes=classes)
         ours, rival = simulate(scenario, ["psfm-plus", "max-pressure:weighted=true"], replications=4).results
         assert ours.operating_cost.mean < 1.2 * rival.operating_cost.mean
+
+
+def test_calls_may_use_a_back_office_that_has_time_to_spare():
+    table = {
+        "horizon": 2000,
+        "classes": {"calls": {"patience": 2, "abandon_cost": 5}, "mail": {"holding_cost": 0.01}},
+        "pools": {"front": {"servers": 20}, "back": {"servers": 12}},
+        "activities": {"a": way("calls", "front", 5), "b": way("calls", "back", 6), "c": way("mail", "back", 8)},
+        "demand": {"rates": {"calls": 3.8, "mail": 1.1}},
+    }
+    ours, rival = (
+        each.operating_cost.mean for each in simulate(Scenario(table), ["psfm-plus", "cmu"], replications=10).results
+    )
+    assert ours < 1.15 * rival
