@@ -8,7 +8,7 @@ from psfm_sim.study.targets import targets_of
 _DOUBTFUL_GAP = 0.1
 _MOST_GAPS = 5
 _FLUID_DOUBTS = {"small_pools", "fast_demand", "long_stays", "short_run", "must_serve", "timed_overflow"}
-_BY_POLICY = {"missed_target", "unbounded_queue", "backlog", "overtime"}
+_BY_POLICY = {"missed_target", "unbounded_queue", "backlog", "pending_redials", "overtime"}
 
 
 def notes(plan: Plan | None, simulation: Simulation | None = None) -> list[str]:

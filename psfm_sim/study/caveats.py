@@ -20,6 +20,7 @@ def caveats(sample: Sample) -> tuple[Advice, ...]:
     """At most one on each topic."""
     return (
         *(_growth(sample) if sample.system.repeats else _backlog(sample)),
+        *_orbit(sample),
         *_overtime(sample),
         *empty_start(sample.system, typical_service(sample)),
         *_few_replications(sample),
@@ -77,6 +78,17 @@ def _growth(sample: Sample) -> Iterator[Advice]:
             "a cycle, so later cycles would show worse. Add servers, or give the class a `patience`."
         )
         yield Advice("unbounded_queue", float(share[index]), 0, message)
+
+
+def _orbit(sample: Sample) -> Iterator[Advice]:
+    design, pending = sample.design, (sample.total("retried") - sample.total("redials")).sum(axis=1)
+    fresh = design.means(sample.total("arrived") - sample.total("redials")).sum()
+    if (share := float(design.means(pending) / max(fresh, 1))) > _MATERIAL and design.mean(pending).low > _FEW_JOBS:
+        message = (
+            f"Callers are still to redial at the horizon: {design.mean(pending)} more than at the start. They count "
+            "as neither served nor finally lost, so a longer run may show worse."
+        )
+        yield Advice("pending_redials", share, _MATERIAL, message)
 
 
 def _never_lost(sample: Sample) -> np.ndarray:

@@ -68,6 +68,13 @@ def test_every_caller_is_served_or_finally_lost(seed):
     assert overall.served.mean + overall.finally_lost.mean == overall.arrived.mean - overall.redials.mean == result.jobs
 
 
+def test_an_orbit_that_grows_gets_a_note():
+    for rate, expected in ((1, []), (4, ["pending_redials"])):
+        scenario = one_pool(rate, 2, horizon=300, patience=1, redial={"chance": 1, "after": 5})
+        advice = simulate(scenario, "fcfs", replications=5)[0].advice
+        assert [each.topic for each in advice if "redial" in each.topic] == expected
+
+
 def test_endless_redials_are_stopped():
     with pytest.raises(SimulationError, match="`redial`"):
         simulate(one_pool([1], 0, queue_limit=0, redial={"chance": 1, "after": 0}), "fcfs", replications=1)

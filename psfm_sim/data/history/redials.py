@@ -67,7 +67,10 @@ def _is_known(calls: pd.DataFrame) -> Flags:
 
 def _next_calls(calls: pd.DataFrame, is_known: Flags, later: float) -> tuple[Floats, np.ndarray]:
     """From so much `later` than each call's end: the time until its caller's next call, and which that is."""
-    known = calls[is_known].sort_values("time", kind="stable")
+    known = calls[is_known].sort_values(["time", "answered"], kind="stable")
+    # Stamps may be too coarse to tell a lost call from its redial.
+    known = known.assign(time=known["time"] + 1e-3 * known.groupby(["caller", "time"]).cumcount())
+    known = known.assign(caller=pd.factorize(known["caller"])[0]).sort_values("time", kind="stable")
     starts = pd.DataFrame({"caller": known["caller"], "at": known["time"] + later, "own": known.index})
     nexts = pd.DataFrame({"caller": known["caller"], "at": known["time"], "time": known["time"], "next": known.index})
     found = pd.merge_asof(starts, nexts, on="at", by="caller", direction="forward", allow_exact_matches=False)

@@ -37,11 +37,11 @@ class LinearProblem(Problem):
         self._programme = Parametric(matrix, objectives, np.append(ample_limits(network), np.ones(count)))
 
     def solve(self, rates: Floats, servers: Floats) -> Optima:
-        room = np.broadcast_to(self._room, (len(rates), len(self._room)))
-        levels, prices = self._programme.solve(np.concatenate([rates, servers, room], axis=1))
+        room = [np.tile(self._room, (len(rates), 1))] if len(self._room) else []
+        levels, prices = self._programme.solve(np.concatenate([rates, servers, *room], axis=1))
         allocation, classes = levels[:, : len(self._activity_cost)], rates.shape[1]
         value = product(self.lost(rates, allocation), self.penalty) + product(allocation, self._activity_cost)
-        if len(self._room):
+        if room:
             value -= product(levels[:, len(self._activity_cost) :], self._saving)
         server_price = prices[:, classes : classes + servers.shape[1]]
         return Optima(value, allocation, self.penalty - prices[:, :classes], server_price)

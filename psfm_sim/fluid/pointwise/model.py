@@ -110,7 +110,9 @@ class Pointwise:
         queue, blocked, abandoned, balked = losses
         if self._abandons_in_service:
             abandoned += product(allocation * network.service_abandon_rate, network.incidence.T)
-        redials = network.redial_chance * (blocked + abandoned + balked)
+        redials = (
+            np.zeros(rates.shape) if self._folded is network else network.redial_chance * (blocked + abandoned + balked)
+        )
         flows = blocked, abandoned, balked, unserved
         return FluidSolution(allocation, queue, *flows, value, server_price, job_price, redials)
 

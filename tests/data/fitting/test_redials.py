@@ -49,6 +49,12 @@ def test_a_delay_keeps_its_shape():
     assert law.quantile(np.array([0.1, 0.9])) == pytest.approx([12.8, 27.9], rel=0.08)
 
 
+def test_stamps_to_the_minute_hide_no_quick_redial():
+    log = log_of({"chance": 0.6, "after": 0.2})
+    found = fit(log.assign(**{"Call Start": log["Call Start"].dt.floor("min")}), layout="calls").classes["calls"]
+    assert found.redial_chance == pytest.approx(0.6, abs=0.03)
+
+
 def test_regulars_who_never_redial_are_not_taken_to():
     assert fit(log_of(None, customers=1500)).classes["calls"].redial_chance is None
 
