@@ -64,7 +64,7 @@ if __name__ == "__main__":
         for shift, column, label in ((-0.2, "plan_seconds", "plan"), (0.2, "refine_seconds", "plan --refine")):
             seconds.barh(table.index + shift, table[column], 0.4, label=label)
         seconds.set(xlabel="Seconds")
-        seconds.legend()
+        seconds.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
         service.errorbar(100 * table.service_level, table.index, xerr=100 * table.service_level_half_width, fmt="o")
         service.axvline(80, color="black", linewidth=0.8)
         service.set(xlabel="Service level, refined (%)")

@@ -1,7 +1,5 @@
 """A whole day of bank-history in shifts: the fluid plan, and the same refined by simulation."""
 
-import time
-
 import pandas as pd
 
 from psfm_sim import load_scenario, plan
@@ -23,17 +21,13 @@ if run.quick:
         demand={"days": scenario.to_dict()["demand"]["days"][:3]}, pools={"agents": {"shrinkage": 0}}
     )
 
-began = time.perf_counter()
 fluid = plan(scenario, interval=30)
-between = time.perf_counter()
 refined = plan(scenario, interval=30, refine=True, budget=run.size(60, 0.5))
-seconds = {"fluid": between - began, "refined": time.perf_counter() - between}
 gain = refined.refinement.gain
 facts = {"fluid": {"gap_percent": 100 * fluid.gap}, "refined": {"gain": gain.mean, "gain_half_width": gain.half_width}}
 plans = {"fluid": fluid, "refined": refined}
 table = pd.concat(
-    p.table()[["time", "servers", "heads"]].assign(plan=name, wages=p.wages, seconds=seconds[name], **facts[name])
-    for name, p in plans.items()
+    p.table()[["time", "servers", "heads"]].assign(plan=name, wages=p.wages, **facts[name]) for name, p in plans.items()
 )
 with run.chart(table, size=(8, 3.8)) as (axes,):
     days = scenario.to_dict()["demand"]["days"]

@@ -44,7 +44,8 @@ class Effort:
 
 @dataclass(eq=False)
 class Tally:
-    """Totals with a row for each period between `edges`. The last period runs from the horizon to the last event.
+    """Totals with a row for each period between `edges`. The last period runs from the horizon to the last event,
+    less any time in which nobody was present.
 
     Without a drain, that period is the follow-up: it is not part of the run, and only tells how its open visits end.
 

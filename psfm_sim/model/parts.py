@@ -62,9 +62,9 @@ class Pool(Spec):
     def _limits_in_order(self) -> Self:
         if self.max_servers is not None and self.max_servers < self.min_servers:
             raise KeyProblem(("max_servers",), f"must be at least min_servers ({self.min_servers})")
-        if self.servers is None and self.max_servers is not None and self.fewest_on_duty > self.most_on_duty:
-            between = f"no multiple of `concurrency` ({self.concurrency}) lies from min_servers to this"
-            raise KeyProblem(("max_servers",), f"each head is several servers, and {between}")
+        if self.servers is None and self.max_servers and (fewest := max(self.fewest_on_duty, 1)) > self.most_on_duty:
+            reason = f"each head is {self.concurrency} servers, by `concurrency`"
+            raise KeyProblem(("max_servers",), f"must be at least {fewest * self.concurrency}, since {reason}")
         return self
 
     @property

@@ -65,7 +65,7 @@ def _hours_by_day(plan: Plan) -> Table:
 
 def sensitivity(variations: list[Variation], policy: str) -> Table:
     rows = [[f"{v.servers:+}", f"{v.cost:+}", f"{v.service_level:+%}", f"{v.abandonment:+%}"] for v in variations]
-    note = f"Changes under {policy}, paired by replication. Servers are shared among the pools by their size."
+    note = f"Changes under {policy}, paired by replication. They are heads on duty, shared among the pools by size."
     return Table("A few servers more or fewer", ["Servers", "Cost", "Service level", "Abandonment"], rows, note)
 
 

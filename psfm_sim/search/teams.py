@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from psfm_sim.common.arrays import Floats, product, rounded_off
+from psfm_sim.common.arrays import Flags, Floats, product, rounded_off
 from psfm_sim.fluid.staffing.first_stage import decisions_of
 from psfm_sim.fluid.staffing.roster import Roster
 from psfm_sim.model.network import Network, general_activities, never_lost
@@ -47,7 +47,7 @@ def erlang_c_teams(roster: Roster) -> Teams | None:
         return None
     programme, decisions = Programme(), decisions_of(roster)
     heads = decisions.add_to(programme, decisions.cost)
-    chosen = programme.add_columns(np.zeros(len(network.activities)), 0, 1)
+    chosen = programme.add_columns(np.zeros(len(network.activities)), 0, _is_in_time(network))
     programme.require_whole(np.append(heads[decisions.whole], chosen))
     programme.add_rows(network.incidence[network.incidence.any(axis=1)], chosen, 1, 1)
     cover = sparse.csr_array(decisions.cover.reshape(-1, len(heads)))
@@ -74,7 +74,8 @@ def _needs(roster: Roster) -> Floats | None:
     wait = np.array([min(kind.max_mean_wait or math.inf, overall.max_mean_wait or math.inf) for kind in kinds])
     within, level, wait = (by_class[network.activity_class] for by_class in (network.answer_within, level, wait))
     occupancy = np.array([pool.max_occupancy or 1 for pool in system.pools.values()])[network.activity_pool]
-    for_waits = erlang_c_servers(rates, service, within, level, wait)
+    delay = network.min_wait * _is_in_time(network)
+    for_waits = erlang_c_servers(rates, service, within - delay, level, np.maximum(wait - delay, wait / 100))
     servers = np.maximum(for_waits, np.ceil(rounded_off(rates * service / occupancy)))
     needs = np.maximum.reduceat(servers, edges.searchsorted(roster.edges[:-1]))
     # Where nobody with the skill can be at work, no plan serves the class. The formula knows of no work left for later.
@@ -83,6 +84,11 @@ def _needs(roster: Roster) -> Floats | None:
     if (needs * ~is_open)[:, never_lost(network)[network.activity_class]].any():
         return None
     return needs * is_open
+
+
+def _is_in_time(network: Network) -> Flags:
+    """Whether each activity may answer within its class's threshold."""
+    return network.min_wait <= network.answer_within[network.activity_class]
 
 
 def _visits(network: Network) -> Floats | None:

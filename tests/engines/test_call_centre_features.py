@@ -68,6 +68,14 @@ def test_every_caller_is_served_or_finally_lost(seed):
     assert overall.served.mean + overall.finally_lost.mean == overall.arrived.mean - overall.redials.mean == result.jobs
 
 
+def test_a_drain_does_not_pay_for_an_empty_centre(engine):
+    keys = {"queue_limit": 0, "redial": {"chance": 1, "after": fixed(50)}}
+    result = simulate(
+        one_pool([8, 9], 1, fixed(4), horizon=10, drain=True, **keys), "fcfs", replications=1, engine=engine
+    )[0]
+    assert (result.overall.served.mean, result.costs["staffing"].mean) == (2, 10 + 2 + 4)
+
+
 def test_an_orbit_that_grows_gets_a_note():
     for rate, expected in ((1, []), (4, ["pending_redials"])):
         scenario = one_pool(rate, 2, horizon=300, patience=1, redial={"chance": 1, "after": 5})

@@ -148,6 +148,7 @@ def test_a_target_is_not_left_to_a_cheap_team_that_may_answer_only_when_it_is_to
     alone = plan(scenario.replace(pools={"backup": {"servers": 0}}), refine=True, budget=3, workers=1)
     assert found.refinement.confirmed
     assert found.wages <= alone.wages * 1.04
+    assert found.erlang_c == alone.erlang_c
 
 
 def test_weights_sets_and_tunes_overflow():
@@ -189,3 +190,10 @@ def test_run_plans_e_mail_under_demand_with_no_bound():
     demand = {"rates": {"calls": 5}, "level": gamma(1, 0.1)}
     report = run(one_pool(demand, service=4, horizon=480, holding_cost=0.1), budget=2, replications=4, workers=1)
     assert 20 < report.plan.servers["agents"] < 27
+
+
+def test_overflow_gets_nothing_where_nobody_may_wait():
+    scenario = one_pool(6, 9, patience=2, queue_limit=0, **COSTS).replace(activities={"answer": {"min_wait": 0.1}})
+    found = allocate(scenario)
+    assert (found.allocation["answer"], found.blocked["calls"], found.abandoned["calls"]) == (0, 6, 0)
+    assert plan(scenario.with_servers({"agents": None})).servers["agents"] == 0

@@ -40,6 +40,7 @@ class Engine:
                 shelf[0] = self.state
         if replication.system.drain:
             self._end_run()
+        replication.tally.edges[-1] -= self.progress["empty"]
         replication.tally.outcomes["left"] = self._present_by_cohort()
         return replication.tally
 

@@ -79,6 +79,8 @@ def advance(shelf: Shelf[State], place: int, most_visits: int) -> int:
             last_of_its_instant = run.next_arrival < len(arrivals) and arrivals[run.next_arrival].time > outside
             _arrive(state, preemption, arrival, last_of_its_instant and run.alarm_at > outside)
         else:
+            if edge == math.inf and not run.present:
+                run.empty += outside - run.now
             run.now = outside
             if _ring(shelf, place) >= most_visits:
                 return CIRCLING

@@ -24,10 +24,11 @@ _FEWEST_JOBS = 32
 # `stamp` changes with the jobs present. While the run is `entangled`, any event may start any activity.
 # If it is `asking`, it stops for scores before each round of starts, unless it has just been `answered`.
 # Waits are binned for the cohorts from `first_binned` up to `last_binned`.
+# `empty` is the time after the horizon in which nobody is present, and a redial is yet to come.
 # It is `tiered` while any activity has a `min_wait`.
 # `alarm_at` is the next redial, or wait that reaches a `min_wait`. It is `stale` until that has been worked out again.
 RUN = record(
-    reals="now review_at alarm_at ticks",
+    reals="now review_at alarm_at empty ticks",
     counts="jobs present away stamp serial traced visits_left",
     places="period next_arrival newcomers lost free_jobs free_seats culprit only_pool first_binned last_binned",
     flags="unsettled coupled entangled asking answered static valued tracing draining stale tiered",

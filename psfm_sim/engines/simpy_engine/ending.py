@@ -20,9 +20,14 @@ def run_past_horizon(world: World) -> Tally:
         # A policy need not expect times past the horizon. If it fails there, the jobs still open stay unserved.
         with suppress(PolicyError, InputError):
             _run_out(world)
-    return books.finish(env.now)
+    tally = books.finish(env.now)
+    tally.edges[-1] -= world.empty
+    return tally
 
 
 def _run_out(world: World) -> None:
-    while (world.present or world.away) and world.env.has_events():
-        world.env.step()
+    env = world.env
+    while (world.present or world.away) and env.has_events():
+        if not world.present:
+            world.empty += env.peek() - env.now
+        env.step()

@@ -24,6 +24,7 @@ class World:
     Attributes:
         present, away: The number of jobs, and of lost callers who are yet to redial.
         visits_left: How many more visits routing and redials may begin.
+        empty: The time after the horizon in which nobody is present, and a redial is yet to come.
         wake: Called when a wait reaches a `min_wait`.
     """
 
@@ -39,7 +40,7 @@ class World:
         self.activities = sorted(in_tie_order, key=lambda activity: activity.index)
         self.books = Books(replication, self.buffers, self.pools, self.activities)
         self.present = self.away = 0
-        self.visits_left = math.inf
+        self.visits_left, self.empty = math.inf, 0.0
         self.wake: Callable[[], object] = lambda: None
 
     def queues(self) -> list[int]:

@@ -38,9 +38,11 @@ def folded(network: Network) -> Network:
         )
     plain.block_cost = frozen(over_all_attempts(network.block_cost, chance))
     plain.abandon_rate = frozen(network.abandon_rate * (1 - chance))
-    plain.input_output = frozen(network.input_output + (1 - chance)[:, None] * overflow.abandoned)
+    has_no_queue = (network.min_wait > 0) & (network.queue_limit[network.activity_class] == 0)  # so it gets no job
+    plain.input_output = frozen((network.input_output + (1 - chance)[:, None] * overflow.abandoned) * ~has_no_queue)
+    plain.removal = frozen(network.removal * ~has_no_queue)
     waiting = product(network.holding_cost, overflow.queue) + product(network.abandon_cost, overflow.abandoned)
-    plain.activity_cost = frozen(network.activity_cost + waiting)
+    plain.activity_cost = frozen(np.where(has_no_queue, 0, network.activity_cost + waiting))
     return plain
 
 

@@ -27,7 +27,8 @@ def convex_classes(network: Network) -> Flags:
 def spending_per_job(network: Network) -> Floats:
     """By each activity, wages included."""
     spending = np.abs(network.activity_cost) + product(network.server_cost, network.capacity_use)
-    return spending / network.removal.max(axis=0)
+    pace = network.removal.max(axis=0)
+    return spending / np.where(pace > 0, pace, np.inf)
 
 
 def unsupported_because(network: Network) -> str | None:

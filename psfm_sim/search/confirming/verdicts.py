@@ -63,6 +63,10 @@ def _obstacle(sample: Sample, result: TargetResult, policy: str) -> str | None:
         starts, ends = gap.stretches.T
         if chosen[gap.classes].any() and ((starts < result.end) & (ends > result.start)).any():
             return f"nobody {gap.describe(system)}, so cover that time"
+    network, served = system.network, sample.total("completions").sum(axis=0) * chosen[system.network.activity_class]
+    late = served * (network.min_wait > network.answer_within[network.activity_class])
+    if result.measure == "service_level" and late.sum() > (1 - result.target) * served.sum():
+        return f"the `min_wait` of {network.activities[late.argmax()]!r} is beyond `answer_within`, so shorten it"
     if sample.total("blocked")[:, chosen & np.isinf(system.network.queue_limit)].any():
         return f"policy {policy!r} blocks some of the callers, who count as lost, so choose another"
     return None

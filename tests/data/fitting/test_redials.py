@@ -55,8 +55,17 @@ def test_stamps_to_the_minute_hide_no_quick_redial():
     assert found.redial_chance == pytest.approx(0.6, abs=0.03)
 
 
+def test_a_number_is_one_caller_however_it_is_written():
+    log = log_of({"chance": 0.6, "after": 10})
+    forms = ("+1{}{}{}", "({}) {}-{}", "0{} {} {}")
+    written = [forms[row % 3].format(text[:3], text[3:6], text[6:]) for row, text in enumerate(log["Caller ID"])]
+    assert fit(log.assign(**{"Caller ID": written})).classes["calls"].redial_chance == pytest.approx(0.6, abs=0.03)
+
+
 def test_regulars_who_never_redial_are_not_taken_to():
-    assert fit(log_of(None, customers=1500)).classes["calls"].redial_chance is None
+    result = fit(log_of(None, customers=1500))
+    assert result.classes["calls"].redial_chance is None
+    assert any("show no redials" in note for note in result.notes)
 
 
 @pytest.mark.parametrize("options", [{"redials": "ignore"}, {"columns": {"caller": ""}}])

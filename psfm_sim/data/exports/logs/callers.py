@@ -16,6 +16,7 @@ _HEADING = re.compile(rf"({_WHO})( ({_WHAT}))+|(tele)?phone( ({_WHAT}))?|{_ALONE
 _NOBODY = re.compile(
     r"\W*(0*(\.0+)?|1|none|null|n/?a|nan|anonymous|unknown|unavailable|withheld|private|restricted)\W*"
 )
+_DIGITS = 9
 _FEWEST_CALLERS = 0.02  # as a share of the rows; a column with fewer names a line or a site
 
 
@@ -25,7 +26,10 @@ def callers(fields: Fields) -> Ints | None:
         return None
     codes, names = fields.coded("caller", use=True)
     texts = pd.Series(names, dtype=object).astype(str).str.casefold().str.strip()
-    numbers = pd.util.hash_array(texts.to_numpy(object), categorize=False).view(np.int64)
+    # One phone number may be written with or without its country's code, and with any marks.
+    digits = texts.str.removesuffix(".0").str.replace(r"\D", "", regex=True).str[-_DIGITS:].str.lstrip("0")
+    keys = texts.mask(texts.str.fullmatch(r"[\d\s+().-]+"), digits)
+    numbers = pd.util.hash_array(keys.to_numpy(object), categorize=False).view(np.int64)
     return np.where(texts.str.fullmatch(_NOBODY), 0, numbers)[codes]
 
 
