@@ -26,4 +26,5 @@ with run.chart(table, 1, 3, size=(10, 2), sharey=True) as panels:
         scale = 1 if measure == "cost" else 100
         axes.errorbar(scale * table[measure], table.plan, xerr=scale * table[f"{measure}_half_width"], fmt="o")
         axes.set(xlabel=label, ylim=(1.6, -0.6))
+        axes.locator_params(axis="x", nbins=4)
     panels[0].axvline(70, color="black", linewidth=0.8)
