@@ -84,9 +84,9 @@ def _of_service(history: History, classes: dict[str, ClassFit]) -> Iterator[str]
 
 def _of_redials(history: History, classes: dict[str, ClassFit]) -> Iterator[str]:
     if not history.redials:
-        if "caller" in history.rows and history.options.redials == "estimate":
-            known = int((history.rows["caller"].fillna(0).ne(0) & ~history.rows["answered"]).sum())
-            yield f"The {known:,} lost calls whose callers are identified show no redials, so all calls count as fresh."
+        if followed := history.inquiry.followed:
+            finding = "are too few to show redials" if history.inquiry.has_too_few else "show no redials"
+            yield f"The lost calls whose callers are identified ({followed:,}) {finding}, so all calls count as fresh."
         return
     redials, arrivals = (sum(getattr(found, name) for found in classes.values()) for name in ("redials", "arrivals"))
     chances = sorted({f"{chance:.0%}" for chance in history.redials.chances.values()}, key=lambda text: int(text[:-1]))

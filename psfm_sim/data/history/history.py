@@ -4,7 +4,7 @@ import math
 import os
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -17,7 +17,7 @@ from psfm_sim.data.exports.records import Records, read_records
 from psfm_sim.data.history.calendar import are_among
 from psfm_sim.data.history.clocks import clocks_may_change, times_passed
 from psfm_sim.data.history.daily import Shape, even_shape, spread
-from psfm_sim.data.history.redials import Redials, find_redials
+from psfm_sim.data.history.redials import Inquiry, Redials, find_redials
 from psfm_sim.data.history.selection import joined, lines_of, selected, without_unused
 from psfm_sim.data.options import FitOptions
 from psfm_sim.data.tables.reading import Source, read_sheet, source_name
@@ -55,7 +55,7 @@ class History:
     skipped: Counter[str]
     used: int
     options: FitOptions
-    redials: Redials | None = None
+    inquiry: Inquiry = field(default_factory=Inquiry)
 
     @classmethod
     def read(cls, sources: Sequence[Source], options: FitOptions) -> Self:
@@ -94,8 +94,8 @@ class History:
     def with_redials(self) -> Self:
         if self.options.redials == "ignore" or self.options.patience == math.inf or "clock" in self.files[0].lacks:
             return self
-        rows, redials = find_redials(self.rows)
-        return replace(self, rows=rows, redials=redials)
+        rows, inquiry = find_redials(self.rows)
+        return replace(self, rows=rows, inquiry=inquiry)
 
     @classmethod
     def _shape(cls, options: FitOptions) -> Shape:
@@ -108,6 +108,10 @@ class History:
         grid = other.grid()
         usual = grid.counts.sum(axis=0) / np.maximum(grid.seen.sum(axis=0), 1e-9)
         return Shape(grid.edges, usual.sum(axis=1), dict(zip(other.classes, usual.T, strict=True)))
+
+    @property
+    def redials(self) -> Redials | None:
+        return self.inquiry.redials
 
     @property
     def patient(self) -> bool:

@@ -29,21 +29,32 @@ class Redials(NamedTuple):
     identified: float
 
 
-def find_redials(rows: pd.DataFrame) -> tuple[pd.DataFrame, Redials | None]:
+class Inquiry(NamedTuple):
+    """How many lost calls could be followed to their caller's next, and the redials that they show, if any."""
+
+    followed: int = 0
+    redials: Redials | None = None
+
+    @property
+    def has_too_few(self) -> bool:
+        return self.followed < _FEWEST_LOST
+
+
+def find_redials(rows: pd.DataFrame) -> tuple[pd.DataFrame, Inquiry]:
     """The rows with `fresh`, which is the part of each that is no redial; unchanged if the log shows none."""
-    rows = rows.drop(columns="fresh", errors="ignore")
     if "caller" not in rows:
-        return rows, None
+        return rows, Inquiry()
+    rows = rows.drop(columns="fresh", errors="ignore")
     calls = rows[rows["outside"]].reset_index(drop=True)
     is_known = _is_known(calls)
     lost, served = is_known & ~calls["answered"].to_numpy(bool), is_known & calls["answered"].to_numpy(bool)
-    if lost.sum() < _FEWEST_LOST:
-        return rows, None
+    if (inquiry := Inquiry(int(lost.sum()))).has_too_few:
+        return rows, inquiry
     gaps, successors = _next_calls(calls, is_known, 0)
     anyway = _calls_anyway(calls, is_known, served, gaps)
     came, background = (gaps[lost] < _WINDOW).mean(), (anyway < _WINDOW).mean()
     if came - background <= _SURE * np.sqrt(came * (1 - came) / lost.sum() + background / len(anyway)):
-        return rows, None
+        return rows, inquiry
 
     classes, job_class = calls["job_class"].cat.categories, calls["job_class"].cat.codes.to_numpy()
     again = lost & (gaps < _WINDOW)
@@ -57,7 +68,7 @@ def find_redials(rows: pd.DataFrame) -> tuple[pd.DataFrame, Redials | None]:
     fresh[rows["outside"].to_numpy()] -= redials
     identified = float(lost.sum() / (~calls["answered"]).sum())
     found = Redials(dict(zip(classes, chances.tolist(), strict=True)), _delays(gaps[lost], anyway), identified)
-    return rows.assign(fresh=fresh), found
+    return rows.assign(fresh=fresh), inquiry._replace(redials=found)
 
 
 def _is_known(calls: pd.DataFrame) -> Flags:

@@ -68,10 +68,19 @@ def test_regulars_who_never_redial_are_not_taken_to():
     assert any("show no redials" in note for note in result.notes)
 
 
-@pytest.mark.parametrize("options", [{"redials": "ignore"}, {"columns": {"caller": ""}}])
-def test_redials_can_be_left_in(options):
+@pytest.mark.parametrize("options", [{"redials": "ignore"}, {"columns": {"caller": ""}}, {"patience": "never"}])
+def test_redials_can_be_left_in_and_are_then_not_denied(options):
     log = log_of({"chance": 0.6, "after": 10})
-    assert system_of(fit(log, **options).scenario).expected_jobs == pytest.approx(len(log) / DAYS, rel=0.005)
+    result = fit(log, **options)
+    assert system_of(result.scenario).expected_jobs == pytest.approx(len(log) / DAYS, rel=0.005)
+    assert not [note for note in result.notes if "redials" in note]
+
+
+def test_a_few_known_callers_beside_a_switchboard_prove_nothing():
+    log = log_of({"chance": 0.6, "after": 10})
+    known = log["Outcome"].eq("abandoned").cumsum().le(5) | log["Outcome"].ne("abandoned")
+    result = fit(log.assign(**{"Caller ID": log["Caller ID"].where(known, "2025550100")}), columns={"id": ""})
+    assert any("are too few to show redials" in note for note in result.notes)
 
 
 def test_callers_are_followed_from_one_file_into_the_next():
