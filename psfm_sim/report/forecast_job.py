@@ -2,7 +2,7 @@
 
 import datetime
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -18,12 +18,11 @@ from psfm_sim.data.fitting.fit import read_history
 from psfm_sim.data.forecasting.accuracy import Accuracy, past_accuracy
 from psfm_sim.data.forecasting.forecaster import Diary
 from psfm_sim.data.forecasting.future import Future
-from psfm_sim.data.forecasting.remarks import remarks
 from psfm_sim.data.forecasting.scenarios import DatedScenario
 from psfm_sim.data.history.calendar import date_of, day_of
 from psfm_sim.data.tables.reading import Source
 from psfm_sim.data.tables.stamps import DAY
-from psfm_sim.model.schema.adjusting import Adjustments
+from psfm_sim.model.schema.adjusting import Adjustments, what_if
 from psfm_sim.model.schema.document import system_from
 from psfm_sim.model.schema.scenario import Scenario
 from psfm_sim.study.simulation import require_whole
@@ -60,8 +59,9 @@ class Forecast:
     @cached_property
     def scenario(self) -> Scenario:
         """The fitted network on those dates, ready for `run`."""
-        table = self._dated.table() | {"notes": [*self._dated.origin(), *self.assumed]}
-        return Scenario(self._adjustments.applied_to(system_from(table, "the forecast")))
+        volume, others = self._adjustments.scale_volume, replace(self._adjustments, scale_volume=None)
+        notes = [*self._dated.origin(), *self.assumed, *what_if("volume", volume)]
+        return Scenario(others.applied_to(system_from(self._dated.table() | {"notes": notes}, "the forecast")))
 
     @cached_property
     def accuracy(self) -> tuple[Accuracy, ...]:
@@ -73,7 +73,7 @@ class Forecast:
         """A row for each interval and class. From `low` to `high` is the 80% band of the count."""
         future, adjustments = self._future, self._adjustments
         seconds = (DAY * future.days[:, None] + future.grid.edges[:-1]).round().astype("M8[s]")
-        classes, figures = future.history.classes, future.counts(adjustments.scale_volume or 1)
+        classes, figures = future.history.classes, future.counts()
         handling = np.broadcast_to(self._dated.handling_seconds(), figures[0].shape) * (adjustments.scale_handling or 1)
         columns = zip(("mean", "low", "high", "handling_seconds"), (*figures, handling), strict=True)
         return pd.DataFrame(
@@ -85,7 +85,7 @@ class Forecast:
         """The `mean`, `low` and `high` of each date over all classes. The history's last days lead, with no band."""
         future = self._future
         past = future.grid.on(future.grid.days > future.grid.days[-1] - _DAYS_SHOWN)
-        mean, low, high = future.day_counts(self._adjustments.scale_volume or 1)
+        mean, low, high = future.day_counts()
         before = pd.DataFrame({"date": map(date_of, past.days), "mean": past.counts.sum(axis=(1, 2))})
         after = pd.DataFrame({"date": map(date_of, future.days), "mean": mean, "low": low, "high": high})
         return pd.concat([before, after], ignore_index=True)
@@ -111,7 +111,7 @@ class Forecast:
         if suffix in PICTURES:
             from psfm_sim.report.drawing.forecast_chart import forecast_picture
 
-            return forecast_picture(self._future, self._adjustments.scale_volume or 1, suffix[1:])
+            return forecast_picture(self._future, suffix[1:])
         if suffix == ".toml":
             return formats.toml_text(self.scenario.to_dict())
         if suffix == ".xlsx":
@@ -152,13 +152,13 @@ def forecast(
         span = f"the history runs from {date_of(earliest)} to {date_of(latest)}"
         raise InputError(f"--start must be after the first day, and within two years of the last; {span}")
     diary = Diary.of(holidays, _listed(closed), _listed(open), (earliest, int(dates[-1])), history.options)
-    future = Future.of(history, dates, diary)
+    future = Future.of(history, dates, diary, adjustments.scale_volume or 1)
     dated = DatedScenario.of(future, adjustments.sets_targets)
     odd = [
         {"date": str(date_of(day)), "arrivals": round(arrivals), "expected": round(expected), "reason": reason}
         for day, arrivals, expected, reason in future.forecaster.odd
     ]
-    notes = (*history.notes, *dated.network.notes, *remarks(future), *_on_units(adjustments))
+    notes = (*history.notes, *dated.network.notes, *dated.remarks, *_on_units(adjustments))
     return Forecast(tuple(odd), tuple(dated.network.text.assumed.values()), notes, future, dated, adjustments)
 
 

@@ -61,7 +61,7 @@ def odd_days(grid: Grid, almanac: Almanac, profiles: Profiles) -> list[OddDay]:
     """Those whose level or shape the other days and the calendar cannot explain."""
     if len(grid.days) < _FEWEST_DAYS:
         return []
-    usual = (profiles.counts[weekday_of(grid.days)] * grid.seen).sum(axis=2)
+    usual = profiles.in_what_was_seen(grid).sum(axis=2)
     counts, place = grid.counts.sum(axis=2), grid.days - almanac.first
     ordinary = (almanac.holiday[place] == 0) & ~almanac.after[place]
     totals = counts.sum(axis=1)

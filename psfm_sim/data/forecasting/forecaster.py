@@ -13,7 +13,7 @@ from psfm_sim.data.forecasting.days import OddDay, closed_holidays, odd_days, we
 from psfm_sim.data.forecasting.model import Model
 from psfm_sim.data.forecasting.outlook import Outlook, Today
 from psfm_sim.data.forecasting.profiles import Profiles
-from psfm_sim.data.history.calendar import are_among, weekday_of, weekdays_in
+from psfm_sim.data.history.calendar import are_among, weekdays_in
 from psfm_sim.data.history.changes import Change, level_steps, present_classes
 from psfm_sim.data.history.history import Grid
 from psfm_sim.data.options import FitOptions
@@ -77,7 +77,7 @@ class Forecaster:
         almanac = Almanac.of(grid.days[0], last, kinds, diary.holidays)
         usable = (almanac.kind_of(grid.days) >= 0) & ~np.isin(grid.days, [day for day in closed if closed[day]])
         profiles = Profiles.of(ordinary := grid.on(usable & plain), kinds)
-        usual = (profiles.counts[weekday_of(ordinary.days)] * ordinary.seen).sum(axis=1)
+        usual = profiles.in_what_was_seen(ordinary).sum(axis=1)
         steps = level_steps(ordinary.days, ordinary.counts.sum(axis=1), usual)
         almanac = replace(almanac, steps=tuple(step.day for step in steps))
         odd = odd_days(grid.on(usable), almanac, profiles)

@@ -22,7 +22,10 @@ _PAIRS, _FEWEST_PAIRS = 25, 5  # of paths
 
 @dataclass(frozen=True, eq=False)
 class Future:
-    """`grid` has the history's days before the first of `days`, and `history` any part of that day too."""
+    """`grid` has the history's days before the first of `days`, and `history` any part of that day too.
+
+    `scale` is a what-if's factor on the arrivals that are still to come.
+    """
 
     history: History
     grid: Grid
@@ -31,9 +34,10 @@ class Future:
     forecaster: Forecaster
     outlook: Outlook
     leaves_rows_out: bool
+    scale: float
 
     @classmethod
-    def of(cls, history: History, days: Ints, diary: Diary) -> Self:
+    def of(cls, history: History, days: Ints, diary: Diary, scale: float) -> Self:
         last = history.rows["day"].max()
         if lacks := history.files[0].lacks & {"date", "year"}:
             mend = "give --year" if "date" not in lacks else "name their column with --column date=NAME"
@@ -49,34 +53,33 @@ class Future:
         limits.refuse_above(limits.FORECAST_CELLS, cells, "intervals × classes", "lower --days, or raise --interval")
         forecaster = Forecaster.fitted(grid, diary, days[-1])
         leaves_rows_out = bool(last >= days[0] and not is_begun)
-        return cls(history, grid, days, today, forecaster, forecaster.outlook(days, today), leaves_rows_out)
+        return cls(history, grid, days, today, forecaster, forecaster.outlook(days, today), leaves_rows_out, scale)
 
     @property
     def stops_early(self) -> bool:
         """Whether the history ends part-way through a day, which earlier days saw more of."""
-        seen, counts = self.grid.seen, self.grid.counts
-        unseen = np.s_[np.flatnonzero(seen[-1].any(axis=1)).max(initial=-1) + 1 :]
-        return bool(counts[weekday_of(self.grid.days) == weekday_of(self.grid.days[-1]), unseen].any())
+        alike = weekday_of(self.grid.days) == weekday_of(self.grid.days[-1])
+        return bool(self.grid.counts[alike, first_unseen(self.grid.seen[-1]) :].any())
 
     @cached_property
     def paths(self) -> Floats:
         """Equally likely arrivals to expect, by path, day, interval and class. Fewer paths, if they would be huge."""
         pairs = limits.FORECAST_CELLS // self.outlook.mean.size
-        paths = self.outlook.paths(2 * min(max(pairs, _FEWEST_PAIRS), _PAIRS))
+        paths = self.scale * self.outlook.paths(2 * min(max(pairs, _FEWEST_PAIRS), _PAIRS))
         paths[:, 0] = np.where(self._passed, self._so_far, paths[:, 0])
         return paths
 
-    def counts(self, scale: float) -> tuple[Floats, Floats, Floats]:
+    def counts(self) -> tuple[Floats, Floats, Floats]:
         """The mean and the band of each count. An interval that has passed has its own count for all three."""
-        mean = scale * self.outlook.mean
+        mean = self.scale * self.outlook.mean
         figures = np.array([mean, *band(mean, mean**2 * np.expm1(self.outlook.spread))])
         figures[:, 0] = np.where(self._passed, self._so_far, figures[:, 0])
         return figures[0], figures[1], figures[2]
 
-    def day_counts(self, scale: float) -> tuple[Floats, Floats, Floats]:
+    def day_counts(self) -> tuple[Floats, Floats, Floats]:
         """The same for each day, over all classes."""
         known = self._so_far.sum() * (self.days == self.days[0])
-        rest = scale * np.maximum(self.paths.sum(axis=(2, 3)) - known, 0)
+        rest = np.maximum(self.paths.sum(axis=(2, 3)) - known, 0)
         low, high = band(rest.mean(axis=0), rest.var(axis=0))
         return known + rest.mean(axis=0), known + low, known + high
 
@@ -88,6 +91,11 @@ class Future:
     @property
     def _so_far(self) -> Floats:
         return np.where(self._passed, self.today.counts if self.today else 0.0, 0.0)
+
+
+def first_unseen(seen: Floats) -> int:
+    """The interval after the last of a day in which any class was seen."""
+    return int(np.flatnonzero(seen.any(axis=1)).max(initial=-1)) + 1
 
 
 def _as_far_as_seen(history: History, start: int) -> Grid:

@@ -12,7 +12,6 @@ from psfm_sim.data.forecasting.almanac import EFFECTS, Almanac
 from psfm_sim.data.forecasting.process import Belief, Process
 from psfm_sim.data.forecasting.profiles import Profiles
 from psfm_sim.data.forecasting.scores import Factors, Scores, scores_of
-from psfm_sim.data.history.calendar import weekday_of
 from psfm_sim.data.history.history import Grid
 
 USUAL_SIZES = np.array(list(EFFECTS.values()))
@@ -93,7 +92,7 @@ def _groups(waves: int, factors: Factors) -> Iterator[Group]:
 
 def _scale(grid: Grid, almanac: Almanac, profiles: Profiles, levels: Floats) -> Floats:
     ordinary = almanac.holiday[grid.days - almanac.first] == 0
-    expected = (profiles.counts[weekday_of(grid.days)] * grid.seen).sum(axis=1) * np.exp(np.minimum(levels, 20))
+    expected = profiles.in_what_was_seen(grid).sum(axis=1) * np.exp(np.minimum(levels, 20))
     return (grid.counts[ordinary].sum(axis=(0, 1)) + 0.1) / (expected[ordinary].sum(axis=0) + 0.1)
 
 

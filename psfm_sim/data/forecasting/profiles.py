@@ -44,6 +44,10 @@ class Profiles:
         waves = {day.tobytes(): _waves(day) for day in {day.tobytes(): day for day in counts}.values()}
         return cls(counts, [waves[day.tobytes()] for day in counts])
 
+    def in_what_was_seen(self, grid: Grid) -> Floats:
+        """The usual arrivals, by day, interval and class."""
+        return self.counts[weekday_of(grid.days)] * grid.seen
+
 
 def _bridged(counts: Floats, days: int) -> Floats:
     """With half an arrival in all for each quiet stretch within the day that may be empty by chance."""

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from psfm_sim.data.forecasting.future import Future
+from psfm_sim.data.forecasting.future import Future, first_unseen
 from psfm_sim.data.history.calendar import are_among, clock_text, date_of, weekday_of
 from psfm_sim.data.history.clocks import times_passed
 from psfm_sim.model.calendar import WEEKDAYS, weekdays_text
@@ -22,7 +22,7 @@ def _on_the_end(future: Future) -> Iterator[str]:
     grid, first = future.grid, future.days[0]
 
     def until(seen: np.ndarray) -> str:
-        return clock_text(grid.edges[np.flatnonzero(seen.any(axis=1)).max(initial=-1) + 1])
+        return clock_text(grid.edges[first_unseen(seen)])
 
     if future.leaves_rows_out:
         yield f"Rows from {date_of(first)} on were not used."

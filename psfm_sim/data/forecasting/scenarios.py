@@ -25,13 +25,14 @@ class DatedScenario:
     future: Future
     network: FittedNetwork
     factors: Floats | None
+    remarks: list[str]
 
     @classmethod
     def of(cls, future: Future, has_targets: bool) -> Self:
         edges = future.grid.edges
         rates = future.paths.max(axis=0) / np.diff(edges)[:, None]
         network = fit_network(future.history, future.grid, rates, has_targets)
-        return cls(future, network, handling_factors(network.history, edges))
+        return cls(future, network, handling_factors(network.history, edges), remarks(future))
 
     def handling_seconds(self) -> Floats:
         means = np.array([found.mean_service_seconds for found in self.network.classes.values()])
@@ -41,7 +42,7 @@ class DatedScenario:
         future = self.future
         days, odd = future.grid.days, ", ".join(str(date_of(each.day)) for each in future.forecaster.odd)
         source = f"Forecast from the {len(days):,} days from {date_of(days[0])} to {date_of(days[-1])}"
-        return [source + f", without the odd days {odd}" * bool(odd) + ".", *remarks(future)]
+        return [source + f", without the odd days {odd}" * bool(odd) + ".", *self.remarks]
 
     def table(self) -> dict[str, Any]:
         future = self.future

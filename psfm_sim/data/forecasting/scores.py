@@ -46,7 +46,7 @@ class Factors:
 
 def log_levels(grid: Grid, profiles: Profiles) -> Floats:
     """By day and class. A class that was closed or not seen goes with the day as a whole."""
-    usual = (profiles.counts[weekday_of(grid.days)] * grid.seen).sum(axis=1)
+    usual = profiles.in_what_was_seen(grid).sum(axis=1)
     counts = grid.counts.sum(axis=1)
     whole = (counts.sum(axis=1, keepdims=True) + 0.5) / (usual.sum(axis=1, keepdims=True) + 0.5)
     return np.log((counts * (usual > 0) + whole / 2) / (usual + 0.5))

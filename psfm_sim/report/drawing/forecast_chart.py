@@ -17,12 +17,12 @@ _DAYS_SHOWN = 120  # of the history's totals
 _DAYS_IN_DETAIL = 7  # of its intervals
 
 
-def forecast_picture(future: Future, scale: float, file_format: str) -> bytes:
+def forecast_picture(future: Future, file_format: str) -> bytes:
     with chart_style():
         figure = Figure(figsize=(11, 6), layout="constrained")
         above, below = figure.subplots(2)
-        _draw_days(above, future, scale)
-        _draw_intervals(below, future, scale)
+        _draw_days(above, future)
+        _draw_intervals(below, future)
         for axes in (above, below):
             axes.xaxis.set_major_locator(locator := AutoDateLocator(maxticks=16))
             axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
@@ -32,25 +32,25 @@ def forecast_picture(future: Future, scale: float, file_format: str) -> bytes:
     return image.getvalue()
 
 
-def _draw_days(axes: Axes, future: Future, scale: float) -> None:
+def _draw_days(axes: Axes, future: Future) -> None:
     past = future.grid.on(future.grid.days >= future.grid.days[-1] - _DAYS_SHOWN)
     totals, is_odd = past.counts.sum(axis=(1, 2)), np.isin(past.days, [each.day for each in future.forecaster.odd])
     axes.plot(past.days.astype("M8[D]"), totals, ".-", color=INK, linewidth=0.6, markersize=4, label="history")
     if is_odd.any():
         axes.plot(past.days[is_odd].astype("M8[D]"), totals[is_odd], "x", color=colour(1), label="odd, and left out")
-    mean, low, high = (figure[future.outlook.mean.any(axis=(1, 2))] for figure in future.day_counts(scale))
+    mean, low, high = (figure[future.outlook.mean.any(axis=(1, 2))] for figure in future.day_counts())
     dates = future.days[future.outlook.mean.any(axis=(1, 2))].astype("M8[D]")
     label = "forecast, with its 80% band"
     axes.errorbar(dates, mean, [mean - low, high - mean], fmt="o", markersize=4, color=colour(0), label=label)
     axes.set_ylabel("Arrivals a day")
 
 
-def _draw_intervals(axes: Axes, future: Future, scale: float) -> None:
+def _draw_intervals(axes: Axes, future: Future) -> None:
     past, edges = future.grid.on(future.grid.days > future.grid.days[-1] - _DAYS_IN_DETAIL), future.grid.edges
     if future.days[0] - past.days[-1] <= 2 * _DAYS_IN_DETAIL:
         seen = np.where(past.seen.any(axis=2), past.counts.sum(axis=2), np.nan)
         axes.plot(*_steps(past.days, edges, seen), color=INK, linewidth=0.9, label="history")
-    totals = scale * future.paths.sum(axis=3)
+    totals = future.paths.sum(axis=3)
     times, mean = _steps(future.days, edges, totals.mean(axis=0))
     low, high = (_steps(future.days, edges, end)[1] for end in band(totals.mean(axis=0), totals.var(axis=0)))
     axes.fill_between(times, low, high, color=colour(0), alpha=0.25, linewidth=0, label="80% band")

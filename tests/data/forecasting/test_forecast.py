@@ -207,10 +207,12 @@ def test_a_wandering_level_is_seldom_taken_for_a_step(random):
     assert sum(any("stepped" in note for note in forecast(history).notes) for history in histories) <= 2
 
 
-def test_a_day_that_has_begun_has_one_total(random):
+@pytest.mark.parametrize("scale", [None, 1.5])
+def test_a_day_that_has_begun_has_one_total(random, scale):
     history = counted(random, calls=usual(29))[:-10]
     history.iloc[-6:] *= 2
-    result = forecast(history, start="2025-02-03", days=1)
+    result = forecast(history, start="2025-02-03", days=1, scale_volume=scale)
+    assert result.table()["mean"][:6].tolist() == history.iloc[-6:].to_numpy().ravel().tolist()
     totals = result.day_table()["mean"].iloc[-1], system_of(result.scenario).expected_jobs
     assert totals == pytest.approx([result.table()["mean"].sum()] * 2, rel=1e-3)
     assert any("--start 2025-02-03" in note for note in forecast(history).notes)
