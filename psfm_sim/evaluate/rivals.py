@@ -6,8 +6,8 @@ import numpy as np
 
 from psfm_sim.common.arrays import Floats, Ints, product, rounded_off
 from psfm_sim.fluid.pointwise.model import pointwise_of
-from psfm_sim.fluid.staffing.programme import lagged_demand
 from psfm_sim.fluid.staffing.roster import Roster
+from psfm_sim.model.network import onward_chances
 from psfm_sim.model.staffing import Schedule
 from psfm_sim.model.system import System
 from psfm_sim.search.exact.erlang import erlang_a_servers, erlang_c_servers
@@ -23,9 +23,9 @@ class ErlangPlanner:
         roster, network = Roster(system, interval), system.network
         self._system, self._edges, self._most = system, roster.edges, roster.most_servers
         self._outside = (
-            np.diff(lagged_demand(roster).mean_path.volume(roster.edges), axis=0) / np.diff(roster.edges)[:, None]
+            np.diff(roster.lagged_demand.mean_path.volume(roster.edges), axis=0) / np.diff(roster.edges)[:, None]
         )
-        onward = product(network.routing, network.incidence.T) / np.maximum(network.incidence.sum(axis=1), 1)
+        onward = onward_chances(network)
         flows = np.linalg.lstsq(np.eye(len(onward)) - onward, self._outside.T)[0].T
         flows = np.maximum(rounded_off(flows), 1e-300)  # with no calls, rounding can leave a rate below 0
         self._rate, self._mix = flows.sum(axis=1), flows / flows.sum(axis=1, keepdims=True)

@@ -103,6 +103,16 @@ def never_lost(network: Network) -> Flags:
     return np.isinf(network.loss_penalty) & (np.isinf(network.queue_limit) | (network.redial_chance == 1))
 
 
+def answers_in_time(network: Network) -> Flags:
+    """Whether each activity's `min_wait` lets it answer within its class's threshold."""
+    return network.min_wait <= network.answer_within[network.activity_class]
+
+
+def onward_chances(network: Network) -> Floats:
+    """That a job goes on to each class, by row, from each. A class's activities are taken to share its jobs equally."""
+    return product(network.routing, network.incidence.T) / np.maximum(network.incidence.sum(axis=1), 1)
+
+
 @lru_cache(maxsize=8)
 def general_activities(network: Network) -> tuple[str, ...]:
     """Those that create jobs for sure, or do not take exactly one job and one server (Section 8)."""

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from psfm_sim.common.arrays import Flags, Floats, product, rounded_off
+from psfm_sim.common.arrays import Floats, product, rounded_off
 from psfm_sim.fluid.staffing.first_stage import decisions_of
 from psfm_sim.fluid.staffing.roster import Roster
-from psfm_sim.model.network import Network, general_activities, never_lost
+from psfm_sim.model.network import Network, answers_in_time, general_activities, never_lost, onward_chances
 from psfm_sim.model.shifts import heads_behind
 from psfm_sim.model.system import System
 from psfm_sim.search.exact.erlang import erlang_c_servers
@@ -47,7 +47,7 @@ def erlang_c_teams(roster: Roster) -> Teams | None:
         return None
     programme, decisions = Programme(), decisions_of(roster)
     heads = decisions.add_to(programme, decisions.cost)
-    chosen = programme.add_columns(np.zeros(len(network.activities)), 0, _is_in_time(network))
+    chosen = programme.add_columns(np.zeros(len(network.activities)), 0, answers_in_time(network))
     programme.require_whole(np.append(heads[decisions.whole], chosen))
     programme.add_rows(network.incidence[network.incidence.any(axis=1)], chosen, 1, 1)
     cover = sparse.csr_array(decisions.cover.reshape(-1, len(heads)))
@@ -74,7 +74,7 @@ def _needs(roster: Roster) -> Floats | None:
     wait = np.array([min(kind.max_mean_wait or math.inf, overall.max_mean_wait or math.inf) for kind in kinds])
     within, level, wait = (by_class[network.activity_class] for by_class in (network.answer_within, level, wait))
     occupancy = np.array([pool.max_occupancy or 1 for pool in system.pools.values()])[network.activity_pool]
-    delay = network.min_wait * _is_in_time(network)
+    delay = network.min_wait * answers_in_time(network)
     for_waits = erlang_c_servers(rates, service, within - delay, level, np.maximum(wait - delay, wait / 100))
     servers = np.maximum(for_waits, np.ceil(rounded_off(rates * service / occupancy)))
     needs = np.maximum.reduceat(servers, edges.searchsorted(roster.edges[:-1]))
@@ -86,14 +86,9 @@ def _needs(roster: Roster) -> Floats | None:
     return needs * is_open
 
 
-def _is_in_time(network: Network) -> Flags:
-    """Whether each activity may answer within its class's threshold."""
-    return network.min_wait <= network.answer_within[network.activity_class]
-
-
 def _visits(network: Network) -> Floats | None:
-    """To each class, by a job that enters each. A class's activities are taken to share its jobs equally."""
-    onward = product(network.routing, network.incidence.T) / np.maximum(network.incidence.sum(axis=1), 1)
+    """To each class, by a job that enters each."""
+    onward = onward_chances(network)
     if np.abs(np.linalg.eigvals(onward)).max() > 1 - 1e-9:
         return None
     return rounded_off(np.linalg.inv(np.eye(len(onward)) - onward), 24)

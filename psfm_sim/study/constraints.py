@@ -79,6 +79,10 @@ class Constraints:
         doubt = design.share_half_widths(bad, counted, 2 * confidence - 1)
         return excess - doubt, excess + doubt
 
+    def surely_missed(self, sample: Sample) -> Flags:
+        """Beyond chance."""
+        return self.excess(sample, 0.975)[0] > 0
+
     def judge(self, sample: Sample, confidence: float) -> list[TargetResult]:
         design, (bad, counted), (missed, days, _) = sample.design, self._by_span(sample), self._tested(sample)
         nobody = ~counted.any(axis=0)

@@ -15,7 +15,7 @@ from psfm_sim.control.scoring import blockable
 from psfm_sim.control.valuation import Valuation
 from psfm_sim.engines.matching import assignments
 from psfm_sim.engines.simpy_engine.announcements import balks
-from psfm_sim.engines.simpy_engine.routing import best_start, fresh_allocation, may_take, tiers
+from psfm_sim.engines.simpy_engine.routing import best_start, fresh_allocation, may_take, tiers_of
 from psfm_sim.engines.simpy_engine.state import Activity, Buffer, Job, Pool, Rule
 from psfm_sim.engines.simpy_engine.world import World
 from psfm_sim.engines.valuation import values_at_each
@@ -34,6 +34,7 @@ class Decider:
         for activity, rule in zip(self.world.activities, rules.activities.tolist(), strict=True):
             activity.rule = Rule(*rule)
             activity.bonus = 0.0
+        self._tiers = tiers_of(self.world.activities)
         for buffer in self.world.buffers:
             buffer.queue_limit = float(rules.queue_limit[buffer.index])
             buffer.block_above = float(rules.block_above[buffer.index])
@@ -73,13 +74,13 @@ class Decider:
         """With preemption. An assignment is the one with the highest total score."""
         world = self.world
         if not self._rules.assigned:
-            return fresh_allocation(world.activities, world.env.now)
+            return fresh_allocation(self._tiers, world.env.now)
         servers = np.array([pool.scheduled for pool in world.pools])
         bonus = np.array([activity.bonus for activity in world.activities])
         (counts,) = assignments(self._rules, world.replication.network, world.jobs_present()[None], servers, bonus)
         wanted = dict(zip(world.activities, counts.tolist(), strict=True))
         self._spare = {pool for pool in world.pools if sum(wanted[each] for each in pool.activities) < pool.scheduled}
-        return fresh_allocation(world.activities, world.env.now, wanted) if self._rules.overflows.any() else wanted
+        return fresh_allocation(self._tiers, world.env.now, wanted) if self._tiers[1:] else wanted
 
     def _too_dear(self, buffer: Buffer) -> bool:
         if self._valuation is None or buffer.block_above == math.inf:
@@ -154,7 +155,7 @@ class AskingDecider(Decider):
         if not self._chooses:
             return super().allocation()
         busy = [0] * len(self.world.activities)
-        for tier in tiers(self.world.activities):
+        for tier in self._tiers:
             while activity := self._choose(busy, tier):
                 busy[activity.index] += 1
         return dict(zip(self.world.activities, busy, strict=True))

@@ -48,19 +48,20 @@ def best_start(candidates: Iterable[Activity], now: float) -> Activity | None:
     return best
 
 
-def tiers(activities: Sequence[Activity]) -> list[list[Activity]]:
+def tiers_of(activities: Sequence[Activity]) -> list[list[Activity]]:
     """With preemption, activities get servers in order of `min_wait`. Any job in service then suits all of them."""
     waits = sorted({0, *(activity.rule.min_wait for activity in activities)})
     return [[activity for activity in activities if activity.rule.min_wait == wait] for wait in waits]
 
 
 def fresh_allocation(
-    activities: Sequence[Activity], now: float, assigned: dict[Activity, int] | None = None
+    tiers: list[list[Activity]], now: float, assigned: dict[Activity, int] | None = None
 ) -> dict[Activity, int]:
     """With preemption: the allocation that the directive would build if every job present were waiting.
 
     The first tier may have been `assigned` already.
     """
+    activities = [activity for tier in tiers for activity in tier]
     jobs = {buffer: [*buffer.serving, *buffer.waiting] for buffer in {activity.buffer for activity in activities}}
     unplaced = {buffer: len(present) for buffer, present in jobs.items()}
     idle = {activity.pool: activity.pool.scheduled for activity in activities}
@@ -86,7 +87,7 @@ def fresh_allocation(
 
     for activity, servers in (assigned or {}).items():
         give(activity, servers)
-    for tier in tiers(activities)[bool(assigned) :]:
+    for tier in tiers[bool(assigned) :]:
         while best := best_of(tier):
             give(best, 1)
     return busy

@@ -9,7 +9,7 @@ from psfm_sim.fluid.advice import warn_of_free_balking
 from psfm_sim.fluid.must_serve import peaks_to_serve, require_served
 from psfm_sim.fluid.pointwise.model import pointwise_of
 from psfm_sim.fluid.prediction import expected_costs
-from psfm_sim.fluid.staffing.programme import Solution, is_large, lagged_demand, solve_roster
+from psfm_sim.fluid.staffing.programme import Solution, is_large, solve_roster
 from psfm_sim.fluid.staffing.roster import Gap, Roster
 from psfm_sim.model.demand.law import Demand
 from psfm_sim.model.system import System
@@ -59,7 +59,7 @@ def fluid_plan(roster: Roster, gap: float | None = None, lag: bool = False) -> F
         return plan_of(roster, Solution(np.zeros(0), np.zeros(0), 0.0))
     if not (lag and roster.varies):
         return plan_of(roster, solve_roster(roster, gap))
-    demand = lagged_demand(roster)
+    demand = roster.lagged_demand
     solution = solve_roster(roster, gap, demand)
     own = plan_of(roster, solution, demand)
     rough = max(gap or 0, _ROUGH_IF_LARGE if is_large(roster) else _ROUGH_GAP)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from psfm_sim.common import limits
-from psfm_sim.common.arrays import Floats, Ints, product
+from psfm_sim.common.arrays import Floats, Ints
 from psfm_sim.common.errors import InputError
 from psfm_sim.fluid.must_serve import peaks_to_serve, require_served
 from psfm_sim.fluid.pointwise.forms import convex_classes, curved_classes
@@ -132,15 +132,3 @@ def _recourse(roster: Roster, demand: Demand, periods: Ints, cushion: Callable[[
     small = len(points.rates) * columns <= _EXTENSIVE_COLUMNS
     groups = len(points.rates) if small else max(_MASTER_COLUMNS // columns, _FEWEST_GROUPS)
     return Recourse(pointwise_of(system).problem, points, decisions, groups, peaks)
-
-
-def lagged_demand(roster: Roster) -> Demand:
-    """Demand as the servers feel it: each arrival's work is spread over the residual of its service time."""
-    network = roster.system.network
-    residual = [
-        product(values**2, chances) / product(2 * values, chances)
-        for values, chances in (law.strata(512) for law in network.service)
-    ]
-    lags = product(network.incidence, np.array(residual)) / np.maximum(network.incidence.sum(axis=1), 1e-300)
-    thirds = roster.edges[:-1, None] + np.diff(roster.edges)[:, None] * np.arange(3) / 3
-    return roster.system.load.lagged(np.maximum(lags, 1e-9), thirds.ravel(), roster.system.repeats)

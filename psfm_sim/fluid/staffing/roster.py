@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from psfm_sim.common import limits
-from psfm_sim.common.arrays import Flags, Floats
+from psfm_sim.common.arrays import Flags, Floats, product
 from psfm_sim.common.errors import InputError
 from psfm_sim.fluid.staffing.decisions import Decisions
 from psfm_sim.fluid.staffing.posts import Post, interval_edges, is_open, or_unlimited, posts_of
+from psfm_sim.model.demand.law import Demand
 from psfm_sim.model.shifts import Family, concurrencies, on_duty
 from psfm_sim.model.system import System
 
@@ -69,6 +71,18 @@ class Roster:
     def linked(self) -> bool:
         """Whether the periods must be planned together."""
         return bool(self.on_shifts or self.smoothing)
+
+    @cached_property
+    def lagged_demand(self) -> Demand:
+        """Demand as the servers feel it: each arrival's work is spread over the residual of its service time."""
+        network = self.system.network
+        residual = [
+            product(values**2, chances) / product(2 * values, chances)
+            for values, chances in (law.strata(512) for law in network.service)
+        ]
+        lags = product(network.incidence, np.array(residual)) / np.maximum(network.incidence.sum(axis=1), 1e-300)
+        thirds = self.edges[:-1, None] + np.diff(self.edges)[:, None] * np.arange(3) / 3
+        return self.system.load.lagged(np.maximum(lags, 1e-9), thirds.ravel(), self.system.repeats)
 
     def shrinkage(self, pool: int) -> float:
         """The share of a post's number that is not on duty. Outside shifts, shrinkage is in the post's cost instead."""

@@ -104,17 +104,13 @@ class Refiner:
                     search.mend(sample)
             except OutOfTime:
                 break
-        if not (all(met) or self._budget.cut_short) and self._is_missed(sample) and search.retreat():
+        if not (all(met) or self._budget.cut_short) and self._limits.surely_missed(sample).any() and search.retreat():
             (sample,) = self._test([search.experiment()], search.test_size())
             results = self._limits.judge(sample, evidence.level(attempt + 1))
         held_back = self._space.roster.linked or search.moves_policy
         if held_back and self._space.at_a_limit(search.heads) and not self._budget.cut_short:
             verdicts.refuse_if_far_off(sample, self._limits, self._base.label, "in the best plan within `max_servers`")
         return _Verdict(sample, results)
-
-    def _is_missed(self, sample: Sample) -> bool:
-        """Whether some target is, beyond chance."""
-        return bool((self._limits.excess(sample, 0.975)[0] > 0).any())
 
     def _test(self, experiments: list[Experiment], count: float) -> list[Sample]:
         """On the same fresh seeds."""

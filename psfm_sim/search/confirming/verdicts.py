@@ -6,6 +6,7 @@ import numpy as np
 
 from psfm_sim.common.errors import InputError
 from psfm_sim.model.coverage import Unattended, unattended
+from psfm_sim.model.network import answers_in_time
 from psfm_sim.model.remarks import Advice, how_to_warm_up, nobody_on_duty, past_the_horizon, unpriced_blocking
 from psfm_sim.model.shifts import heads_behind
 from psfm_sim.search.refining.steady import SteadyQueue
@@ -38,12 +39,11 @@ def unconfirmed(
     if not missed:
         return
     result = results[missed[0]]
-    worse = limits.excess(sample, 0.975)[0].ravel()[missed[0]] > 0
     if cut_short:
         cause = "raise --time-limit, which stopped the search"
     elif limits.too_few(sample).ravel()[missed[0]]:
         cause = f"{sample.replications} replications are too few to tell, so raise --budget"
-    elif worse:
+    elif limits.surely_missed(sample).ravel()[missed[0]]:
         cause = _obstacle(sample, result, policy) or "raise the limits on servers, or --budget"
     else:
         cause = "that is too close to tell, so raise --budget or the limits on servers"
@@ -64,7 +64,7 @@ def _obstacle(sample: Sample, result: TargetResult, policy: str) -> str | None:
         if chosen[gap.classes].any() and ((starts < result.end) & (ends > result.start)).any():
             return f"nobody {gap.describe(system)}, so cover that time"
     network, served = system.network, sample.total("completions").sum(axis=0) * chosen[system.network.activity_class]
-    late = served * (network.min_wait > network.answer_within[network.activity_class])
+    late = served * ~answers_in_time(network)
     if result.measure == "service_level" and late.sum() > (1 - result.target) * served.sum():
         return f"the `min_wait` of {network.activities[late.argmax()]!r} is beyond `answer_within`, so shorten it"
     if sample.total("blocked")[:, chosen & np.isinf(system.network.queue_limit)].any():

@@ -11,7 +11,6 @@ from dataclasses import replace
 import numpy as np
 
 from psfm_sim.common.arrays import Flags, Floats, product, rounded_off
-from psfm_sim.fluid.staffing.programme import lagged_demand
 from psfm_sim.search.refining.space import Space
 from psfm_sim.search.refining.start import mean_services
 from psfm_sim.search.refining.surface import Surface
@@ -24,7 +23,7 @@ class Borrowing:
         self._space, self._lengths = space, np.diff(space.edges)
         self.applies = space.covered.any(axis=1).sum() >= _FEWEST_PERIODS
         if self.applies:
-            volume = np.diff(lagged_demand(space.roster).mean_path.volume(space.edges), axis=0)
+            volume = np.diff(space.roster.lagged_demand.mean_path.volume(space.edges), axis=0)
             self._load = product(volume, mean_services(space.system.network)) / self._lengths
             arrivals = np.diff(space.system.demand.mean_path.volume(space.edges), axis=0).sum(axis=1, keepdims=True)
             self._arrivals = np.where(arrivals > 1e-9, arrivals, 0)

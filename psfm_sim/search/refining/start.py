@@ -14,7 +14,7 @@ from psfm_sim.common.errors import InputError
 from psfm_sim.fluid.pointwise.forms import undefined_because
 from psfm_sim.fluid.staffing.decomposition import MOST_ROUNDS
 from psfm_sim.fluid.staffing.fluid_plan import FluidPlan, fluid_plan, plan_of
-from psfm_sim.fluid.staffing.programme import is_large, lagged_demand, solve_roster
+from psfm_sim.fluid.staffing.programme import is_large, solve_roster
 from psfm_sim.fluid.staffing.roster import Roster
 from psfm_sim.model.network import Network
 from psfm_sim.model.schema.document import changed
@@ -49,7 +49,7 @@ def starting_point(roster: Roster, gap: float | None, lag: bool) -> Start:
         return rates * (1 + margins / np.sqrt(product(rates, service) + 0.1)[:, None])
 
     cautious = Roster(_with_dear_losses(roster, service), roster.interval, roster.smoothing)
-    demand = lagged_demand(cautious) if roster.varies else None
+    demand = roster.lagged_demand if roster.varies else None
     pools = len(roster.pools)
     rough = _LARGE_GAP if slow_to_prove else _GAP_A_POOL * pools
     safe = solve_roster(cautious, rough, demand, with_margin, min(_POOL_ROUNDS // pools, MOST_ROUNDS))
