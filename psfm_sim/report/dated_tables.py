@@ -34,7 +34,8 @@ def _days(result: "Forecast") -> Table:
         if math.isnan(day.low):
             return [date, "#" * round(scale * day.mean), f"{day.mean:,.0f}", ""]
         bar = "=" * round(scale * day.low) + "-" * (round(scale * day.high) - round(scale * day.low))
-        return [date, bar, number(round(day.mean, 1)), f"{day.low:,.0f} to {day.high:,.0f}" if day.mean else "closed"]
+        mean = f"{day.mean:,.0f}" if day.mean >= 10 else number(round(day.mean, 1))
+        return [date, bar, mean, f"{day.low:,.0f} to {day.high:,.0f}" if day.mean else "closed"]
 
     note = "# is the history. = is the forecast, up to its band, and - the band, which holds four days in five."
     return Table("Arrivals", ["Date", "", "Arrivals", "Band"], [row(day) for day in days.itertuples()], note, labels=2)

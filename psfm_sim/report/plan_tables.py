@@ -89,7 +89,9 @@ def _staffing(plan: Plan) -> Table:
         note += f" That ignores the lag. With it, the fluid cost is {cost}, {within} of that model's best."
     elif plan.planned and not plan.refinement:
         note += f" The plan is {_within(plan.gap)} of the fluid model's best."
-    return Table("Staffing", ["Pool", "Source", "Servers", *["Heads"] * shrinks, "Fluid optimum"], rows, note, labels=2)
+    varies = not all(isinstance(servers, int) for servers in plan.servers.values())
+    headings = ["Pool", "Source", "Servers", *["Heads"] * shrinks, "Fluid optimum" + ", on average" * varies]
+    return Table("Staffing", headings, rows, note, labels=2)
 
 
 def _shifts(plan: Plan) -> Table:

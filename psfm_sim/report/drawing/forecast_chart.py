@@ -15,6 +15,10 @@ from psfm_sim.report.drawing.style import INK, chart_style, colour
 
 _DAYS_SHOWN = 120  # of the history's totals
 _DAYS_IN_DETAIL = 7  # of its intervals
+# By the step between ticks, from years to seconds. Each date names its month, since an axis may span several.
+_TICKS = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%H:%M:%S"]
+_FIRST_TICKS = ["", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M"]
+_YEARS = ["", *["%Y"] * 5]
 
 
 def forecast_picture(future: Future, file_format: str) -> bytes:
@@ -25,7 +29,8 @@ def forecast_picture(future: Future, file_format: str) -> bytes:
         _draw_intervals(below, future)
         for axes in (above, below):
             axes.xaxis.set_major_locator(locator := AutoDateLocator(maxticks=16))
-            axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+            labels = ConciseDateFormatter(locator, formats=_TICKS, zero_formats=_FIRST_TICKS, offset_formats=_YEARS)
+            axes.xaxis.set_major_formatter(labels)
             axes.set_ylim(0, 1.15 * axes.get_ylim()[1])
             axes.legend(ncols=4, loc="upper left", borderaxespad=0)
         figure.savefig(image := io.BytesIO(), format=file_format)
