@@ -28,3 +28,4 @@ with run.chart(table, 1, 3, size=(10, 2), sharey=True) as panels:
         axes.set(xlabel=label, ylim=(1.6, -0.6))
         axes.locator_params(axis="x", nbins=4)
     panels[0].axvline(70, color="black", linewidth=0.8)
+    panels[0].annotate("target", (70, 0.5), xytext=(-4, 0), textcoords="offset points", ha="right", va="center")

@@ -26,6 +26,6 @@ with run.chart(table, 3, 3, size=(10.5, 9.5), sharey=True, sharex=True) as panel
         axes.errorbar(part.percent_above, part.policy, xerr=part.percent_half_width, fmt="o", markersize=4)
         axes.axvline(0, color="black", linewidth=0.8)
         axes.set_xscale("symlog", linthresh=10)
-        axes.set_xticks(ticks := [-10, 0, 10, 100, 1000], map(str, ticks))
+        axes.set_xticks(ticks := [-100, -10, 0, 10, 100, 1000], map(str, ticks))
         axes.set_title(name)
     panels[0].figure.supxlabel("Operating cost above psfm-plus (%), with paired 95% intervals")
