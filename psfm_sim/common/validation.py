@@ -36,6 +36,10 @@ class KeyProblem(ValueError):
         self.key = key
 
 
+class _UnknownKey(KeyProblem):
+    """One that its table does not have, though another may."""
+
+
 def _whole(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
@@ -77,14 +81,18 @@ class Spec(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
+    @classmethod
+    def known_keys(cls) -> list[str]:
+        return [field.alias or name for name, field in cls.model_fields.items()]
+
     @model_validator(mode="before")
     @classmethod
     def _refuse_unknown_keys(cls, table: Any) -> Any:
         if isinstance(table, Mapping):
-            known = [field.alias or name for name, field in cls.model_fields.items()]
+            known = cls.known_keys()
             for key in table:
                 if key not in known:
-                    raise KeyProblem((str(key),), f"unknown key; {suggest(str(key), known)}")
+                    raise _UnknownKey((str(key),), f"unknown key; {suggest(str(key), known)}")
         return table
 
 
@@ -142,12 +150,15 @@ _MESSAGES = {
 }
 
 
-def explain(error: ValidationError) -> str:
-    """The first fault, as 'key: what is wrong'."""
+def explain(error: ValidationError, places: Mapping[str, type[Spec]] | None = None) -> str:
+    """The first fault, as 'key: what is wrong'. `places` are where a key that is out of place may belong."""
     fault = error.errors()[0]
     key, context = fault["loc"], fault.get("ctx", {})
     if cause := context.get("error"):
         key, message = (*key, *getattr(cause, "key", ())), str(cause)
+        homes = [place for place, spec in (places or {}).items() if key and key[-1] in spec.known_keys()]
+        if homes and isinstance(cause, _UnknownKey):
+            message = message.replace("; ", f" here, but it can go {' or '.join(homes)}; otherwise, ", 1)
     elif fault["type"] == "missing":
         message = "missing; this key is required"
     elif fault["type"] in _MESSAGES:

@@ -90,6 +90,17 @@ class _File(Spec):
         return self
 
 
+_PLACES: dict[str, type[Spec]] = {
+    "at the top, before any [table]": _File,
+    "in [classes.NAME]": JobClass,
+    "in [pools.NAME]": Pool,
+    "in [activities.NAME]": Activity,
+    "in [shifts.NAME]": ShiftEntry,
+    "in [targets]": Targets,
+    "in [plan]": PlanSettings,
+}
+
+
 def system_from(table: Mapping[str, Any], source: str) -> System:
     """The one place where a scenario is checked."""
     try:
@@ -167,4 +178,4 @@ def _validated(table: Any, source: str) -> _File:
             convert_times(table)
         return _File.model_validate(table)
     except ValidationError as error:
-        raise InputError(f"{source}: {explain(error)}") from None
+        raise InputError(f"{source}: {explain(error, _PLACES)}") from None
