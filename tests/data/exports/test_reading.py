@@ -12,6 +12,7 @@ from psfm_sim import InputError, fit
 from psfm_sim.model.schema.loading import system_of
 
 from support import real_data
+from support.histories import counted, usual
 from support.tables import fitted
 
 CALLS = """Call Start,Queue,Wait Time (s),Talk Time,Outcome
@@ -247,3 +248,15 @@ def test_overlapping_files_a_stray_date_and_intervals_named_by_their_end(tmp_pat
     (tmp_path / "more.csv").write_text(intervals("Time,Offered", "5", times=("11:00", "11:15")))
     with pytest.raises(InputError, match="of 30 and 15 minutes"):
         fit([tmp_path / "in.csv", tmp_path / "more.csv"])
+
+
+@pytest.mark.parametrize("form", ["intervals", "days", "times across", "dates across"])
+def test_stamps_that_label_the_rows_need_no_heading(form, tmp_path):
+    """As pandas writes its index, and as a pivot table leaves its corner."""
+    counts = counted(np.random.default_rng(0), calls=usual(14))
+    wide = counts["calls"].groupby([counts.index.date, counts.index.strftime("%H:%M")]).sum().unstack()
+    tables = {"intervals": counts, "days": counts.resample("B").sum(), "times across": wide, "dates across": wide.T}
+    tables[form].to_csv(tmp_path / "counts.csv")
+    result = fit(tmp_path / "counts.csv")
+    assert [each.arrivals for each in result.classes.values()] == [counts["calls"].sum()]
+    assert result.to_dict()["days"] == 10

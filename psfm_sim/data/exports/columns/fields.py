@@ -53,9 +53,10 @@ class Fields:
         return [self.roles[role] for role in roles if role in self.roles]
 
     def free(self, *kinds: str) -> list[int]:
-        """The columns of these kinds that have no role."""
-        taken = set(self.roles.values())
-        return [k for k, name in enumerate(self.sheet.headings) if name and k not in taken and self.kinds[k] in kinds]
+        """The columns of these kinds that have no role. Each needs a heading, but for stamps that label the rows."""
+        taken, has_index = set(self.roles.values()), self.kinds[0] in ("moment", "date", "clock")
+        usable = [k for k, name in enumerate(self.sheet.headings) if name or (k == 0 and has_index)]
+        return [k for k in usable if k not in taken and self.kinds[k] in kinds]
 
     def heading(self, role: str) -> str:
         return self.sheet.headings[self.roles[role]]
