@@ -22,7 +22,8 @@ def _on_the_end(future: Future) -> Iterator[str]:
     grid, first = future.grid, future.days[0]
 
     def until(seen: np.ndarray) -> str:
-        return clock_text(grid.edges[first_unseen(seen)])
+        last = max(first_unseen(seen) - 1, 0)
+        return clock_text(round(np.interp(seen[last].max(), [0, 1], grid.edges[last : last + 2]) / 60) * 60)
 
     if future.leaves_rows_out:
         yield f"Rows from {date_of(first)} on were not used."
@@ -52,6 +53,8 @@ def _on_weekdays(future: Future) -> Iterator[str]:
     is_shut = (almanac.kinds[weekdays] < 0) & ~opened
     if shut := np.unique(weekdays[is_shut]).tolist():
         yield f"The history has no arrivals on {weekdays_text(shut)}, so those days are taken as closed."
+    if not future.outlook.mean.any():
+        yield "These dates have no arrivals, so there is nothing to plan. Try another --start, or more --days."
     if unseen := np.setdiff1d(weekdays[~is_shut], weekday_of(forecaster.past.days)).tolist():
         mend = " If it is closed then, name the open days with --weekdays." * bool((almanac.kinds[unseen] >= 0).any())
         yield f"The history has no ordinary {weekdays_text(unseen)}, so the other days stand in.{mend}"

@@ -226,3 +226,16 @@ def test_closing_or_opening_one_day_changes_no_other(random):
     )
     assert changed[:4] == pytest.approx(plain[:4], rel=0.01)
     assert (changed[4], changed[5] > 0) == (0, True)
+
+
+def test_a_log_is_known_up_to_its_last_call(random):
+    log = logged(counted(random, calls=usual(15, 200)), random)
+    log = log[log["Call Start"] < "2025-01-20 11:10"]
+    assert any("known up to about 11:10" in note for note in forecast(log, start="2025-01-20", days=1).notes)
+
+
+def test_closed_dates_alone_are_not_offered_for_planning(psfm, random):
+    counted(random, calls=usual(28)).to_csv("counts.csv")
+    shown = psfm("forecast", "counts.csv", "--start", "2025-02-08", "--days", 2, "-o", "weekend.toml").out
+    assert "nothing to plan" in shown
+    assert "Next:" not in shown
