@@ -11,6 +11,7 @@ from psfm_sim.fluid.pointwise.forms import why_never_lost
 from psfm_sim.fluid.prediction import expected_path
 from psfm_sim.model.network import Network, never_lost
 from psfm_sim.model.remarks import Advice, empty_start, nobody_on_duty, past_the_horizon, unpriced_blocking
+from psfm_sim.model.staffing import Staffing
 from psfm_sim.model.system import System
 
 FEWEST_SERVERS = 50
@@ -54,8 +55,10 @@ def _warn_once(network: Network) -> None:
 
 
 def _size(system: System) -> Iterator[Advice]:
+    """Each pool's mean, while it has anyone on duty."""
     window = np.array([system.warm_up, system.horizon])
-    servers = system.staffing.scheduled_time(window)[0] / np.diff(window)
+    staffed_time = Staffing(system.staffing.times, np.sign(system.staffing.counts)).scheduled_time(window)[0]
+    servers = system.staffing.scheduled_time(window)[0] / np.maximum(staffed_time, 1e-300)
     small = sorted((n, pool) for n, pool in zip(servers, system.network.pools, strict=True) if 0 < n < FEWEST_SERVERS)
     if small:
         listed = ", ".join(f"{pool!r} has {count:.3g}" for count, pool in small[:4])

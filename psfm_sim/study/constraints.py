@@ -40,6 +40,7 @@ class Constraints:
         self.caps = np.array([target.cap for target in targets])
         span = np.zeros(len(edges) - 1) if intervals is None else intervals.searchsorted(edges[:-1], "right")
         self.spans: Flags = span == np.unique(span)[:, None]
+        self._counted = 1.0 if intervals is None else 1.0 * ~_only_redials(system, edges)
         self.fewest = FEWEST if self._days is None else max(round(_MISSES_SEEN / (1 - self._days)), FEWEST)
 
     def counts(self, sample: Sample) -> tuple[Floats, Floats]:
@@ -136,9 +137,17 @@ class Constraints:
         bad, counted = np.zeros((2, len(waits), len(starts), len(self.targets)))
         for measure, pair in by_measure.items():
             if own := [k for k, target in enumerate(self.targets) if target.measure == measure]:
-                members = (self.pools if measure == "occupancy" else self.members)[:, own]
-                bad[..., own], counted[..., own] = (product(np.add.reduceat(part, starts, 1), members) for part in pair)
+                members, weights = (self.pools, 1.0) if measure == "occupancy" else (self.members, self._counted)
+                parts = (np.add.reduceat(part, starts, 1) * weights for part in pair)
+                bad[..., own], counted[..., own] = (product(part, members[:, own]) for part in parts)
         return bad / [target.unit for target in self.targets], counted
+
+
+def _only_redials(system: System, edges: Floats) -> Flags:
+    """By period and class, as after closing time. A target for such an interval would keep the centre open."""
+    network = system.network
+    only_from_outside = (network.redial_chance > 0) & ~(network.routing + network.outputs).any(axis=1)
+    return only_from_outside & (np.diff(system.demand.mean_path.volume(edges), axis=0) <= 1e-9)
 
 
 def _ratio(top: Floats, bottom: Floats) -> Floats:

@@ -197,3 +197,17 @@ def test_overflow_gets_nothing_where_nobody_may_wait():
     found = allocate(scenario)
     assert (found.allocation["answer"], found.blocked["calls"], found.abandoned["calls"]) == (0, 6, 0)
     assert plan(scenario.with_servers({"agents": None})).servers["agents"] == 0
+
+
+def test_redials_after_closing_set_no_target_for_their_interval():
+    day = {"times": [0, 120], "rates": {"calls": [1, 0]}}
+    centre = one_pool(day, None, 4, horizon=240, patience=2, redial={"chance": 0.6, "after": 30}, service_target=0.8)
+    found = plan(centre.replace(targets={"each_interval": True}), interval=60, refine=True, budget=1)
+    assert found.refinement.confirmed
+    assert [not math.isnan(each.achieved.mean) for each in found.refinement.targets] == [True, True, False, False]
+    assert system_of(found.scenario).staffing.at(np.array([200.0])).sum() == 0
+
+
+def test_a_pool_is_as_large_as_it_is_while_open():
+    day = one_pool({"times": [0, 30], "rates": {"calls": [40, 0]}}, horizon=90, patience=1, abandon_cost=9)
+    assert [advice.value for advice in plan(day, interval=30).advice if advice.topic == "small_pools"] == [40]
