@@ -10,12 +10,12 @@ from psfm_sim.study.targets import that_count
 _MOST_POOLS = 12
 
 
-def answer(plan: Plan | None, simulation: Simulation) -> list[str]:
-    lines = [*_staffing(plan, simulation), _cost(simulation)]
+def answer(plan: Plan | None, simulation: Simulation, policy: str) -> list[str]:
+    lines = [*_staffing(plan, simulation), _cost(simulation, policy)]
     if plan and (found := plan.refinement) and found.targets:
         met = sum(result.met for result in that_count(found.targets))
-        policy = f"{found.policy}, as tuned" if found.under_fcfs else found.policy
-        lines.append(f"Targets: {met} of {len(that_count(found.targets))} confirmed under {policy}.")
+        tested = f"{found.policy}, as tuned" if found.under_fcfs else found.policy
+        lines.append(f"Targets: {met} of {len(that_count(found.targets))} confirmed under {tested}.")
     if plan and plan.erlang_c and plan.erlang_c.wages is not None:
         lines.append(f"Erlang C, with a team for each class, would have wages of {number(plan.erlang_c.wages)}.")
     return lines
@@ -33,10 +33,9 @@ def _staffing(plan: Plan | None, simulation: Simulation) -> list[str]:
     return lines + ["  " + ", ".join(pools)] * (len(pools) > 1)
 
 
-def _cost(simulation: Simulation) -> str:
-    best = simulation.ranking[0]
-    cost = f"Cost under {best.policy}: {best.cost}."
+def _cost(simulation: Simulation, policy: str) -> str:
+    cost = f"Cost under {policy}: {simulation[policy].cost}."
     if simulation.fluid_cost is None:
         return f"{cost} The fluid model gives no prediction here."
-    gap = simulation.fluid_gap(best.policy)
+    gap = simulation.fluid_gap(policy)
     return f"{cost} Fluid prediction: {number(simulation.fluid_cost)}" + (f" (gap {gap:+%})." if gap else ".")

@@ -25,7 +25,7 @@ from psfm_sim.search.handover.workbook import plan_workbook
 from psfm_sim.search.plan import Plan, staffing_table
 from psfm_sim.search.planning import PlanRequest, make_plan
 from psfm_sim.study.frames import with_intervals
-from psfm_sim.study.results import Simulation
+from psfm_sim.study.results import PolicyResult, Simulation
 from psfm_sim.study.runner import Runner
 from psfm_sim.study.sample import Sample
 from psfm_sim.study.sensitivity import Variation, sensitivity
@@ -65,7 +65,8 @@ class Report:
     plan: Plan | None
     simulation: Simulation
     sensitivity: list[Variation]
-    _cheapest: Sample = field(repr=False)  # of the policy that ranks first
+    _policy: str = field(repr=False)  # that the report leads with
+    _sample: Sample = field(repr=False)  # of that policy
     _intervals: Intervals | None = field(default=None, repr=False)  # if the scenario has a clock
 
     def to_dict(self) -> dict[str, Any]:
@@ -84,13 +85,14 @@ class Report:
         """Print the answer, as `psfm run` does."""
         from psfm_sim.report.terminal import show_run
 
-        show_run(self.plan, self.simulation, self._intervals, Path(page))
+        show_run(self.plan, self.simulation, self._policy, self._intervals, Path(page))
 
     def html(self) -> str:
         from psfm_sim.report.page import render
 
+        leader = self.simulation[self._policy], self._sample
         return render(
-            self.plan, self.simulation, self._cheapest, self._paths, self._transient, self.sensitivity, self._intervals
+            self.plan, self.simulation, *leader, self._paths, self._transient, self.sensitivity, self._intervals
         )
 
     def save(self, folder: str | PathLike[str]) -> Path:
@@ -101,7 +103,7 @@ class Report:
         simulation = self.simulation
         check_folder(folder, simulation.scenario.source)
         frames = {
-            "staffing": staffing_table(self._cheapest.system, self.plan.planned if self.plan else ()),
+            "staffing": staffing_table(self._sample.system, self.plan.planned if self.plan else ()),
             "costs": simulation.cost_table(),
             "classes": simulation.class_table(),
             "pools": simulation.pool_table(),
@@ -117,7 +119,7 @@ class Report:
         contents |= {f"{name}.csv": csv_text(frame) for name, frame in frames.items()}
         contents["plan.toml"] = text_of(system_of(simulation.scenario), Path(folder, "plan.toml"))
         if self._intervals:
-            warnings = notes(self.plan, simulation)
+            warnings = notes(self.plan, simulation, only=self._policy)
             contents["plan.xlsx"] = plan_workbook(self._intervals, warnings, frames.get("routing"))
         write_together({Path(folder, name): content for name, content in contents.items()})
         return Path(folder, "report.html")
@@ -130,10 +132,10 @@ class Report:
     @cached_property
     def _transient(self) -> Transient | str:
         """The transient fluid model under the psfm policy, or why there is none."""
-        system = self._cheapest.system
+        system = self._sample.system
         if "psfm" not in (result.policy for result in self.simulation.results):
             return "that needs the psfm policy, with its default options"
-        periods = self._cheapest.by_period["length"].shape[1] - system.drain
+        periods = self._sample.by_period["length"].shape[1] - system.drain
         try:
             return solve_transient(system, None, None, periods)
         except PsfmError as error:
@@ -179,15 +181,25 @@ def run(
         if tunes:
             request = replace(request, policies=label_policies({PLANNED: PLANNED} | given, system))
         simulation, samples = run_request(system, request, runner)
-        best = simulation.ranking[0].policy
-        variations = sensitivity(request.experiment(system, best), request.replications, runner)
-        # A plan is handed over with the policy that it was made for.
-        label = next(iter(request.policies)) if plan and plan.refinement and (first or tunes) else best
+        made_for = None
+        if plan and plan.refinement:
+            made_for = next(iter(request.policies)) if first or tunes else plan.refinement.policy
+        label = _leading_policy(simulation, made_for)
+        variations = sensitivity(request.experiment(system, label), request.replications, runner)
         intervals = _intervals(request, samples[label], label, planning.interval, runner)
-    report = Report(plan, simulation, variations, samples[best], intervals)
+    report = Report(plan, simulation, variations, label, samples[label], intervals)
     if out is not None:
         report.save(out)
     return report
+
+
+def _leading_policy(simulation: Simulation, made_for: str | None) -> str:
+    """The one that the plan was made for; or else the cheapest that misses no target, if any does not."""
+
+    def standing(result: PolicyResult) -> tuple[bool, bool]:
+        return result.policy != made_for, any(advice.topic == "missed_target" for advice in result.advice)
+
+    return min(simulation.ranking, key=standing).policy
 
 
 def _periods(system: System, interval: float | None) -> int:

@@ -1,8 +1,10 @@
 """The warnings that go with a plan or a simulation, each said once."""
 
+from collections.abc import Sequence
+
 from psfm_sim.model.schema.loading import system_of
 from psfm_sim.search.plan import Plan
-from psfm_sim.study.results import Simulation
+from psfm_sim.study.results import PolicyResult, Simulation
 from psfm_sim.study.targets import targets_of
 
 _DOUBTFUL_GAP = 0.1
@@ -11,11 +13,12 @@ _FLUID_DOUBTS = {"small_pools", "fast_demand", "long_stays", "short_run", "must_
 _BY_POLICY = {"missed_target", "unbounded_queue", "backlog", "pending_redials", "overtime"}
 
 
-def notes(plan: Plan | None, simulation: Simulation | None = None) -> list[str]:
+def notes(plan: Plan | None, simulation: Simulation | None = None, only: str | None = None) -> list[str]:
+    """`only` names the one policy that the reader will see."""
     lines = _on_plan(plan) if plan else []
     if simulation:
         said = {advice.topic for advice in plan.advice} if plan else set()
-        lines += _on_simulation(simulation, said)
+        lines += _on_results([simulation[only]] if only else simulation.ranking, said)
     if plan and plan.planned and not plan.refinement:
         lines += _next_step(plan, simulation)
     if plan and plan.planned and _tuning_could_help(plan):
@@ -51,10 +54,10 @@ def _on_full_pools(plan: Plan) -> list[str]:
     return [f"The plan reaches `max_servers` in {', '.join(full[:8])}. More servers there might pay."] if full else []
 
 
-def _on_simulation(simulation: Simulation, said: set[str]) -> list[str]:
+def _on_results(ranking: Sequence[PolicyResult], said: set[str]) -> list[str]:
     """A topic that several policies share is given with the figures of the cheapest."""
     by_topic: dict[str, dict[str, list[str]]] = {}
-    for result in simulation.ranking:
+    for result in ranking:
         for advice in result.advice:
             by_topic.setdefault(advice.topic, {}).setdefault(result.policy, []).append(advice.message)
     lines = []
@@ -62,7 +65,7 @@ def _on_simulation(simulation: Simulation, said: set[str]) -> list[str]:
         first, *others = by_policy
         if topic in said:
             continue
-        if topic in _BY_POLICY and len(simulation.results) > 1:
+        if topic in _BY_POLICY and len(ranking) > 1:
             also = f" (and {', '.join(others)})" if others else ""
             lines += [f"Under {first}{also}: {message}" for message in by_policy[first]]
         else:

@@ -16,7 +16,7 @@ from psfm_sim.report.notes import notes
 from psfm_sim.report.plan_tables import spans_days
 from psfm_sim.search.handover.intervals import Intervals
 from psfm_sim.search.plan import Plan
-from psfm_sim.study.results import Simulation
+from psfm_sim.study.results import PolicyResult, Simulation
 from psfm_sim.study.sample import Sample
 from psfm_sim.study.sensitivity import Variation
 
@@ -32,14 +32,16 @@ class _Section:
 def render(
     plan: Plan | None,
     simulation: Simulation,
-    cheapest: Sample,
+    leader: PolicyResult,
+    sample: Sample,
     paths: pd.DataFrame,
     middle: Transient | str,
     variations: list[Variation],
     intervals: Intervals | None,
 ) -> str:
-    system, best = cheapest.system, simulation.ranking[0]
-    network, busy = system.network, cheapest.design.means(cheapest.total("busy_time"))
+    """`leader` is the result that the page leads with, and `sample` its runs."""
+    system = sample.system
+    network, busy = system.network, sample.design.means(sample.total("busy_time"))
     servers = [tables.servers_text(count) for count in simulation.servers.values()]
     with chart_style():
         diagram = charts.data_url(network_figure(network, busy, servers))
@@ -60,11 +62,12 @@ def render(
     )
     return environment.get_template("page.html").render(
         scenario=simulation.scenario,
-        best=best,
+        leader=leader,
+        is_cheapest=leader is simulation.ranking[0],
         heads=tables.total_servers_text(system),
         planned=bool(plan and plan.planned),
         fluid_cost=None if simulation.fluid_cost is None else tables.number(simulation.fluid_cost),
-        gap=simulation.fluid_gap(best.policy),
+        gap=simulation.fluid_gap(leader.policy),
         ranking=tables.ranking(simulation) if len(simulation.results) > 1 else None,
         answers=[
             *(plan_tables.overview(plan) if plan else [tables.given_staffing(simulation)]),
@@ -73,7 +76,7 @@ def render(
             tables.costs(simulation),
             tables.utilisation(simulation),
             *([] if isinstance(middle, str) else [tables.gap_split(simulation, middle)]),
-            *([plan_tables.sensitivity(variations, best.policy)] if variations else []),
+            *([plan_tables.sensitivity(variations, leader.policy)] if variations else []),
             *tables.announcements(simulation),
         ],
         no_split=middle if isinstance(middle, str) else None,

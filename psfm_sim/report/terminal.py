@@ -67,9 +67,9 @@ def show_simulation(simulation: Simulation) -> None:
     )
 
 
-def show_run(plan: Plan | None, simulation: Simulation, intervals: "Intervals | None", page: Path) -> None:
+def show_run(plan: Plan | None, simulation: Simulation, policy: str, intervals: "Intervals | None", page: Path) -> None:
     """The answer, in one screen. Only a refined or varying plan has more to say than that, outside the report."""
-    show(*answer(plan, simulation), "", tables.ranking(simulation), *tables.redials(simulation))
+    show(*answer(plan, simulation, policy), "", tables.ranking(simulation), *tables.redials(simulation))
     show(*_noted(notes(plan, simulation)))
     show(f"± is a 95% interval, from {simulation.replications:,} replications. Details: {page}")
     if intervals:

@@ -67,7 +67,8 @@ def _assumptions(system: System) -> Rows:
         patience = f"mean patience {length_text(law.expectation / system.minute)}" if law else "never abandons"
         threshold = length_text(network.answer_within[index] / system.minute)
         waiting = network.holding_cost[index] * hour
-        costs = f"{network.abandon_cost[index]:.4g} if abandoned, and {waiting:.4g} an hour to wait"
+        blocked = "" if (cost := system.classes[name].block_cost) is None else f" {cost:.4g} if blocked,"
+        costs = f"{network.abandon_cost[index]:.4g} if abandoned,{blocked} and {waiting:.4g} an hour to wait"
         yield f"Class {name}", f"In time within {threshold}; {patience}; costs {costs}."
         if (limit := system.classes[name].queue_limit) is not None:
             yield f"Class {name}", f"At most {limit:,} may wait."

@@ -76,3 +76,19 @@ def test_each_interval_agrees_with_the_formulas():
         np.tile([60, 300, 14, 14], (2, 1))
     )
     assert np.diff(stats.poisson.cdf([table["low"][0] - 1, table["high"][0]], 60)) == pytest.approx(0.8, abs=0.03)
+
+
+@pytest.mark.parametrize("servers", [None, 17])
+def test_a_policy_that_is_cheaper_for_missing_the_target_is_not_handed_over(psfm, servers):
+    costs = {"abandon_cost": 4, "block_cost": 0.1, "holding_cost": 2}
+    centre = one_pool(3, servers, 4, horizon=480, cost=0.5, patience=3, max_abandonment=0.025, **costs)
+    centre.replace(clock="08:00").save("centre.toml")
+    shown = psfm("run", "centre.toml", "-n", 30, *["--refine", "--budget", 1] * (servers is None)).out
+    summary = pd.read_excel("psfm-out/plan.xlsx", "Summary").set_index("Item")["Value"]
+    assert (
+        pd.read_csv("psfm-out/costs.csv").query("term == 'total'").nsmallest(1, "simulated")["policy"].item() != "fcfs"
+    )
+    assert "Cost under fcfs" in shown
+    assert float(summary["Lost"].split("%")[0]) < 2.5
+    assert "missed" not in " ".join(map(str, summary))
+    assert "the cheapest policy tried" not in Path("psfm-out/report.html").read_text(encoding="utf-8")
