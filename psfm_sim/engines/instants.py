@@ -27,8 +27,8 @@ def is_within(wait: float, threshold: float, now: float) -> bool:
 
 
 def has_reached(wait: float, threshold: float, now: float) -> bool:
-    """Whether it is at least the threshold."""
-    return wait + now * ROUNDING >= threshold
+    """Whether it is at least the threshold. It allows for more than `snapped` moves, so an alarm is never early."""
+    return wait + 2 * now * ROUNDING >= threshold
 
 
 # The same code, for compiled callers.

@@ -5,9 +5,11 @@ import math
 import numpy as np
 import pytest
 from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from psfm_sim import Directive, InputError, Policy, PolicyError, SimulationError, make_env, simulate
 from psfm_sim.control.lookup import policy_names
+from psfm_sim.engines.instants import has_reached, snapped, ticks_per_unit
 
 from support import assert_agrees
 from support.build import Constant, fixed, on_both_engines, one_pool, trace_of, traced
@@ -203,3 +205,20 @@ def test_servers_that_are_not_whole_heads_get_a_note():
 def test_a_bad_key_is_named(change, key):
     with pytest.raises(InputError, match=key):
         one_pool(1).replace(**change)
+
+
+@pytest.mark.parametrize(("arrived", "wait"), [(283.219246010881, 0.123456789123), (292.3695731666708, 1 / 3)])
+def test_a_wait_that_ends_just_off_a_decimal_still_overflows(arrived, wait, engine):
+    """Its alarm is moved to the decimal, which is earlier, and must not find the wait short and ring for ever."""
+    scenario = overflow([arrived - 1, arrived], horizon=300).replace(activities={"backup": {"min_wait": wait}})
+    assert trace_of(scenario, engine=engine)["started"][1] == pytest.approx(arrived + wait, abs=1e-9)
+
+
+@given(st.integers(1, 3 * 10**9), st.floats(1e-3, 1), st.integers(-140, 140))
+def test_every_alarm_finds_its_wait_reached(tick, share, places):
+    ticks = ticks_per_unit(300)
+    end = tick / ticks + places * math.ulp(tick / ticks)
+    wait = share * end
+    for arrived in end - wait + math.ulp(end) * np.arange(-70, 70):
+        due = snapped(arrived + wait, ticks)
+        assert has_reached(due - arrived, wait, due)
