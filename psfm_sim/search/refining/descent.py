@@ -32,6 +32,7 @@ class Descent(Search):
         self._surfaces: list[Surface] = []
         self._borrowing = Borrowing(task.space)
         self._safe: list[Floats] = []
+        self._missed = np.zeros((len(task.limits.spans), len(task.limits.targets)), bool)  # in the last test
 
     def run(self) -> None:
         self._visited = [self.heads]
@@ -45,7 +46,9 @@ class Descent(Search):
 
     def mend(self, test: Sample) -> None:
         self._space.keep_at_least(self.heads)
-        self._move(self._surface_at(test), 3)
+        missed = self._limits.surely_missed(test)
+        not_mended, self._missed = (missed & self._missed)[self._limits.spans.argmax(axis=0)], missed
+        self._move(self._surface_at(test).trusting_skills_alone(not_mended, self._space, self._limits), 3)
 
     def retreat(self) -> bool:
         wages_of, failed = self._space.wages_of, self.heads

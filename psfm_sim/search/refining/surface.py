@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from psfm_sim.common.arrays import Floats
+from psfm_sim.common.arrays import Flags, Floats
 from psfm_sim.search.refining.probes import Probes, Reach
 from psfm_sim.search.refining.space import Space
 from psfm_sim.study.constraints import Constraints
@@ -86,12 +86,26 @@ class Surface:
 
     def with_sure_responses(self, space: Space, limits: Constraints) -> Self:
         """Where nearly every job fares badly a few servers show no effect, but those with the skill must help."""
-        skilled = space.helpers(limits)
         is_swamped = self.level > np.log(np.maximum(_SWAMPED, (1 + limits.caps) / 2))
+        return self._helped(self.response.copy(), is_swamped, space, limits)
+
+    def trusting_skills_alone(self, doubted: Flags, space: Space, limits: Constraints) -> Self:
+        """For these periods and targets, without the effects of other pools, if one with the skill has room to grow.
+
+        Among many pools some always seem to help by chance, and a step would pick just those.
+        """
+        skilled = space.helpers(limits)
+        has_room = space.covered & (self.centre * space.concurrency < space.roster.most_servers[space.pools])
+        doubted = doubted & (has_room @ skilled.T)
+        kept = ~doubted[:, :, None] | skilled
+        return self._helped(self.response * kept[:, :, None], doubted, space, limits)
+
+    def _helped(self, response: Floats, chosen: Flags, space: Space, limits: Constraints) -> Self:
+        """With this response, and some effect of each pool that has the skill, in the chosen periods and targets."""
+        skilled = space.helpers(limits)
         least = -_LEAST_RESPONSE / self.scale[:, None] / np.maximum(skilled.sum(axis=1, keepdims=True), 1)
-        lacking = np.minimum(least - self.response.sum(axis=2), 0)
-        response = self.response.copy()
-        response[:, :, self.reach.later] += lacking * (is_swamped[:, :, None] & skilled & space.covered[:, None])
+        lacking = np.minimum(least - response.sum(axis=2), 0)
+        response[:, :, self.reach.later] += lacking * (chosen[:, :, None] & skilled & space.covered[:, None])
         return replace(self, response=response)
 
     @classmethod
