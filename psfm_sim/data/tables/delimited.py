@@ -33,7 +33,12 @@ def from_text(data: bytes, options: FitOptions) -> Sheet:
     def split(delimiter: str) -> list[list[str]]:
         return [next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True), []) for line in lines]
 
-    delimiter = max(",\t;|", key=lambda candidate: find_header(split(candidate), options).score)
+    def merit(delimiter: str) -> tuple[float, int]:
+        """Blank headings add nothing to the score, so they break its ties."""
+        header = find_header(rows := split(delimiter), options)
+        return header.score, len(rows[header.place]) if header.place >= 0 else 0
+
+    delimiter = max(",\t;|", key=merit)
     place = find_header(rows := split(delimiter), options).place
     headings = [tidy(cell) for cell in rows[place]] if place >= 0 else numbered(max(map(len, rows)) + _SPARE_COLUMNS)
     limits.refuse_above(limits.TABLE_COLUMNS, len(headings), "columns", "check that this is a table")

@@ -250,13 +250,14 @@ def test_overlapping_files_a_stray_date_and_intervals_named_by_their_end(tmp_pat
         fit([tmp_path / "in.csv", tmp_path / "more.csv"])
 
 
+@pytest.mark.parametrize("delimiter", ",;\t")
 @pytest.mark.parametrize("form", ["intervals", "days", "times across", "dates across"])
-def test_stamps_that_label_the_rows_need_no_heading(form, tmp_path):
+def test_stamps_that_label_the_rows_need_no_heading(form, delimiter, tmp_path):
     """As pandas writes its index, and as a pivot table leaves its corner."""
     counts = counted(np.random.default_rng(0), calls=usual(14))
     wide = counts["calls"].groupby([counts.index.date, counts.index.strftime("%H:%M")]).sum().unstack()
     tables = {"intervals": counts, "days": counts.resample("B").sum(), "times across": wide, "dates across": wide.T}
-    tables[form].to_csv(tmp_path / "counts.csv")
+    tables[form].to_csv(tmp_path / "counts.csv", sep=delimiter)
     result = fit(tmp_path / "counts.csv")
     assert [each.arrivals for each in result.classes.values()] == [counts["calls"].sum()]
     assert result.to_dict()["days"] == 10
