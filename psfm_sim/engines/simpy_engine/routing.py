@@ -75,8 +75,10 @@ def fresh_allocation(
         for activity in tier:
             if (free := idle[activity.pool]) and (queue := unplaced[activity.buffer]):
                 job = jobs[activity.buffer][-queue]
+                if activity.rule.min_wait and not may_take(activity, job, now):
+                    continue
                 place = rank(activity, busy[activity], free, queue_of, now - job.arrived)
-                if place and (best_rank is None or place > best_rank) and may_take(activity, job, now):
+                if place and (best_rank is None or place > best_rank):
                     best, best_rank = activity, place
         return best
 
