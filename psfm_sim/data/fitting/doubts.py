@@ -18,7 +18,7 @@ _MANY_CLASSES = 40
 
 def doubts(history: History, grid: Grid, classes: dict[str, ClassFit]) -> list[str]:
     service = list(_of_service(history, classes))[:_MOST_LISTED]
-    reading = *_of_rows(history), *_of_dates(history, grid), *_of_demand(grid), *_of_clocks(history)
+    reading = *_of_rows(history), *_of_dates(history, grid), *_of_demand(history, grid), *_of_clocks(history)
     return [*reading, *_of_redials(history, classes), *service]
 
 
@@ -105,15 +105,13 @@ def _of_clocks(history: History) -> Iterator[str]:
         yield "The log covers a Sunday night on which clocks may have changed. --timezone allows for the hour."
 
 
-def _of_demand(grid: Grid) -> Iterator[str]:
+def _of_demand(history: History, grid: Grid) -> Iterator[str]:
     # An interval that a weekday never has, in several weeks, is closed.
     weekday, is_open = weekday_of(grid.days), np.broadcast_to(grid.seen.any(axis=0), grid.seen.shape).copy()
     for day in np.flatnonzero(np.bincount(weekday) > 1):
         is_open[weekday == day] &= grid.seen[weekday == day].any(axis=0)
     if gaps := int(((grid.seen < 1 - 1e-9) & is_open).sum()):
-        yield (
-            f"{gaps:,} of {grid.seen.size:,} intervals are missing, and were estimated from the rest. If they had no "
-            "calls, give --missing zero."
-        )
+        mend = " If they had no calls, give --missing zero." * bool(history.step)  # a log's gaps are its ragged ends
+        yield f"{gaps:,} of {grid.seen.size:,} intervals are missing, and were estimated from the rest.{mend}"
     if len(grid.days) < 10:
         yield "With fewer than 10 days, the variation between days is poorly known."

@@ -232,6 +232,7 @@ def test_a_log_is_known_up_to_its_last_call(random):
     log = logged(counted(random, calls=usual(15, 200)), random)
     log = log[log["Call Start"] < "2025-01-20 11:10"]
     assert any("known up to about 11:10" in note for note in forecast(log, start="2025-01-20", days=1).notes)
+    assert not any("--missing" in note for note in forecast(log, days=1).notes)
 
 
 def test_closed_dates_alone_are_not_offered_for_planning(psfm, random):
