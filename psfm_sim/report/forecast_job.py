@@ -2,7 +2,7 @@
 
 import datetime
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -22,7 +22,7 @@ from psfm_sim.data.forecasting.scenarios import DatedScenario
 from psfm_sim.data.history.calendar import date_of, day_of
 from psfm_sim.data.tables.reading import Source
 from psfm_sim.data.tables.stamps import DAY
-from psfm_sim.model.schema.adjusting import Adjustments, what_if
+from psfm_sim.model.schema.adjusting import Adjustments
 from psfm_sim.model.schema.document import system_from
 from psfm_sim.model.schema.scenario import Scenario
 from psfm_sim.study.simulation import require_whole
@@ -59,9 +59,8 @@ class Forecast:
     @cached_property
     def scenario(self) -> Scenario:
         """The fitted network on those dates, ready for `run`."""
-        volume, others = self._adjustments.scale_volume, replace(self._adjustments, scale_volume=None)
-        notes = [*self._dated.origin(), *self.assumed, *what_if("volume", volume)]
-        return Scenario(others.applied_to(system_from(self._dated.table() | {"notes": notes}, "the forecast")))
+        table = self._dated.table() | {"notes": [*self._dated.origin(), *self.assumed]}
+        return Scenario(self._adjustments.applied_to(system_from(table, "the forecast")))
 
     @cached_property
     def accuracy(self) -> tuple[Accuracy, ...]:

@@ -45,10 +45,11 @@ class DatedScenario:
         return [source + f", without the odd days {odd}" * bool(odd) + ".", *self.remarks]
 
     def table(self) -> dict[str, Any]:
-        future = self.future
+        """Before any what-if. Adjustments then multiply every rate, which brings a morning back to its counts."""
+        future, paths = self.future, self.future.paths / self.future.scale
         table = {"name": f"{Path(future.history.sources[0]).stem}, from {date_of(future.days[0])}"}
         table |= tomllib.loads("\n".join(self.network.text.lines))
-        return table | _dated(future.days, future.grid.edges, future.paths, self.factors, future.history.classes)
+        return table | _dated(future.days, future.grid.edges, paths, self.factors, future.history.classes)
 
 
 def _dated(days: Ints, edges: Floats, paths: Floats, factors: Floats | None, classes: list[str]) -> dict[str, Any]:

@@ -100,13 +100,9 @@ class Adjustments:
             scale_rates(table["demand"], self.scale_volume)
         for activity in table["activities"].values() if self.scale_handling is not None else ():
             multiply(activity, self.scale_handling or 1, "service")
-        if notes := what_if("volume", self.scale_volume) + what_if("handling time", self.scale_handling):
-            table["notes"] = [*table.get("notes", []), *notes]
-
-
-def what_if(what: str, factor: float | None) -> list[str]:
-    """The note that a scaled scenario carries."""
-    return [] if factor is None else [f"What if: {what} × {factor:g} ({factor - 1:+.0%})."]
+        for what, factor in (("volume", self.scale_volume), ("handling time", self.scale_handling)):
+            if factor is not None:
+                table["notes"] = [*table.get("notes", []), f"What if: {what} × {factor:g} ({factor - 1:+.0%})."]
 
 
 def _shifts_in(path: str | PathLike[str], system: System) -> dict[str, Any]:

@@ -53,7 +53,7 @@ def test_a_what_if_scales_the_work(psfm, export):
     psfm("forecast", "log.csv", "-o", "base.toml")
     psfm("forecast", "log.csv", "-o", "more.toml", "--scale-volume", 1.1, "--scale-handling", 1.2)
     base, more = (system_of(load_scenario(f"{name}.toml")) for name in ("base", "more"))
-    assert more.expected_jobs == pytest.approx(1.1 * base.expected_jobs, rel=5e-4)  # rates are saved to four digits
+    assert more.expected_jobs == pytest.approx(1.1 * base.expected_jobs)
     assert more.network.service_rate == pytest.approx(base.network.service_rate / 1.2)
 
 
