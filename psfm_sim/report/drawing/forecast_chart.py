@@ -28,7 +28,7 @@ def forecast_picture(future: Future, file_format: str) -> bytes:
         _draw_days(above, future)
         _draw_intervals(below, future)
         for axes in (above, below):
-            axes.xaxis.set_major_locator(locator := AutoDateLocator(maxticks=16))
+            axes.xaxis.set_major_locator(locator := AutoDateLocator(maxticks=16, interval_multiples=False))
             labels = ConciseDateFormatter(locator, formats=_TICKS, zero_formats=_FIRST_TICKS, offset_formats=_YEARS)
             axes.xaxis.set_major_formatter(labels)
             axes.set_ylim(0, 1.15 * axes.get_ylim()[1])
