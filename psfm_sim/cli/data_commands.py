@@ -133,7 +133,7 @@ def forecast(
         f"Written: {', '.join(map(str, paths))}" if paths else "Nothing was written; give -o week.toml to plan it."
     )
     scenarios = [f"Next: psfm run {path}" for path in paths if path.suffix.lower() == ".toml"]
-    has_demand = bool(result.table()["mean"].any())
+    has_demand = bool(result.day_table().dropna()["mean"].any())
     return terminal.show(*dated_tables.forecast(result), written, *scenarios[:1] * has_demand)
 
 

@@ -54,8 +54,8 @@ class Fields:
 
     def free(self, *kinds: str) -> list[int]:
         """The columns of these kinds that have no role. Each needs a heading, but for stamps that label the rows."""
-        taken, has_index = set(self.roles.values()), self.kinds[0] in ("moment", "date", "clock")
-        usable = [k for k, name in enumerate(self.sheet.headings) if name or (k == 0 and has_index)]
+        taken, headings = set(self.roles.values()), enumerate(self.sheet.headings)
+        usable = [k for k, name in headings if name or (k == 0 and self.kinds[k] in ("moment", "date", "clock"))]
         return [k for k in usable if k not in taken and self.kinds[k] in kinds]
 
     def heading(self, role: str) -> str:
