@@ -10,7 +10,7 @@ FLOOR_TESTS := \
 
 WARM_UP := from psfm_sim.engines.choice import warm_up; warm_up
 
-.PHONY: demo test test-all compiled lint floors results
+.PHONY: demo test test-slow test-all compiled lint floors results
 
 demo: $(VENV)/.installed
 	$(BIN)/psfm run us-bank
@@ -18,8 +18,10 @@ demo: $(VENV)/.installed
 test: compiled
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal -m "not slow"
 
-test-all: compiled
-	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal
+test-slow: compiled
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal -m slow
+
+test-all: test test-slow
 
 # One engine on each core. Otherwise every test worker would compile them both.
 compiled: $(VENV)/.installed-dev

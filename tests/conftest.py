@@ -32,7 +32,7 @@ def psfm(capsys, tmp_path, monkeypatch):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """`make test` leaves out the tests in slow.txt, and `make test-all` runs them too."""
+    """`make test` leaves out the tests in slow.txt, and `make test-slow` runs those. CI runs both."""
     slow = tuple(Path(__file__).with_name("slow.txt").read_text(encoding="utf-8").splitlines())
     for item in items:
         if item.nodeid.startswith(slow):

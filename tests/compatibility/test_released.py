@@ -1,6 +1,7 @@
 """What has been released keeps working."""
 
 import tomllib
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -10,6 +11,7 @@ import psfm_sim
 from support.surface import surface
 
 HERE = Path(__file__).parent
+present_surface = cache(surface)
 PUBLIC = """
 Directive Estimate FluidModel FluidSolution InputError JobValues Network Observation Policy PolicyError PsfmError
 Scenario Setting SimulationError Situation Tunable allocate backtest chart_style check_policy exact_cost example_text
@@ -40,6 +42,21 @@ def test_a_tuned_policy_of_format_1_runs_with_its_options():
     assert loaded == built != untuned
 
 
+def test_a_policy_tuned_by_the_second_release_runs_with_its_options():
+    options = tomllib.loads((HERE / "tuned-2.toml").read_text(encoding="utf-8"))["options"]
+    policies = [str(HERE / "tuned-2.toml"), psfm_sim.load_policy("threshold", **options), "threshold"]
+    loaded, built, untuned = (
+        r.cost for r in psfm_sim.simulate("discretionary-routing", policies, replications=3).results
+    )
+    assert loaded == built != untuned
+
+
+def test_a_plan_saved_by_the_second_release_keeps_its_heads_and_wages():
+    saved = psfm_sim.plan(HERE / "scenario-2-tuned-plan.toml")
+    assert (saved.heads["voice"].counts, saved.heads["blend"].counts, saved.wages) == ((3, 13), (7, 3), 1680)
+    assert saved.servers["blend"].counts == (10, 4)
+
+
 def test_a_planned_policy_runs_with_its_options():
     path = HERE / "scenario-1-planned.toml"
     built = psfm_sim.load_policy("weights", **tomllib.loads(path.read_text(encoding="utf-8"))["policy"]["options"])
@@ -56,4 +73,4 @@ def test_the_public_names():
 def test_every_released_name_argument_flag_key_and_column_is_still_there(path):
     released = set(path.read_text(encoding="utf-8").splitlines())
     assert len(released) > 1000
-    assert sorted(released - surface()) == []
+    assert sorted(released - present_surface()) == []

@@ -1,7 +1,10 @@
 """Comparing the two engines, job by job."""
 
+import re
+
 import numpy as np
 import pandas as pd
+import pytest
 
 from psfm_sim import SimulationError
 from psfm_sim.fluid.staffing.fluid_plan import staffed
@@ -13,19 +16,22 @@ from psfm_sim.study.simulation import Request, label_policies, run_request
 def outcome(scenario, policy, engine, **options):
     """The result, and the sample behind it."""
     request = Request(label_policies(policy), engine=engine, trace=True, periods=3, **options)
-    try:
-        simulation, samples = run_request(staffed(system_of(scenario)), request, Runner(1))
-    except SimulationError as error:
-        return str(error), None
+    simulation, samples = run_request(staffed(system_of(scenario)), request, Runner(1))
     return simulation[0], *samples.values()
 
 
 def assert_same_path(scenario, policy, **options):
-    simpy, simpy_sample = outcome(scenario, policy, "simpy", **options)
-    compiled, compiled_sample = outcome(scenario, policy, "compiled", **options)
-    if isinstance(simpy, str):
-        assert simpy == compiled
+    """Where a drain can never end, both engines must say so, and then agree on the same run without its drain."""
+    try:
+        simpy, simpy_sample = outcome(scenario, policy, "simpy", **options)
+    except SimulationError as error:
+        if "the drain can never end" not in str(error):
+            raise
+        with pytest.raises(SimulationError, match=re.escape(str(error))):
+            outcome(scenario, policy, "compiled", **options)
+        assert_same_path(scenario.replace(drain=False), policy, **options)
         return
+    compiled, compiled_sample = outcome(scenario, policy, "compiled", **options)
     assert (simpy.engine, compiled.engine) == ("simpy", "compiled")
     pd.testing.assert_frame_equal(simpy.trace, compiled.trace, check_exact=True)
     assert all(map(np.array_equal, *(sum(sample.waits, ()) for sample in (simpy_sample, compiled_sample))))

@@ -10,6 +10,8 @@ import typer
 import psfm_sim
 from psfm_sim.cli.commands import app
 
+from support.build import two_skills
+
 SHARED = psfm_sim.Scenario, psfm_sim.Network, psfm_sim.Estimate
 QUEUE = {
     "horizon": 60,
@@ -63,6 +65,10 @@ def results():
         "check_policy": psfm_sim.check_policy("fcfs", given),
         "fit": psfm_sim.fit(counts),
         "backtest": psfm_sim.backtest(counts, replications=1),
+        "forecast": psfm_sim.forecast(counts, days=2, service_target=0.8),
+        "benchmark": psfm_sim.benchmark([given], ["fcfs", "cmu"], replications=2, workers=1),
+        "make_env": psfm_sim.make_env(given),
+        "tuned_plan": psfm_sim.plan(two_skills(), tune=True, budget=0.5, workers=1),
         "model": psfm_sim.FluidModel(queue.network),
         "solve": psfm_sim.FluidModel(queue.network).solve([4], [3]),
         "directive": psfm_sim.Directive(values=psfm_sim.JobValues(weights=1, tables=[0, 1], shares=1)),
