@@ -31,6 +31,7 @@ def one_cycle(experiment: Experiment, run: Callable[[Experiment], Tally]) -> Tal
         classes=kept(tally.classes),
         activities=kept(tally.activities),
         overtime=kept(tally.overtime),
+        absence=kept(tally.absence),
         visits=None if tally.visits is None else _visits_within(tally.visits, offset, system),
     )
     cycle.classes["last_queue"][-1] = (queues[-3] - queues[0]) * (system.network.abandon_rate == 0)

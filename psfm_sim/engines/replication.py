@@ -69,7 +69,7 @@ class Replication:
     def __init__(self, experiment: Experiment, number: int) -> None:
         self.experiment, self.system = experiment, experiment.system
         system, demand = self.system, self.system.demand
-        self.network, self.staffing = system.network, system.staffing
+        self.network, self.staffing = system.network, system.whole_staffing
         rank = rank_of(experiment.seed, number) if experiment.rank is None else experiment.rank
         self.path = demand_path(demand, experiment.seed, number, rank)
         for_jobs = _stream(experiment.seed, number, _FOR_JOBS)

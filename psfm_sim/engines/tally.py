@@ -52,6 +52,7 @@ class Tally:
     Attributes:
         cohorts: As they stood at the end of the run.
         outcomes: The same after the follow-up, when `left` counts the jobs that would wait for ever.
+        overtime, absence: Server time by pool: at work beyond the staffing, and away because of shrinkage.
         rank: Of the replication's demand, from quiet to busy.
         waits: Of the visits that are measured and were served or abandoned, if the experiment counts them.
     """
@@ -62,6 +63,7 @@ class Tally:
     classes: Records
     activities: Records
     overtime: Floats
+    absence: Floats
     jobs: int = 0
     number: int = 0
     rank: float = 0.5
@@ -78,5 +80,6 @@ class Tally:
             np.zeros((periods, classes), COHORT),
             np.zeros((periods, classes), CLASS_USE),
             np.zeros((periods, len(network.activities)), ACTIVITY_USE),
+            np.zeros((periods, len(network.pools))),
             np.zeros((periods, len(network.pools))),
         )

@@ -21,7 +21,7 @@ class ErlangPlanner:
 
     def __init__(self, system: System, interval: float) -> None:
         roster, network = Roster(system, interval), system.network
-        self._system, self._edges, self._most = system, roster.edges, roster.most_servers
+        self._system, self._edges, self._most = system, roster.edges, roster.most_heads * roster.servers_per_head
         self._outside = (
             np.diff(roster.lagged_demand.mean_path.volume(roster.edges), axis=0) / np.diff(roster.edges)[:, None]
         )

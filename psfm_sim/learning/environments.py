@@ -51,7 +51,7 @@ class _Face:
         """Of one observation, and of one action."""
         layout = self.layout
         high = np.full(layout.rates.stop, _MOST_JOBS, np.float32)
-        high[layout.servers] = self._episodes.system.staffing.counts.max(axis=0, initial=1)
+        high[layout.servers] = self._episodes.system.whole_staffing.counts.max(axis=0, initial=1)
         high[layout.time], high[layout.rates] = 1, np.finfo(np.float32).max
         return Box(0, high), Box(-1, 1, self._episodes.no_actions.shape[1:])
 

@@ -82,7 +82,7 @@ def _run(states: Shelf[State], index: int, copy: Any, terms: Terms) -> int:
         need = advance(states, index, terms.most_visits)
         if need != NEEDS_REVIEW:
             return FINISHED if need == AT_HORIZON else need
-        schedule(state.pools, terms.servers[terms.review_staffing[copy.reviews]], run.now)
+        schedule(state.run, state.pools, terms.servers[terms.review_staffing[copy.reviews]])
         copy.reviews += 1
         run.unsettled, run.review_at = True, terms.review_times[copy.reviews]
         if not run.asking:

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from psfm_sim.common.validation import Count, Flag, KeyProblem, NonNegative, Number, Positive, Probability, Spec, Text
 from psfm_sim.model.duration_keys import Delay, Duration
-from psfm_sim.model.staffing import Servers
+from psfm_sim.model.staffing import Schedule, Servers, as_schedule
 
 ROUNDING = 1e-9  # probabilities that sum to within this of 1 sum to 1
 
@@ -67,14 +67,41 @@ class Pool(Spec):
             raise KeyProblem(("max_servers",), f"must be at least {fewest * self.concurrency}, since {reason}")
         return self
 
+    @model_validator(mode="after")
+    def _fractions_need_shrinkage(self) -> Self:
+        if self.servers is None or self.shrinkage:
+            return self
+        for place, count in enumerate(as_schedule(self.servers).counts):
+            if count % 1:
+                key = ("servers", "counts", place) if isinstance(self.servers, Schedule) else ("servers",)
+                raise KeyProblem(key, f"must be a whole number in a pool with no `shrinkage`, not {count:g}")
+        return self
+
+    @property
+    def servers_per_head(self) -> float:
+        """The servers that one scheduled head puts on duty, on average."""
+        return (1 - self.shrinkage) * self.concurrency
+
+    @property
+    def fewest_heads(self) -> int:
+        """The fewest scheduled heads that keep `min_servers` on duty at all times."""
+        return math.ceil(round(self.fewest_on_duty / (1 - self.shrinkage), 6))
+
+    @property
+    def most_heads(self) -> float:
+        """The most scheduled heads that `max_servers` allows; but never too few for `min_servers`."""
+        if self.max_servers is None:
+            return math.inf
+        return max(math.floor(round(self.most_on_duty / (1 - self.shrinkage), 6)), self.fewest_heads)
+
     @property
     def fewest_on_duty(self) -> int:
-        """`min_servers`, in heads."""
+        """`min_servers`, in people on duty."""
         return -(-self.min_servers // self.concurrency)
 
     @property
     def most_on_duty(self) -> float:
-        """`max_servers`, in heads."""
+        """`max_servers`, in people on duty."""
         return math.inf if self.max_servers is None else self.max_servers // self.concurrency
 
 

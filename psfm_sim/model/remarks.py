@@ -7,6 +7,7 @@ import numpy as np
 
 from psfm_sim.model.coverage import Unattended, unattended
 from psfm_sim.model.network import Network
+from psfm_sim.model.shifts import heads_behind, servers_from
 from psfm_sim.model.system import System
 
 _SHORTEST_RUN = 20  # service times
@@ -72,7 +73,10 @@ def unpriced_blocking(network: Network) -> Iterator[Advice]:
 
 def part_heads(system: System) -> Iterator[Advice]:
     for (name, pool), counts in zip(system.pools.items(), system.staffing.counts.T, strict=True):
-        for servers in counts[counts % pool.concurrency > 0][:1].tolist():
+        is_part = (counts % pool.concurrency > 0) & (
+            servers_from(heads_behind(counts, pool), pool.servers_per_head) > counts
+        )
+        for servers in counts[is_part & (counts % 1 == 0)][:1].astype(int).tolist():
             message = (
                 f"Pool {name!r} has `servers = {servers}`, which is that many jobs at once, and not that many heads. "
                 f"At a `concurrency` of {pool.concurrency}, those would be `servers = {servers * pool.concurrency}`."

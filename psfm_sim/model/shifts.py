@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from psfm_sim.common.arrays import Flags, Floats, Ints, product
 from psfm_sim.model.parts import Pool
@@ -73,52 +73,38 @@ class Shift:
         return each_time * len(self.hours.starts)
 
 
-def on_duty(heads: Ints, shrinkage: float) -> Ints:
-    """In exact arithmetic, since 30 × (1 − 0.3) must be 21."""
-    present = _present(shrinkage)
-    return np.asarray(heads, np.int64) * present.numerator // present.denominator
+def servers_from(heads: ArrayLike, servers_per_head: float | Floats) -> Floats:
+    """Return the mean servers on duty. It is rounded to nine places, since 30 × (1 − 0.3) must be 21."""
+    return np.round(np.asarray(heads, float) * servers_per_head, 9)
 
 
-def heads_for(servers: Ints | int, shrinkage: float) -> Ints:
-    """The fewest heads that put this many on duty."""
-    present = _present(shrinkage)
-    return -(-np.asarray(servers, np.int64) * present.denominator // present.numerator)
-
-
-def heads_behind(servers: Ints | int, pool: Pool) -> Ints:
-    """The fewest heads that give a pool this many servers."""
-    return heads_for(-(-np.asarray(servers, np.int64) // pool.concurrency), pool.shrinkage)
+def heads_behind(servers: ArrayLike, pool: Pool) -> Ints:
+    """Return the fewest heads that give a pool this many servers."""
+    return np.ceil(np.round(np.divide(servers, pool.servers_per_head), 6)).astype(np.int64)
 
 
 def concurrencies(pools: Mapping[str, Pool]) -> Ints:
     return np.array([pool.concurrency for pool in pools.values()])
 
 
-def _present(shrinkage: float) -> Fraction:
-    return 1 - Fraction(shrinkage).limit_denominator(10**6)
-
-
-def servers_of(name: str, pool: Pool, shifts: Mapping[str, Shift], horizon: float) -> int | Schedule | None:
+def servers_of(name: str, pool: Pool, shifts: Mapping[str, Shift], horizon: float) -> float | Schedule | None:
     """A pool's servers, as given or from the heads on its shifts; None if it is still to be planned."""
     own = [shift for shift in shifts.values() if shift.pool == name]
     if not own or any(shift.heads is None for shift in own):
         return pool.servers
     edges = np.unique(np.clip(np.concatenate([[0, horizon], *(shift.hours.edges for shift in own)]), 0, horizon))
     heads = np.sum([shift.hours.covers(edges) * (shift.heads or 0) for shift in own], axis=0)
-    return Schedule(times=edges[:-1].tolist(), counts=(on_duty(heads, pool.shrinkage) * pool.concurrency).tolist())
+    return Schedule(times=edges[:-1].tolist(), counts=servers_from(heads, pool.servers_per_head).tolist())
 
 
-def scheduled_heads(name: str, pool: Pool, servers: int | Schedule, shifts: Mapping[str, Shift]) -> int | Schedule:
+def scheduled_heads(pool: Pool, servers: float | Schedule) -> int | Schedule:
     """The heads at work behind a pool's servers, before shrinkage."""
-    if isinstance(servers, int):
-        return int(heads_behind(servers, pool))
-    edges = np.append(servers.times, servers.times[-1] + 2e-9 * (1 + servers.times[-1]))
-    on_shifts = [shift.hours.covers(edges) * (shift.heads or 0) for shift in shifts.values() if shift.pool == name]
-    counts = np.sum(on_shifts, axis=0) if on_shifts else heads_behind(np.array(servers.counts), pool)
-    return Schedule(times=servers.times, counts=counts.tolist())
+    if isinstance(servers, Schedule):
+        return Schedule(times=servers.times, counts=heads_behind(servers.counts, pool).tolist())
+    return int(heads_behind(servers, pool))
 
 
-def wage_rates(pools: Mapping[str, Pool], servers: Ints) -> Floats:
+def wage_rates(pools: Mapping[str, Pool], servers: Floats) -> Floats:
     """What each pool's servers cost per time unit, with the heads that shrinkage adds."""
     return np.array([pool.cost * heads_behind(servers[..., k], pool) for k, pool in enumerate(pools.values())]).T
 

@@ -5,17 +5,27 @@ from dataclasses import dataclass
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import PlainSerializer, PlainValidator, TypeAdapter, model_validator
+from numpy.typing import NDArray
+from pydantic import Field, PlainSerializer, PlainValidator, TypeAdapter, model_validator
 
-from psfm_sim.common.arrays import Floats, Ints, frozen
-from psfm_sim.common.validation import Count, KeyProblem, Spec, Times
+from psfm_sim.common import limits
+from psfm_sim.common.arrays import Floats, frozen
+from psfm_sim.common.validation import Count, KeyProblem, NonNegative, Spec, Times
+
+_COUNT, _MEAN_COUNT = TypeAdapter(Count), TypeAdapter(Annotated[NonNegative, Field(le=limits.SERVERS)])
+
+
+def _parse_count(value: Any) -> float:
+    """A whole number is kept as an int."""
+    is_fraction = isinstance(value, float) and not value.is_integer()
+    return (_MEAN_COUNT if is_fraction else _COUNT).validate_python(value)
 
 
 class Schedule(Spec):
-    """Staffing that varies: `counts[k]` servers from `times[k]` on."""
+    """Staffing that varies: `counts[k]` servers from `times[k]` on. With shrinkage, a count may be a fraction."""
 
     times: Times
-    counts: tuple[Count, ...]
+    counts: tuple[Annotated[Any, PlainValidator(_parse_count)], ...]
 
     @model_validator(mode="after")
     def _one_count_per_time(self) -> Self:
@@ -24,37 +34,51 @@ class Schedule(Spec):
         return self
 
 
-_COUNT = TypeAdapter(Count)
+def _parse_servers(value: Any) -> float | Schedule:
+    return Schedule.model_validate(value) if isinstance(value, Mapping | Schedule) else _parse_count(value)
 
 
-def _parse_servers(value: Any) -> int | Schedule:
-    return Schedule.model_validate(value) if isinstance(value, Mapping | Schedule) else _COUNT.validate_python(value)
-
-
-def plain_servers(servers: int | Schedule) -> int | dict[str, list[Any]]:
+def plain_servers(servers: float | Schedule) -> float | dict[str, list[Any]]:
     """A pool's `servers` as the scenario file and the JSON output write it."""
-    return servers if isinstance(servers, int) else {"times": list(servers.times), "counts": list(servers.counts)}
+    return {"times": list(servers.times), "counts": list(servers.counts)} if isinstance(servers, Schedule) else servers
 
 
-Servers = Annotated[int | Schedule, PlainValidator(_parse_servers), PlainSerializer(plain_servers)]
+def as_schedule(servers: float | Schedule) -> Schedule:
+    """Return the servers as a schedule, with one step if they are constant."""
+    return servers if isinstance(servers, Schedule) else Schedule(times=(0.0,), counts=(servers,))
+
+
+Servers = Annotated[float | Schedule, PlainValidator(_parse_servers), PlainSerializer(plain_servers, return_type=Any)]
 
 
 @dataclass(frozen=True, eq=False)
 class Staffing:
-    """The capacity b(t) of all pools: row k of `counts` holds from `times[k]` on, and differs from the row before."""
+    """The capacity b(t) of all pools: row k of `counts` holds from `times[k]` on, and differs from the row before.
+
+    The counts are integers, unless shrinkage leaves a fraction of a server in some pool.
+    """
 
     times: Floats
-    counts: Ints
+    counts: NDArray[Any]
 
     @classmethod
-    def merge(cls, pools: Sequence[int | Schedule], horizon: float) -> Self:
-        schedules = [Schedule(times=(0.0,), counts=(pool,)) if isinstance(pool, int) else pool for pool in pools]
+    def of(cls, times: Floats, counts: NDArray[Any]) -> Self:
+        """Return the staffing with these rows, less any row that repeats the one before."""
+        changes = np.append(True, np.diff(counts, axis=0).any(axis=1))
+        return cls(frozen(times[changes]), frozen(counts[changes], float if (counts % 1).any() else np.int64))
+
+    @classmethod
+    def merge(cls, pools: Sequence[float | Schedule], horizon: float) -> Self:
+        schedules = [as_schedule(servers) for servers in pools]
         times = np.unique([time for schedule in schedules for time in schedule.times if time < horizon])
         counts = np.column_stack([np.take(s.counts, np.searchsorted(s.times, times, "right") - 1) for s in schedules])
-        changes = np.append(True, np.diff(counts, axis=0).any(axis=1))
-        return cls(frozen(times[changes]), frozen(counts[changes], np.int64))
+        return cls.of(times, counts)
 
-    def at(self, time: float | Floats) -> Ints:
+    @property
+    def is_whole(self) -> bool:
+        return self.counts.dtype == np.int64
+
+    def at(self, time: float | Floats) -> NDArray[Any]:
         return self.counts[np.searchsorted(self.times, time, side="right") - 1]
 
     def edges(self, start: float, end: float) -> Floats:

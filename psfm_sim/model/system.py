@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from psfm_sim.common.arrays import Floats
+from psfm_sim.common.arrays import Floats, Records
 from psfm_sim.common.errors import InputError, suggest
 from psfm_sim.common.validation import Spec, Text, dotted, explain
+from psfm_sim.model.absences import absences_of, rounded_up
 from psfm_sim.model.calendar import Calendar
 from psfm_sim.model.demand.law import Demand, TraceDemand
 from psfm_sim.model.demand.rate_path import RatePath
@@ -73,7 +74,7 @@ class System:
         return _unpickled, (self.shared["packed"], self.pools, self.shifts)
 
     @cached_property
-    def servers(self) -> dict[str, int | Schedule | None]:
+    def servers(self) -> dict[str, float | Schedule | None]:
         """By pool. None if it is still to be planned."""
         return {name: servers_of(name, pool, self.shifts, self.horizon) for name, pool in self.pools.items()}
 
@@ -81,6 +82,15 @@ class System:
     def staffing(self) -> Staffing:
         """With no servers in the pools that are still to be planned."""
         return Staffing.merge([servers or 0 for servers in self.servers.values()], self.horizon)
+
+    @cached_property
+    def whole_staffing(self) -> Staffing:
+        """What the engines schedule: `staffing` with any fraction rounded up. The `absences` take that back."""
+        return rounded_up(self.staffing, concurrencies(self.pools))
+
+    @cached_property
+    def absences(self) -> Records:
+        return absences_of(self.staffing, concurrencies(self.pools), self.horizon, self.minute)
 
     @cached_property
     def wages(self) -> float:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from psfm_sim.model.schema.loading import system_of
+from psfm_sim.model.shifts import heads_behind
 from psfm_sim.search.plan import Plan
 from psfm_sim.study.results import PolicyResult, Simulation
 from psfm_sim.study.targets import targets_of
@@ -49,7 +50,7 @@ def _on_full_pools(plan: Plan) -> list[str]:
     full = [
         repr(name)
         for (name, pool), servers in most
-        if name in plan.planned and 0 < servers == pool.most_on_duty * pool.concurrency
+        if name in plan.planned and 0 < heads_behind(servers, pool) == pool.most_heads
     ]
     return [f"The plan reaches `max_servers` in {', '.join(full[:8])}. More servers there might pay."] if full else []
 

@@ -9,7 +9,7 @@ from psfm_sim.model.schema.loading import system_of
 from psfm_sim.model.staffing import Schedule
 from psfm_sim.model.system import System
 from psfm_sim.report import target_tables
-from psfm_sim.report.tables import CUT_SHORT, Table, number, servers_text
+from psfm_sim.report.tables import CUT_SHORT, Table, count_text, number, servers_text
 from psfm_sim.search.confirming.refinement import Refinement
 from psfm_sim.search.plan import Plan
 from psfm_sim.search.teams import Teams
@@ -48,7 +48,7 @@ def by_time(plan: Plan) -> list[Table]:
         plan.table().query("planned").pivot(index="time", columns="pool", values="servers")[list(plan.planned)].ffill()
     )
     clock = system_of(plan.scenario).clock
-    rows = [[clock(time), *(f"{count:,.0f}" for count in counts)] for time, *counts in wide.itertuples()]
+    rows = [[clock(time), *map(count_text, counts)] for time, *counts in wide.itertuples()]
     return [Table("Servers on duty", ["From", *plan.planned], rows)]
 
 
@@ -65,7 +65,7 @@ def _hours_by_day(plan: Plan) -> Table:
 
 def sensitivity(variations: list[Variation], policy: str) -> Table:
     rows = [[f"{v.servers:+}", f"{v.cost:+}", f"{v.service_level:+%}", f"{v.abandonment:+%}"] for v in variations]
-    note = f"Changes under {policy}, paired by replication. They are heads on duty, shared among the pools by size."
+    note = f"Changes under {policy}, paired by replication. They are scheduled heads, shared among the pools by size."
     return Table("A few servers more or fewer", ["Servers", "Cost", "Service level", "Abandonment"], rows, note)
 
 

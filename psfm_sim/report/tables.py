@@ -1,6 +1,7 @@
 """Results as tables of text, for the terminal and the page alike."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +12,7 @@ from psfm_sim.fluid.transient import Transient
 from psfm_sim.model.calendar import length_text
 from psfm_sim.model.schema.loading import system_of
 from psfm_sim.model.schema.scenario import Scenario
-from psfm_sim.model.staffing import Schedule
+from psfm_sim.model.staffing import Schedule, as_schedule
 from psfm_sim.model.system import System
 from psfm_sim.search.tuning import Tuned
 from psfm_sim.study.results import Measures, PolicyResult, Simulation
@@ -43,14 +44,22 @@ def _figure(estimate: Estimate) -> str:
     return number(estimate.mean) if estimate.half_width <= 1e-12 * abs(estimate.mean) else f"{estimate}"
 
 
-def servers_text(servers: int | Schedule) -> str:
-    counts = [servers] if isinstance(servers, int) else servers.counts
-    return " to ".join(f"{count:,}" for count in sorted({min(counts), max(counts)}))
+def count_text(count: float) -> str:
+    """Servers or heads, with up to two decimal places where shrinkage leaves a fraction."""
+    return f"{count:,.2f}".rstrip("0").removesuffix(".")
+
+
+def _range_text(counts: Iterable[float]) -> str:
+    ordered = sorted(counts)
+    return " to ".join(dict.fromkeys(map(count_text, (ordered[0], ordered[-1]))))
+
+
+def servers_text(servers: float | Schedule) -> str:
+    return _range_text(as_schedule(servers).counts)
 
 
 def total_servers_text(system: System) -> str:
-    totals = system.staffing.counts.sum(axis=1)
-    return " to ".join(f"{count:,}" for count in sorted({totals.min(), totals.max()}))
+    return _range_text(system.staffing.counts.sum(axis=1))
 
 
 def given_staffing(simulation: Simulation) -> Table:

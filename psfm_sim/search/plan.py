@@ -18,7 +18,7 @@ from psfm_sim.model.remarks import Advice
 from psfm_sim.model.schema.loading import system_of
 from psfm_sim.model.schema.scenario import Scenario
 from psfm_sim.model.shifts import scheduled_heads
-from psfm_sim.model.staffing import Schedule, plain_servers
+from psfm_sim.model.staffing import Schedule, as_schedule, plain_servers
 from psfm_sim.model.system import System
 from psfm_sim.search.confirming.refinement import Refinement
 from psfm_sim.search.teams import Teams, head_count
@@ -66,8 +66,8 @@ class Plan:
         return system_of(self.scenario)
 
     @property
-    def servers(self) -> dict[str, int | Schedule]:
-        """On duty."""
+    def servers(self) -> dict[str, float | Schedule]:
+        """On duty. With shrinkage these are means, and may be fractions."""
         return {pool: servers or 0 for pool, servers in self._system.servers.items()}
 
     @property
@@ -198,11 +198,8 @@ def staffing_table(system: System, planned: tuple[str, ...]) -> "pd.DataFrame":
 
     rows = []
     for pool, servers in system.servers.items():
-        pair = [
-            s if isinstance(s, Schedule) else Schedule(times=(0,), counts=(s or 0,))
-            for s in (servers, _heads(system, pool))
-        ]
-        steps = zip(pair[0].times, pair[0].counts, pair[1].counts, strict=True)
+        on_duty, heads = as_schedule(servers or 0), as_schedule(_heads(system, pool))
+        steps = zip(on_duty.times, on_duty.counts, heads.counts, strict=True)
         rows += [(pool, *step, pool in planned) for step in steps]
     return _with_clock(pd.DataFrame(rows, columns=["pool", "time", "servers", "heads", "planned"]), "time", system)
 
@@ -212,4 +209,4 @@ def _with_clock(table: "pd.DataFrame", times: str, system: System) -> "pd.DataFr
 
 
 def _heads(system: System, pool: str) -> int | Schedule:
-    return scheduled_heads(pool, system.pools[pool], system.servers[pool] or 0, system.shifts)
+    return scheduled_heads(system.pools[pool], system.servers[pool] or 0)

@@ -17,7 +17,7 @@ def rule_of(experiment: Experiment) -> tuple[dict[str, Any], ...]:
     replication, network = Replication(experiment, 0), experiment.system.network
     if decides_each_event(replication.policy) or replication.policy.review_every is not None:
         return ()
-    nobody, staffing = np.zeros(len(network.classes)), experiment.system.staffing
+    nobody, staffing = np.zeros(len(network.classes)), replication.staffing
     shown: dict[int, dict[str, float]] = {}
     rows, rules = [], None
     for time, servers in zip(staffing.times.tolist(), staffing.counts, strict=True):

@@ -186,7 +186,7 @@ class Simulation:
         return by_label[policy]
 
     @property
-    def servers(self) -> dict[str, int | Schedule]:
+    def servers(self) -> dict[str, float | Schedule]:
         return {pool: servers or 0 for pool, servers in self.scenario.servers.items()}
 
     @property

@@ -23,9 +23,10 @@ _LOSSES = ("abandoned", "blocked", "balked", "left")
 class Sample:
     """Totals by name, each replications × periods × (classes, activities or pools). The warm-up is left out.
 
-    Besides the fields of the tally there are `length` (of the period), `scheduled`, `overtime`, and some that follow
-    each visit to its outcome, past the horizon if need be: `answered_in_time`, `abandoned_in_time`, `lost`, `stranded`
-    (for ever), `gone` (lost, and not to redial), and `ended` (served or abandoned) with their `whole_wait`.
+    Besides the fields of the tally there are `length` (of the period), `scheduled` (less absences), `overtime`, and
+    some that follow each visit to its outcome, past the horizon if need be: `answered_in_time`, `abandoned_in_time`,
+    `lost`, `stranded` (for ever), `gone` (lost, and not to redial), and `ended` (served or abandoned) with their
+    `whole_wait`.
 
     Attributes:
         design: How to make estimates from the rows, which may end with scouts.
@@ -153,7 +154,7 @@ def _totals(system: System, tallies: Sequence[Tally]) -> Totals:
         records = np.array([getattr(tally, part) for tally in tallies], getattr(tallies[0], part).dtype)
         return {name: records[name] for name in records.dtype.names or ()}
 
-    staffing, edges = system.staffing, np.array([tally.edges for tally in tallies])
+    staffing, edges = system.whole_staffing, np.array([tally.edges for tally in tallies])
     scheduled = np.tile(staffing.scheduled_time(edges[0]), (len(edges), 1, 1))
     scheduled[:, -1] = np.outer(edges[:, -1] - system.horizon, staffing.counts[-1])
     cohorts, outcomes = stacked("cohorts"), stacked("outcomes")
@@ -171,7 +172,7 @@ def _totals(system: System, tallies: Sequence[Tally]) -> Totals:
         "ended": outcomes["served"] + outcomes["abandoned"],
         "whole_wait": outcomes["wait"],
         "length": np.diff(edges)[..., None],
-        "scheduled": scheduled,
+        "scheduled": np.maximum(scheduled - np.array([tally.absence for tally in tallies]), 0),
         "overtime": np.array([tally.overtime for tally in tallies]),
     }
 

@@ -8,7 +8,7 @@ import numpy as np
 from psfm_sim.common.arrays import Floats
 from psfm_sim.common.errors import SimulationError
 from psfm_sim.engines.replication import Experiment
-from psfm_sim.model.shifts import concurrencies, wages
+from psfm_sim.model.shifts import wages
 from psfm_sim.model.system import System
 from psfm_sim.study.runner import Runner
 from psfm_sim.study.sample import Sample
@@ -19,7 +19,7 @@ _MOST_REPLICATIONS = 30
 
 
 class Variation(NamedTuple):
-    """`servers` more heads on duty whenever any are, and the changes that this makes, paired by replication."""
+    """`servers` more heads whenever any are at work, and the changes that this makes, paired by replication."""
 
     servers: int
     cost: Estimate
@@ -61,10 +61,11 @@ def _figures(sample: Sample) -> np.ndarray:
 def with_more_servers(system: System, change: float | Floats) -> System:
     """In whole heads, and in all: one number, or a row for each stretch of the staffing."""
     staffing = system.staffing
-    on_duty, rest = np.divmod(staffing.counts, concurrency := concurrencies(system.pools))
-    total = on_duty.sum(axis=1, keepdims=True)
-    ends = np.round(on_duty.cumsum(axis=1) * np.maximum(total + change, 0) / np.maximum(total, 1))
-    counts = (np.diff(ends, axis=1, prepend=0) * concurrency + rest).T
+    per_head = np.array([pool.servers_per_head for pool in system.pools.values()])
+    heads = np.floor(np.round(staffing.counts / per_head, 6))
+    total = heads.sum(axis=1, keepdims=True)
+    ends = np.round(heads.cumsum(axis=1) * np.maximum(total + change, 0) / np.maximum(total, 1))
+    counts = np.maximum(np.round(staffing.counts + (np.diff(ends, axis=1, prepend=0) - heads) * per_head, 9), 0).T
     return system.with_servers(
         {pool: {"times": staffing.times, "counts": own} for pool, own in zip(system.servers, counts, strict=True)}
     )

@@ -119,4 +119,8 @@ def test_ciw_agrees_on_a_network():
     ours = [getattr(measures, kind) for measures in result.classes.values() for kind in ("served", "abandoned")]
     for estimate, counts in zip(ours, np.array([with_ciw(seed) for seed in range(30)]).T, strict=True):
         theirs = mean_of(counts)
-        assert abs(estimate.mean - theirs.mean) < 2 * math.hypot(estimate.half_width, theirs.half_width)
+        assert (
+            abs(estimate.mean - theirs.mean)
+            < 2 * math.hypot(estimate.half_width, theirs.half_width)
+            < 0.25 * theirs.mean
+        )

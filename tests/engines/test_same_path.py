@@ -11,7 +11,7 @@ from psfm_sim.control.lookup import policy_names
 from _networks import multi_stage_network
 from support.build import one_pool
 from support.paths import assert_same_path
-from support.strategies import Overflowing, Whimsical, random_network, seeds, with_call_centre_features
+from support.strategies import Overflowing, Whimsical, random_network, seeds, with_call_centre_features, with_shrinkage
 
 
 @settings(max_examples=150)
@@ -24,6 +24,14 @@ def test_on_random_networks_under_random_directives(seed, drain, extended):
 @given(seed=seeds, drain=st.booleans(), extended=st.booleans())
 def test_with_redials_full_queues_and_timed_overflow(seed, drain, extended):
     scenario = with_call_centre_features(random_network(seed, drain=drain, extended=extended), seed)
+    assert_same_path(scenario, Overflowing(), seed=seed, replications=2)
+
+
+@settings(max_examples=150)
+@given(seed=seeds, drain=st.booleans(), features=st.booleans())
+def test_with_fractions_of_servers(seed, drain, features):
+    scenario = with_shrinkage(random_network(seed, drain=drain, extended=features), seed)
+    scenario = with_call_centre_features(scenario, seed) if features else scenario
     assert_same_path(scenario, Overflowing(), seed=seed, replications=2)
 
 
@@ -45,6 +53,7 @@ def test_the_follow_up_finds_the_outcomes_that_a_drain_would(seed):
 @given(seed=seeds)
 def test_on_random_networks_under_each_built_in_policy(policy, seed):
     scenario = random_network(seed, exponential=True)
+    scenario = scenario if seed % 3 else with_shrinkage(scenario, seed)
     assert_same_path(
         with_call_centre_features(scenario, seed) if seed % 2 else scenario, policy, seed=seed, replications=2
     )

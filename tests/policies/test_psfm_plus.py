@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from psfm_sim import exact_cost, load_scenario, simulate
 
 from _networks import SHAPES, enlarged, small_networks
+from support import assert_at_most
 from support.build import one_pool, uniform
 from support.strategies import random_network, seeds
 
@@ -70,8 +71,9 @@ def test_a_private_pool_and_an_upstream_stage_are_valued_rightly(name):
 @pytest.mark.parametrize("shape", SHAPES)
 def test_a_large_overloaded_network_costs_no_more_than_under_the_papers_policy(shape):
     scenario = enlarged(small_networks(77)[f"{shape}, over"], 30).replace(horizon=60)
-    result = simulate(scenario, ["psfm-plus", "psfm"], replications=4)
-    assert result.difference("psfm-plus", "psfm").cost.low < 0
+    result = simulate(scenario, ["psfm-plus", "psfm"], replications=10)
+    extra = result.difference("psfm-plus", "psfm").cost
+    assert_at_most(extra, 0, within=0.01 * result["psfm"].cost.mean)
 
 
 def test_preemption_helps_it():

@@ -89,6 +89,22 @@ def with_call_centre_features(scenario, seed):
     return scenario.replace(classes={name: job_class() for name in network.classes}, activities=activities)
 
 
+def with_shrinkage(scenario, seed):
+    """Most pools get fractions of a server. The time unit becomes an hour, so that a run has many absences."""
+    random = np.random.default_rng(seed)
+
+    def pool():
+        shrinkage, concurrency = _pick(random, 0.1, 0.25, 0.5, 0.85), _pick(random, 1, 1, 3)
+        counts = np.round(random.integers(0, 6, 3) * (1 - shrinkage) * concurrency, 9)
+        servers = _pick(random, counts[0], steps([0, 4, 8], counts))
+        return {"shrinkage": shrinkage, "concurrency": concurrency, "servers": servers}
+
+    table = scenario.to_dict() | {"time_unit": "hour"}
+    for own in table["pools"].values():
+        own |= _pick(random, {}, pool(), pool())
+    return Scenario(table)
+
+
 class Whimsical(Policy):
     """A random admissible directive at each review, which uses each field half of the time."""
 

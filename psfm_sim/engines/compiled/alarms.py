@@ -1,4 +1,4 @@
-"""Redials, and waits that reach a `min_wait`. They are out of line, so a run with neither pays next to nothing."""
+"""Redials, waits that reach a `min_wait`, and absences. They share one timer, so a run with none only compares it."""
 
 from typing import Any
 
@@ -7,7 +7,9 @@ import numpy as np
 from psfm_sim.common.jit import inlined, keep_out_of_line, separate
 from psfm_sim.common.shelf import Shelf
 from psfm_sim.engines import draws
+from psfm_sim.engines.attendance import accrue_inline, attend_inline, is_waiting_to_leave_inline
 from psfm_sim.engines.compiled import jobs
+from psfm_sim.engines.compiled.preemption.records import Preemption
 from psfm_sim.engines.compiled.state import NOBODY, State
 from psfm_sim.engines.compiled.timers import cancel_timer, earliest, earliest_leaf, set_timer
 from psfm_sim.engines.instants import has_reached_inline, snapped_inline
@@ -28,6 +30,37 @@ def set_alarm(shelf: Shelf[State], place: int) -> None:
                 if not has_reached_inline(run.now - since, state.rules[index].min_wait, run.now):
                     due = max(snapped_inline(since + state.rules[index].min_wait, run.ticks), run.now)
                     run.alarm_at = min(run.alarm_at, due)
+    if run.next_absence < len(state.absences):
+        run.alarm_at = min(run.alarm_at, state.absences[run.next_absence].time)
+        for pool in state.pools:
+            if is_waiting_to_leave_inline(pool):  # a job may have ended since
+                accrue_inline(pool, run.now)
+                attend_inline(pool, run.now, 0.0, run.preemptive)
+            run.alarm_at = min(run.alarm_at, pool.back_at)
+
+
+@inlined
+def take_absences(state: State, preemption: Preemption | None) -> None:
+    """Start and end the absences that are due."""
+    run = state.run[0]
+    if run.next_absence == len(state.absences):
+        return
+    while run.next_absence < len(state.absences) and state.absences[run.next_absence].time <= run.now:
+        absence = state.absences[run.next_absence]
+        run.next_absence += 1
+        _attend(state, preemption, absence.pool, absence.server_time)
+    for index in range(np.uint32(len(state.pools))):
+        if state.pools[index].back_at <= run.now:
+            _attend(state, preemption, index, 0.0)
+
+
+@inlined
+def _attend(state: State, preemption: Preemption | None, index: Any, more_owed: float) -> None:
+    run, pool = state.run[0], state.pools[index]
+    accrue_inline(pool, run.now)
+    attend_inline(pool, run.now, more_owed, run.preemptive)
+    if preemption is not None:
+        preemption.pools[index].changed = True
 
 
 @inlined

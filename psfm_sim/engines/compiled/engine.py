@@ -92,7 +92,7 @@ class Engine:
         state, progress, servers = self.state, self.progress, self._next_servers
         if servers is not self._servers:
             self._servers = servers
-            loop.schedule(state.pools, servers.copy(), now)
+            loop.schedule(state.run, state.pools, servers.copy())
             if state.preemption:
                 state.preemption.pools["changed"] = True
         seen = state.buffers["waiting"], state.activities["busy"], state.buffers["arrivals"]

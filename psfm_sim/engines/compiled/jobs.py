@@ -50,12 +50,6 @@ def change_busy(activity: Any, change: int, now: float) -> None:
 
 
 @inlined
-def accrue_overtime(pool: Any, now: float) -> None:
-    pool.overtime += max(-pool.idle, 0) * (now - pool.updated)
-    pool.updated = now
-
-
-@inlined
 def enter(state: State, job_class: Any, number: int, visit: Any, key: int, size: float) -> Any:
     """Put a new visit at the back of its queue, and return its slot."""
     run, buffer = state.run[0], state.buffers[job_class]

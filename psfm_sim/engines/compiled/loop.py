@@ -9,6 +9,7 @@ from psfm_sim.common.arrays import Ints, Records
 from psfm_sim.common.jit import compiled, inlined, keep_out_of_line, separate
 from psfm_sim.common.shelf import Shelf
 from psfm_sim.engines import draws
+from psfm_sim.engines.attendance import accrue_inline, attend_inline, is_waiting_to_leave_inline
 from psfm_sim.engines.compiled import alarms, jobs
 from psfm_sim.engines.compiled.preemption.moves import has_spare_server, note_completion, note_entry, reallocate
 from psfm_sim.engines.compiled.preemption.records import Preemption
@@ -88,11 +89,14 @@ def advance(shelf: Shelf[State], place: int, most_visits: int) -> int:
 
 
 @compiled
-def schedule(pools: Records, servers: Ints, now: float) -> None:
+def schedule(progress: Records, pools: Records, servers: Ints) -> None:
+    """Change the staffing, at the present time of the run."""
+    run = progress[0]
     for index, pool in enumerate(pools):
-        jobs.accrue_overtime(pool, now)
-        pool.idle += servers[index] - pool.scheduled
-        pool.scheduled = servers[index]
+        accrue_inline(pool, run.now)
+        pool.rostered = servers[index]
+        run.stale |= pool.owed > 0
+        attend_inline(pool, run.now, 0.0, run.preemptive)
 
 
 @inlined
@@ -111,7 +115,10 @@ def _arrive(state: State, preemption: Preemption | None, arrival: Any, last_of_i
 
 @separate
 def _ring(shelf: Shelf[State], place: int) -> int:
-    """A caller redials, or a wait reaches a `min_wait`. Returns the number of the visit that begins, or 0."""
+    """A caller redials, a wait reaches a `min_wait`, or an absence starts or ends.
+
+    Returns the number of the visit that begins, or 0.
+    """
     keep_out_of_line()
     state = shelf[place]
     run = state.run[0]
@@ -119,6 +126,7 @@ def _ring(shelf: Shelf[State], place: int) -> int:
     if alarms.is_redial(state):
         slot = alarms.next_attempt(state)
     if slot == NOBODY:
+        alarms.take_absences(state, state.preemption)
         run.unsettled = True
         return 0
     run.culprit, visit = state.jobs[slot].job_class, state.jobs[slot].visit
@@ -133,7 +141,8 @@ def _complete(state: State, preemption: Preemption | None, slot: Any, next_from_
     activity = state.activities[job.activity]
     pool = state.pools[activity.pool]
     if pool.idle < 0:
-        jobs.accrue_overtime(pool, run.now)
+        accrue_inline(pool, run.now)
+        run.stale |= is_waiting_to_leave_inline(pool)
     jobs.release(state, slot)
     served = job.due <= job.quits
     activity.completions += served
@@ -275,6 +284,7 @@ def _close_period(shelf: Shelf[State], place: int, now: float) -> None:
         work.busy_time, work.completions = activity.busy_time, activity.completions
         activity.busy_time, activity.completions = 0, 0
     for index, pool in enumerate(state.pools):
-        jobs.accrue_overtime(pool, now)
+        accrue_inline(pool, now)
         state.overtime[run.period * len(state.pools) + index], pool.overtime = pool.overtime, 0
+        state.absence[run.period * len(state.pools) + index], pool.absence = pool.absence, 0
     run.period += 1

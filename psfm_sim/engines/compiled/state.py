@@ -16,6 +16,7 @@ from psfm_sim.engines.draws import LAW, LawTable
 from psfm_sim.engines.replication import Replication
 from psfm_sim.engines.valuation import Reading, new_reading
 from psfm_sim.model.network import Network
+from psfm_sim.model.shifts import concurrencies
 
 NOBODY = 2**32 - 1
 _FEWEST_JOBS = 32
@@ -26,12 +27,14 @@ _FEWEST_JOBS = 32
 # Waits are binned for the cohorts from `first_binned` up to `last_binned`.
 # `empty` is the time after the horizon in which nobody is present, and a redial is yet to come.
 # It is `tiered` while any activity has a `min_wait`.
-# `alarm_at` is the next redial, or wait that reaches a `min_wait`. It is `stale` until that has been worked out again.
+# `alarm_at` is the next redial, wait that reaches a `min_wait`, or start or end of an absence. It is `stale` until
+# that has been worked out again.
 RUN = record(
     reals="now review_at alarm_at empty ticks",
     counts="jobs present away stamp serial traced visits_left",
-    places="period next_arrival newcomers lost free_jobs free_seats culprit only_pool first_binned last_binned",
-    flags="unsettled coupled entangled asking answered static valued tracing draining stale tiered",
+    places="period next_arrival next_absence newcomers lost free_jobs free_seats culprit only_pool first_binned "
+    "last_binned",
+    flags="unsettled coupled entangled asking answered static valued tracing draining stale tiered preemptive",
 )
 # `before` and `after` link a job into its class's circular list of those waiting or, with preemption, in service.
 JOB = record(
@@ -50,7 +53,12 @@ BUFFER = record(
     places="first last next_unplaced",
     flags="impatient announcing blockable overflows",
 )
-POOL = record(reals="overtime updated", counts="idle scheduled unplaced", places="first last")
+# engines/attendance.py explains most of these.
+POOL = record(
+    reals="overtime absence updated owed since back_at",
+    counts="idle scheduled unplaced rostered leaver absent",
+    places="first last",
+)
 ACTIVITY = record(
     reals="removal_rate bonus busy_time updated",
     counts="busy completions tie_rank quota",
@@ -67,6 +75,7 @@ class State(NamedTuple):
 
     run: Records  # a single RUN
     arrivals: Records  # the batch that `next_arrival` counts in
+    absences: Records
     buffers: Records
     pools: Records
     activities: Records
@@ -87,10 +96,11 @@ class State(NamedTuple):
     free_seats: Records
     completions: Timers  # a timer for each seat
     edges: Floats
-    cohorts: Records  # these four are the tally's arrays, flattened
+    cohorts: Records  # these five are the tally's arrays, flattened
     class_use: Records
     activity_use: Records
     overtime: Floats
+    absence: Floats
     wait_bins: Records
     visits: Records
 
@@ -102,18 +112,22 @@ def new_state(replication: Replication) -> State:
     run, jobs, nothing = np.zeros(1, RUN), np.zeros(heads, JOB), np.zeros(0, np.uint32)
     run["stamp"], run["tracing"] = 1, replication.experiment.trace
     run["draining"], run["ticks"] = replication.system.drain, replication.ticks
-    run["alarm_at"] = np.inf
+    run["alarm_at"], run["stale"] = np.inf, len(replication.system.absences) > 0
+    run["preemptive"] = replication.system.preemptive
     run["only_pool"], run["visits_left"] = NOBODY, np.iinfo(np.int64).max
     run["asking"] = run["entangled"] = scores_each_event(replication.policy)
     run["first_binned"], run["last_binned"] = np.multiply(
         [replication.binned.start, replication.binned.stop], len(buffers)
     )
     jobs["before"] = jobs["after"] = np.arange(heads)
+    pools = clone(pools)
+    pools["leaver"], pools["back_at"] = concurrencies(replication.system.pools), np.inf
     state = State(
         run=run,
         arrivals=np.zeros(0, ARRIVAL_RECORD),
+        absences=replication.system.absences,
         buffers=clone(buffers),
-        pools=clone(pools),
+        pools=pools,
         activities=clone(activities),
         rules=np.zeros(len(activities), RULE),
         routes=routes,
@@ -136,6 +150,7 @@ def new_state(replication: Replication) -> State:
         class_use=tally.classes.ravel(),
         activity_use=tally.activities.ravel(),
         overtime=tally.overtime.ravel(),
+        absence=tally.absence.ravel(),
         wait_bins=replication.wait_bins,
         visits=np.zeros(0, JOB),
     )

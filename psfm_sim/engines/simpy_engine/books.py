@@ -7,6 +7,7 @@ import numpy as np
 
 from psfm_sim.common import limits
 from psfm_sim.common.arrays import Records
+from psfm_sim.engines import attendance
 from psfm_sim.engines.instants import is_within
 from psfm_sim.engines.replication import Replication
 from psfm_sim.engines.simpy_engine.state import Activity, Buffer, Job, Pool
@@ -68,7 +69,8 @@ class Books:
             tally.activities[period, activity.index] = activity.busy_time, activity.completions
             activity.busy_time = activity.completions = 0
         for index, pool in enumerate(self._pools):
-            pool.accrue(now)
+            attendance.accrue(pool, now)
+            tally.absence[period, index], pool.absence = pool.absence, 0
             tally.overtime[period, index], pool.overtime = pool.overtime, 0
         if period + 1 < len(tally.cohorts):
             self._open_period()

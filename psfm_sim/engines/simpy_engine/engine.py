@@ -27,7 +27,7 @@ class Engine:
         world.wake = self.call_for_starts
 
     def run(self) -> Tally:
-        for process in (self.reviews(), self.arrivals()):
+        for process in (self.reviews(), self.arrivals(), self.absences()):
             self.env.process(process)
         self.env.run(until=self.env.process(self.periods()))
         return run_past_horizon(self.world)
@@ -47,6 +47,13 @@ class Engine:
             world.schedule(servers)
             if rules := self.replication.review(time, world.queues(), world.busy(), world.arrivals(), servers):
                 self.decider.follow(rules)
+            self.call_for_starts()
+
+    def absences(self) -> Process:
+        """Shrinkage takes a fraction of a server out of b(t), as one person who is away for part of the time."""
+        for time, server_time, pool in self.replication.system.absences.tolist():
+            yield self.env.at(time, ALARM)
+            self.world.attend(self.world.pools[pool], server_time)
             self.call_for_starts()
 
     def life(self, job: Job) -> Process:

@@ -60,8 +60,7 @@ class GeneralEngine(Engine):
         assert job.activity
         world, recipe = self.world, self.recipes[job.activity]
         for pool, count in recipe.more_servers.items():
-            pool.accrue(self.env.now)
-            pool.idle += count
+            world.free_servers(pool, count)
         for other in self.companions.pop(job):
             del other.buffer.serving[other]
             world.leave(other, "served" if job.is_served else "abandoned")

@@ -44,6 +44,7 @@ class PreemptiveEngine(Engine):
         self.env.cut_short(job.completion)
         job.interruptions += 1
         job.activity.change_busy(-1, now)
+        job.activity.pool.idle += 1
         job.work_left = (job.due - now) / job.service_time if job.service_time else 0.0
         if job.activity.patience:
             job.patience_left = (job.quits - now) / job.service_patience if job.service_patience else 0.0

@@ -95,15 +95,21 @@ class Buffer:
 
 @dataclass(slots=True, eq=False)
 class Pool:
-    activities: list["Activity"] = field(default_factory=list)
-    idle: int = 0  # scheduled less busy: negative during overtime
-    scheduled: int = 0
-    overtime: float = 0.0
-    updated: float = 0.0
+    """engines/attendance.py explains the fields."""
 
-    def accrue(self, now: float) -> None:
-        self.overtime += max(-self.idle, 0) * (now - self.updated)
-        self.updated = now
+    leaver: int
+    activities: list["Activity"] = field(default_factory=list)
+    rostered: int = 0
+    scheduled: int = 0
+    idle: int = 0
+    absent: int = 0
+    owed: float = 0.0
+    since: float = 0.0
+    back_at: float = math.inf
+    alarm: Moment | None = None  # for `back_at`
+    overtime: float = 0.0
+    absence: float = 0.0
+    updated: float = 0.0
 
 
 @dataclass(slots=True, eq=False)
@@ -127,4 +133,3 @@ class Activity:
         self.busy_time += self.busy * (now - self.updated)
         self.updated = now
         self.busy += change
-        self.pool.idle -= change

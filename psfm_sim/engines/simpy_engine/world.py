@@ -8,7 +8,7 @@ import numpy as np
 from psfm_sim.common import limits
 from psfm_sim.common.arrays import Ints
 from psfm_sim.control.rules import tie_order
-from psfm_sim.engines import draws
+from psfm_sim.engines import attendance, draws
 from psfm_sim.engines.draws import sampler
 from psfm_sim.engines.instants import has_reached
 from psfm_sim.engines.replication import Replication
@@ -25,14 +25,14 @@ class World:
         present, away: The number of jobs, and of lost callers who are yet to redial.
         visits_left: How many more visits routing and redials may begin.
         empty: The time after the horizon in which nobody is present, and a redial is yet to come.
-        wake: Called when a wait reaches a `min_wait`.
+        wake: Called when a wait reaches a `min_wait`, or an absence ends.
     """
 
     def __init__(self, replication: Replication) -> None:
         network = replication.network
         self.replication, self.env = replication, Clock(replication.ticks)
         self.buffers = [_buffer(network, index) for index in range(len(network.classes))]
-        self.pools = [Pool() for _ in network.pools]
+        self.pools = [Pool(pool.concurrency) for pool in replication.system.pools.values()]
         in_tie_order = [self._activity(index, rank) for rank, index in enumerate(tie_order(network).tolist())]
         for activity in in_tie_order:
             activity.buffer.activities.append(activity)
@@ -56,10 +56,36 @@ class World:
         return np.array([len(buffer.waiting) + len(buffer.serving) for buffer in self.buffers])
 
     def schedule(self, servers: Ints) -> None:
-        for pool, scheduled in zip(self.pools, servers.tolist(), strict=True):
-            pool.accrue(self.env.now)
-            pool.idle += scheduled - pool.scheduled
-            pool.scheduled = scheduled
+        for pool, rostered in zip(self.pools, servers.tolist(), strict=True):
+            attendance.accrue(pool, self.env.now)
+            pool.rostered = rostered
+            self.attend(pool)
+
+    def attend(self, pool: Pool, more_owed: float = 0.0) -> None:
+        """Work out who is absent from a pool, and set an alarm for the return."""
+        env, was_due = self.env, pool.back_at
+        attendance.accrue(pool, env.now)
+        attendance.attend(pool, env.now, more_owed, self.replication.system.preemptive)
+        if pool.back_at == was_due > env.now:
+            return
+        if pool.alarm and not pool.alarm.processed:
+            env.cancel(pool.alarm)
+        pool.alarm = None
+        if pool.back_at < math.inf:
+            pool.alarm = env.at(pool.back_at, ALARM)
+            pool.alarm.callbacks.append(lambda _: self._welcome_back(pool))
+
+    def _welcome_back(self, pool: Pool) -> None:
+        self.attend(pool)
+        self.wake()
+
+    def free_servers(self, pool: Pool, count: int) -> None:
+        """At the end of a service. Anyone who was waiting to leave now does."""
+        if pool.idle < 0:
+            attendance.accrue(pool, self.env.now)
+        pool.idle += count
+        if attendance.is_waiting_to_leave(pool):
+            self.attend(pool)
 
     def arrival(self, job_class: int, key: int, size: float) -> Job:
         """A job from outside, at the back of its queue."""
@@ -126,6 +152,7 @@ class World:
     def serve(self, job: Job, activity: Activity) -> None:
         env = self.env
         activity.change_busy(1, env.now)
+        activity.pool.idle -= 1
         job.activity = activity
         job.service_time = activity.service(job.key, draws.SERVICE)
         end = job.due = env.after(job.work_left * job.service_time)
@@ -139,9 +166,8 @@ class World:
         """End a visit from service. Returns the activity."""
         activity, now, served = job.activity, self.env.now, job.is_served
         assert activity
-        if activity.pool.idle < 0:
-            activity.pool.accrue(now)
         activity.change_busy(-1, now)
+        self.free_servers(activity.pool, 1)
         activity.completions += served
         del job.buffer.serving[job]
         self.leave(job, "served" if served else "abandoned")

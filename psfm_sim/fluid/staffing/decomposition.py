@@ -105,7 +105,7 @@ class Decomposition:
     def solve_large(self, roster: Roster, relaxed: Optimum, gap: float) -> Optimum:
         """For a roster too large to branch on: rounded in turns, and then improved by exchanges."""
         exchanges, decisions = Exchanges(roster, self._recourse), self._recourse.decisions
-        for upwards in (False, True):  # rounding to the nearest can leave too few on duty, after shrinkage
+        for upwards in (False, True):  # rounding to the nearest can leave too few for work that cannot be lost
             posts = self._master.rounded(len(roster.posts), upwards)
             if posts is None or not roster.allows(posts, decisions):
                 continue

@@ -5,9 +5,8 @@ import numpy as np
 from psfm_sim.common.arrays import Floats, product, rounded_off
 from psfm_sim.fluid.staffing.recourse import Recourse
 from psfm_sim.fluid.staffing.roster import Roster
-from psfm_sim.model.shifts import on_duty
 
-_REACH = 2  # heads on duty either way, for which a pool's costs are tabulated at once
+_REACH = 2  # heads either way, for which a pool's costs are tabulated at once
 _MOST_MOVES = 200  # on one table
 _MOST_TRIED = 50  # of the best moves, against the limits on families
 
@@ -26,14 +25,13 @@ class Exchanges:
 
     def _within(self, pool: int, posts: Floats) -> Floats:
         roster, decisions = self._roster, self._recourse.decisions
-        own, servers = np.flatnonzero(roster.members[pool]), roster.servers(posts)
-        covers, wages, table = roster.covers[:, own].astype(float), decisions.cost[own], self._table(pool, servers)
+        own, tabulated = np.flatnonzero(roster.members[pool]), roster.scheduled(posts)[:, pool]
+        covers, wages, table = roster.covers[:, own].astype(float), decisions.cost[own], self._table(pool, posts)
         prohibitive = 1e6 * wages.max()
 
         def change(heads: Floats, by: int) -> Floats:
             """In each period's cost, with that many more heads."""
-            duty = (on_duty(np.maximum(heads + more, 0), roster.shrinkage(pool)) for more in (0, by))
-            places = ((each - servers[:, pool] / roster.concurrency[pool]).astype(int) + _REACH + 1 for each in duty)
+            places = ((np.maximum(heads + more, 0) - tabulated).astype(int) + _REACH + 1 for more in (0, by))
             before, after = (table[np.arange(len(table)), place] for place in places)
             return np.minimum(after - np.minimum(before, 1e300), prohibitive)
 
@@ -49,14 +47,13 @@ class Exchanges:
             posts = better
         return posts
 
-    def _table(self, pool: int, servers: Floats) -> Floats:
-        """By period and change in the pool's servers, with an infinite column at each end."""
-        steps = np.diag(self._roster.concurrency)[pool] * np.arange(-_REACH, _REACH + 1)[:, None]
+    def _table(self, pool: int, posts: Floats) -> Floats:
+        """By period and change in the pool's heads, with an infinite column at each end."""
+        roster, changes = self._roster, np.arange(-_REACH, _REACH + 1)[:, None]
+        servers, steps = roster.servers(posts), np.diag(roster.servers_per_head)[pool] * changes
         costs = np.array([self._recourse.by_period(np.maximum(servers + step, 0)) for step in steps])
-        counts, limits = servers[:, pool] + steps[:, [pool]], list(self._roster.system.pools.values())[pool]
-        allowed = (counts >= limits.min_servers * self._roster.covered[:, pool]) & (
-            counts <= self._roster.most_servers[pool]
-        )
+        heads = roster.scheduled(posts)[:, pool] + changes
+        allowed = (heads >= roster.fewest_heads[:, pool]) & (heads <= roster.most_heads[pool])
         return np.pad(np.where(allowed, costs, np.inf).T, ((0, 0), (1, 1)), constant_values=np.inf)
 
     def _best(self, posts: Floats, own: np.ndarray, moves: Floats, least_gain: float) -> Floats | None:

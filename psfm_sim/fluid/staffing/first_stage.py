@@ -1,6 +1,5 @@
 """A roster as the variables and constraints of a programme."""
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +10,6 @@ from psfm_sim.common.arrays import Floats, Ints
 from psfm_sim.fluid.staffing.decisions import Decisions, Links
 from psfm_sim.fluid.staffing.posts import or_unlimited
 from psfm_sim.fluid.staffing.roster import Roster
-from psfm_sim.model.shifts import heads_for
 
 
 class _Rows(NamedTuple):
@@ -33,7 +31,7 @@ def decisions_of(roster: Roster, periods: Ints | None = None) -> Decisions:
     return Decisions(
         cost=np.array([post.cost for post in posts], float),
         fixed=roster.fixed[periods],
-        cover=cover * roster.concurrency[:, None].astype(float),
+        cover=cover * roster.servers_per_head[:, None],
         lower=np.array([post.least for post in posts], float),
         upper=np.array([post.most for post in posts], float),
     )
@@ -42,12 +40,11 @@ def decisions_of(roster: Roster, periods: Ints | None = None) -> Decisions:
 def completed(roster: Roster, posts: Floats) -> Floats:
     """All the variables of a linked roster, from its posts'."""
     changes = roster.changes(posts)[:, roster.pools].ravel() if roster.smoothing else np.zeros(0)
-    on_duty = (roster.servers(posts) - roster.fixed) / roster.concurrency
-    return np.concatenate([posts, on_duty[:, roster.pools].ravel(), changes])
+    return np.concatenate([posts, roster.scheduled(posts)[:, roster.pools].ravel(), changes])
 
 
 def _linked(roster: Roster) -> Decisions:
-    """After the posts come the heads on duty in each cell, which is a period and a planned pool; then the changes."""
+    """After the posts come the heads at work in each cell, which is a period and a planned pool; then the changes."""
     posts, periods, planned = roster.posts, len(roster.covers), len(roster.pools)
     cells = periods * planned
     changes = cells - planned * (not roster.system.repeats) if roster.smoothing else 0
@@ -55,10 +52,9 @@ def _linked(roster: Roster) -> Decisions:
 
     at_work = roster.covers[:, None] * roster.members[roster.pools]
     scheduled = sparse.csr_array(at_work.reshape(cells, -1).astype(float))
-    present = 1 - np.tile([roster.shrinkage(pool) for pool in roster.pools], periods)
     steps = (scheduled[np.roll(np.arange(cells), -planned)] - scheduled)[:changes]
     rows = [
-        _servers_need_heads(scheduled, present),
+        _servers_need_heads(scheduled),
         _pool_limits(roster, scheduled),
         _family_limits(roster),
         _changes_are_at_least(steps, cells),
@@ -68,13 +64,13 @@ def _linked(roster: Roster) -> Decisions:
         matrix=sparse.bmat([part.blocks for part in rows], format="csr"),
         lower=np.concatenate([part.lower for part in rows]),
         upper=np.concatenate([part.upper for part in rows]),
-        # Without shrinkage, whole heads make whole servers.
-        whole=np.concatenate([np.ones(len(posts), bool), present < 1, np.zeros(changes, bool)]),
+        whole=np.arange(len(posts) + cells + changes) < len(posts),
     )
 
     cover = np.zeros((periods, len(roster.members), len(links.whole)))
     period, place = np.divmod(np.arange(cells), planned)
-    cover[period, np.take(roster.pools, place), len(posts) + np.arange(cells)] = roster.concurrency[roster.pools][place]
+    pool = np.take(roster.pools, place)
+    cover[period, pool, len(posts) + np.arange(cells)] = roster.servers_per_head[pool]
     return Decisions(
         cost=np.concatenate([[post.cost for post in posts], np.zeros(cells), np.full(changes, roster.smoothing)]),
         fixed=roster.fixed,
@@ -85,21 +81,16 @@ def _linked(roster: Roster) -> Decisions:
     )
 
 
-def _servers_need_heads(scheduled: sparse.csr_array, present: Floats) -> _Rows:
-    cells = len(present)
-    blocks = [scheduled * present[:, None], -sparse.eye_array(cells), None]
+def _servers_need_heads(scheduled: sparse.csr_array) -> _Rows:
+    cells = scheduled.shape[0]
+    blocks = [scheduled, -sparse.eye_array(cells), None]
     return _Rows(blocks, np.zeros(cells), np.full(cells, np.inf))
 
 
 def _pool_limits(roster: Roster, scheduled: sparse.csr_array) -> _Rows:
     """`min_servers` wherever a post is at work, and `max_servers`, both counted in heads."""
-    fewest, most = [], []
-    for index in roster.pools:
-        pool, shrinkage = roster.system.pools[roster.system.network.pools[index]], roster.shrinkage(index)
-        fewest.append(heads_for(pool.fewest_on_duty, shrinkage))
-        most.append(math.inf if pool.max_servers is None else int(heads_for(int(pool.most_on_duty) + 1, shrinkage)) - 1)
-    lower = (roster.covered[:, roster.pools] * fewest).ravel()
-    return _Rows([scheduled, None, None], lower, np.tile(most, len(roster.covers)))
+    lower = roster.fewest_heads[:, roster.pools].ravel()
+    return _Rows([scheduled, None, None], lower, np.tile(roster.most_heads[roster.pools], len(roster.covers)))
 
 
 def _family_limits(roster: Roster) -> _Rows:

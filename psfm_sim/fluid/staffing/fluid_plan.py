@@ -86,17 +86,14 @@ def _share(amount: float, cost: float) -> float:
 def plan_of(roster: Roster, solution: Solution, demand: Demand | None = None) -> FluidPlan:
     system = roster.staffed(solution.whole)
     pools, costs = system.network.pools, expected_costs(system, demand)
-    average = product(np.diff(roster.edges), roster.servers(solution.real, whole=False)) / np.ptp(roster.edges)
-    # Outside shifts the programme charges for fractions of the heads that shrinkage adds, and the wages round them up.
-    charged = roster.system.wages + product(np.array([post.cost for post in roster.posts]), solution.whole)
-    rounding = max(system.wages - float(charged), 0)
+    average = product(np.diff(roster.edges), roster.servers(solution.real)) / np.ptp(roster.edges)
     return FluidPlan(
         system=system,
         heads=solution.whole,
         planned=tuple(pools[index] for index in roster.pools),
         fluid_servers=dict(zip(pools, np.round(average, 9).tolist(), strict=True)),
         fluid_costs=costs,
-        gap=_share(solution.shortfall + rounding, sum(costs.values())),
+        gap=_share(solution.shortfall, sum(costs.values())),
         smoothing_cost=roster.smoothing_cost(solution.whole),
         uncovered=tuple(roster.gaps()),
     )

@@ -13,7 +13,7 @@ from psfm_sim.model.system import System
 
 
 class Post(NamedTuple):
-    """A shift's number is its heads. Any other's is the heads on duty from `start` to `end`."""
+    """Its number is the heads on a shift, or else those scheduled in a pool from `start` to `end`."""
 
     pool: int
     cost: float
@@ -68,9 +68,9 @@ def _shift_posts(system: System, index: int) -> Iterator[Post]:
 
 def _interval_posts(system: System, index: int, interval: float | None) -> Iterator[Post]:
     pool = system.pools[system.network.pools[index]]
-    wage, edges = pool.cost / (1 - pool.shrinkage), interval_edges(system, interval)
+    edges = interval_edges(system, interval)
     paid_from = 0 if interval else system.warm_up
     for (start, end), staffed in zip(pairwise(edges.tolist()), is_open(system, edges[:-1]), strict=True):
-        cost = wage * (end - max(start, paid_from))
-        least, most = (pool.fewest_on_duty, pool.most_on_duty) if staffed else (0, 0)
+        cost = pool.cost * (end - max(start, paid_from))
+        least, most = (pool.fewest_heads, pool.most_heads) if staffed else (0, 0)
         yield Post(index, cost, least, most, start, end, closed=not staffed)

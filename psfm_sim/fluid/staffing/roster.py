@@ -13,7 +13,7 @@ from psfm_sim.common.errors import InputError
 from psfm_sim.fluid.staffing.decisions import Decisions
 from psfm_sim.fluid.staffing.posts import Post, interval_edges, is_open, or_unlimited, posts_of
 from psfm_sim.model.demand.law import Demand
-from psfm_sim.model.shifts import Family, concurrencies, on_duty
+from psfm_sim.model.shifts import Family, servers_from
 from psfm_sim.model.system import System
 
 
@@ -35,7 +35,8 @@ class Roster:
         own_edges: The times at which it can.
         edges: The bounds of the periods: those times, and the changes in the other pools.
         fixed: The servers of the other pools, periods × pools.
-        concurrency, most_servers: The servers for each head on duty, and the limit, of each pool.
+        servers_per_head: What a scheduled head puts on duty in each pool, with its shrinkage and concurrency.
+        fewest_heads, most_heads: The limits on heads at work: by period and pool, and by pool.
         covers: Whether each post is at work in each period, periods × posts.
         members: Whether each post is in each pool, pools × posts.
         covered: Whether any post is at work, periods × pools.
@@ -58,13 +59,14 @@ class Roster:
         self.own_edges = np.unique(np.clip(self._changes(), start, system.horizon))
         self.edges = np.union1d(self.own_edges, system.staffing.edges(start, system.horizon))
         self.fixed = system.staffing.at(self.edges[:-1]).astype(float)
-        self.concurrency = concurrencies(system.pools)
-        self.most_servers = self.concurrency * np.array([pool.most_on_duty for pool in system.pools.values()], float)
+        self.servers_per_head = np.array([pool.servers_per_head for pool in system.pools.values()])
+        self.most_heads = np.array([pool.most_heads for pool in system.pools.values()], float)
 
         periods = len(self.edges) - 1
         self.covers = np.array([self._at_work(post) for post in self.posts], bool).reshape(-1, periods).T
         self.members = np.arange(len(system.pools))[:, None] == [post.pool for post in self.posts]
         self.covered = self.covers @ self.members.T
+        self.fewest_heads = self.covered * [pool.fewest_heads for pool in system.pools.values()]
         self.families = _families(system, self.posts)
 
     @property
@@ -84,34 +86,29 @@ class Roster:
         thirds = self.edges[:-1, None] + np.diff(self.edges)[:, None] * np.arange(3) / 3
         return self.system.load.lagged(np.maximum(lags, 1e-9), thirds.ravel(), self.system.repeats)
 
-    def shrinkage(self, pool: int) -> float:
-        """The share of a post's number that is not on duty. Outside shifts, shrinkage is in the post's cost instead."""
-        return self.system.pools[self.system.network.pools[pool]].shrinkage if pool in self.on_shifts else 0.0
+    def servers(self, heads: Floats) -> Floats:
+        """The mean on duty in each period and pool."""
+        return self.fixed + servers_from(self.scheduled(heads), self.servers_per_head)
 
-    def servers(self, heads: Floats, whole: bool = True) -> Floats:
-        """On duty in each period and pool."""
-        total = self._scheduled(heads)
-        for pool in self.on_shifts:
-            scheduled, shrinkage = total[:, pool], self.shrinkage(pool)
-            total[:, pool] = on_duty(scheduled.round().astype(int), shrinkage) if whole else scheduled * (1 - shrinkage)
-        return self.fixed + total * self.concurrency
+    def scheduled(self, heads: Floats) -> Floats:
+        """The heads of the posts at work, periods × pools."""
+        return (self.covers * heads[: len(self.posts)]) @ self.members.T
 
     def allows(self, heads: Floats, decisions: Decisions) -> bool:
         """Whether these numbers keep to the limits on posts and on pools."""
         posts = slice(len(self.posts))
         posts_fit = (decisions.lower[posts] <= heads[posts]) & (heads[posts] <= decisions.upper[posts])
-        servers = self.servers(heads)
-        fewest = self.covered * [pool.min_servers for pool in self.system.pools.values()]
-        pools_fit = (fewest <= servers) & (servers <= self.most_servers)
+        scheduled = self.scheduled(heads)
+        pools_fit = (self.fewest_heads <= scheduled) & (scheduled <= self.most_heads)
         families_fit = (
             family.min_heads <= heads[own].sum() <= or_unlimited(family.max_heads)
             for family, own in self.families.items()
         )
-        return bool(posts_fit.all() and pools_fit[:, self.pools].all() and all(families_fit))
+        return bool(posts_fit.all() and pools_fit.all() and all(families_fit))
 
     def changes(self, heads: Floats) -> Floats:
         """The size of each pool's step from each period to the next."""
-        scheduled = self._scheduled(heads)
+        scheduled = self.scheduled(heads)
         return np.abs(np.diff(scheduled, axis=0, append=scheduled[: int(self.system.repeats)]))
 
     def smoothing_cost(self, heads: Floats) -> float:
@@ -120,16 +117,15 @@ class Roster:
     def staffed(self, heads: Floats) -> System:
         numbers = map(round, heads[: len(self.posts)].tolist())
         shifts: dict[str, Any] = {}
-        steps: dict[str, dict[float, int]] = {}
+        steps: dict[str, dict[float, float]] = {}
         for post, number in zip(self.posts, numbers, strict=True):
             if post.shift:
                 shifts[post.shift] = number
             else:
-                steps.setdefault(self.system.network.pools[post.pool], {})[post.start] = number * int(
-                    self.concurrency[post.pool]
-                )
+                on_duty = float(servers_from(number, self.servers_per_head[post.pool]))
+                steps.setdefault(self.system.network.pools[post.pool], {})[post.start] = on_duty
 
-        def servers(counts: dict[float, int]) -> Any:
+        def servers(counts: dict[float, float]) -> Any:
             return {"times": list(counts), "counts": list(counts.values())} if self.interval else counts[0]
 
         return self.system.restaffed({name: servers(counts) for name, counts in steps.items()}, shifts)
@@ -156,10 +152,6 @@ class Roster:
         if post.shift:
             return self.system.shifts[post.shift].hours.covers(self.edges)
         return (post.start <= self.edges[:-1]) & (self.edges[:-1] < post.end) & (not post.closed)
-
-    def _scheduled(self, heads: Floats) -> Floats:
-        """The sum of the numbers of the posts at work, periods × pools."""
-        return (self.covers * heads[: len(self.posts)]) @ self.members.T
 
 
 def _families(system: System, posts: list[Post]) -> dict[Family, list[int]]:

@@ -21,7 +21,8 @@ def scale(table: dict[str, Any], size: float, speed: float) -> dict[str, Any]:
         for key in part.keys() & {"servers", "min_servers", "max_servers", "heads", "min_heads", "max_heads"}:
             holder, names = (part[key], part[key].keys() - {"times"}) if isinstance(part[key], dict) else (part, {key})
             for name in names:
-                holder[name] = np.round(np.multiply(holder[name], size)).tolist()
+                places = 9 if np.any(np.mod(holder[name], 1)) else 0  # shrinkage can leave fractions of servers
+                holder[name] = np.round(np.multiply(holder[name], size), places).tolist()
     scale_rates(table["demand"], size * speed)
     return table
 

@@ -35,7 +35,7 @@ class Refinement:
     """
 
     policy: str
-    start: dict[str, int | Schedule]
+    start: dict[str, float | Schedule]
     start_cost: Estimate
     cost: Estimate
     gain: Estimate

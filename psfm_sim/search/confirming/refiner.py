@@ -55,7 +55,7 @@ class Refiner:
     def refine(self, baseline: Floats) -> Refined:
         """The plan that is found, and how it compares with `baseline`."""
         if self._steady and self._steady.gives_plan:
-            self._search.heads = np.array([float(self._steady.best_on_duty())])
+            self._search.heads = np.array([float(self._steady.best_heads())])
         else:
             with suppress(OutOfTime):
                 self._require_reachable()
@@ -80,7 +80,7 @@ class Refiner:
         (sample,) = self._test([search.experiment()], search.comparison_size(1))
         results = self._limits.judge(sample, confidence)
         if steady:
-            servers = int(search.heads[0] * self._space.concurrency[0])
+            servers = steady.steady_servers(search.heads[0])
             results = [replace(each, met=True, steady_state=steady.value(each.measure, servers)) for each in results]
         elif exact:
             pairs = zip(results, self._limits.judge(exact, confidence), strict=True)

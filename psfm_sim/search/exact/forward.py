@@ -36,7 +36,8 @@ def is_markov_queue(system: System) -> bool:
 
 def has_forward_equations(system: System) -> bool:
     plain_run = not (system.preemptive or system.drain or system.repeats or system.work or system.targets.share_of_days)
-    return is_markov_queue(system) and plain_run and system.demand.is_finite
+    has_absences = any(pool.shrinkage for pool in system.pools.values())
+    return is_markov_queue(system) and plain_run and system.demand.is_finite and not has_absences
 
 
 def expected_tally(system: System, edges: Floats, most_work: float = math.inf) -> tuple[Tally, float]:

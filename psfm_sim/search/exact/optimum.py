@@ -169,6 +169,7 @@ def unmet_needs(system: System, optimising: bool) -> list[str]:
         "`preemptive = true`": system.preemptive,
         "constant, known arrival rates": len(points.rates) == 1 and not system.is_traced,
         "constant `servers` in every pool": system.is_staffed and len(system.staffing.times) == 1,
+        "whole numbers of `servers`": system.staffing.is_whole,
         "exponential service and patience": all(isinstance(law, Exponential | None) for law in laws),
         "no `demand.work`": not system.work,
         "no `willingness`": not any(network.willingness),

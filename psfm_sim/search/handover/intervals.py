@@ -10,7 +10,7 @@ import pandas as pd
 from psfm_sim.common.arrays import Floats, product, rounded_off
 from psfm_sim.engines.replication import Experiment
 from psfm_sim.model.demand.counts import band
-from psfm_sim.model.shifts import concurrencies, heads_for, scheduled_heads
+from psfm_sim.model.shifts import concurrencies, scheduled_heads
 from psfm_sim.model.staffing import Staffing
 from psfm_sim.model.system import System
 from psfm_sim.search.handover.requirement import required_servers
@@ -125,7 +125,7 @@ class Intervals:
         shrinkage = np.average([pool.shrinkage for pool in system.pools.values()], weights=shares)
         at_once = np.average(concurrencies(system.pools), weights=shares)
         on_duty = np.ceil(rounded_off(required_servers(system, rates, self._handling, spread) / at_once, 24))
-        return heads_for(on_duty, float(shrinkage)).astype(float)
+        return np.ceil(np.round(on_duty / (1 - shrinkage), 6))
 
     @cached_property
     def _volumes(self) -> tuple[Floats, Floats]:
@@ -154,9 +154,7 @@ class Intervals:
     @cached_property
     def _heads(self) -> Floats:
         system = self.system
-        heads = [
-            scheduled_heads(name, system.pools[name], own or 0, system.shifts) for name, own in system.servers.items()
-        ]
+        heads = [scheduled_heads(system.pools[name], own or 0) for name, own in system.servers.items()]
         return self._while_at_work(Staffing.merge(heads, system.horizon))
 
     @cached_property

@@ -163,7 +163,7 @@ class JointSearch(Search):
         levers = Levers(cost, bend / self._per_step / boldness, response, low, reach, self._whole)
         caps, seconds = self._evidence.caps(), self._budget.wall_seconds_left()
         radius = np.ceil(pool_trust * step * self._pool_strides.share)
-        found = best_step(surface, space, self.heads, radius, self._limits, caps, seconds, levers)
+        found = best_step(surface, space, radius, self._limits, caps, seconds, levers)
         self._budget.spend_alone(found.work)
         if found.heads is not None:
             self._knob_strides.record(found.moves, reach)

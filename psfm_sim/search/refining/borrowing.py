@@ -62,7 +62,7 @@ class Borrowing:
     def _curves(self, centre: Floats) -> Floats:
         """By period: functions of its size, and of its surplus of servers in standard deviations of the load."""
         space = self._space
-        servers = product(centre, space.concurrency) + space.system.staffing.at(space.edges[:-1]).sum(axis=1)
+        servers = product(centre, space.servers_per_head) + space.system.staffing.at(space.edges[:-1]).sum(axis=1)
         surplus, size = np.tanh((servers - self._load) / np.sqrt(self._load + 1) / 3), np.log1p(self._load)
         return np.column_stack([np.ones(len(size)), surplus, surplus**2, size, surplus * size])
 

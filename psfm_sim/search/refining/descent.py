@@ -179,7 +179,7 @@ class Descent(Search):
     def _move(self, surface: Surface, steps: float) -> None:
         radius = np.ceil(steps * np.maximum(0.3 * np.sqrt(surface.centre), 1))
         caps, seconds = self._evidence.caps(), self._budget.wall_seconds_left()
-        found, _, work = best_step(surface, self._space, self.heads, radius, self._limits, caps, seconds)
+        found, _, work = best_step(surface, self._space, radius, self._limits, caps, seconds)
         self._budget.spend_alone(work)
         self.heads = self.heads if found is None else found
         self._budget.wall_seconds_left()  # in case it was the clock that stopped the programme

@@ -6,7 +6,6 @@ import numpy as np
 from scipy import sparse
 
 from psfm_sim.common.arrays import Floats, product, rounded_off
-from psfm_sim.model.shifts import on_duty
 from psfm_sim.search.refining.space import Space
 from psfm_sim.search.refining.surface import Surface
 from psfm_sim.study.constraints import Constraints
@@ -78,12 +77,7 @@ class Polish:
     def _table(self, posts: Floats, way: int) -> _Table:
         self._tables += 1
         space, servers = self._space, self._space.servers(posts)
-        here, scheduled = self._surface.moved_to(servers), (self._at_work @ posts).reshape(servers.shape).round()
-        after = [
-            on_duty(np.maximum(own + way, 0), space.roster.shrinkage(k))
-            for own, k in zip(scheduled.T, space.pools, strict=True)
-        ]
-        change = np.transpose(after) - servers
+        here, change = self._surface.moved_to(servers), np.maximum(servers + way, 0) - servers
         running = change * (here.slope + change * (here.curvature + here.shared[:, None]) / 2)
         distance = np.abs(servers + change - self._surface.centre)
         running[(distance > self._radius) & (distance > np.abs(servers - self._surface.centre))] = 1e300

@@ -9,7 +9,7 @@ from psfm_sim.common.arrays import Flags, Floats, product
 from psfm_sim.fluid.staffing.first_stage import decisions_of
 from psfm_sim.fluid.staffing.roster import Roster
 from psfm_sim.model.network import never_lost
-from psfm_sim.model.shifts import duty_wages
+from psfm_sim.model.shifts import duty_wages, servers_from
 from psfm_sim.model.system import System
 from psfm_sim.solvers.highs import Programme
 from psfm_sim.study.constraints import Constraints
@@ -20,7 +20,7 @@ class Space:
     """A plan, or `heads`, is a number for each of the roster's decisions.
 
     The periods are the roster's, from the warm-up on. Where nothing varies, they are one. `servers` are counted in
-    heads on duty, so that with concurrency too every whole number of them is a plan.
+    scheduled heads, so that with shrinkage and concurrency too every whole number of them is a plan.
 
     Attributes:
         edges: The bounds of the periods.
@@ -28,7 +28,8 @@ class Space:
         skills: Which planned pools can serve each class.
         pools: The positions of the planned pools.
         wages: Of a server of each pool, planned or not, for a time unit.
-        concurrency, head_wages: The servers for a head on duty in each planned pool, and their wages.
+        servers_per_head, head_wages: What a head in each planned pool puts on duty, and its wages.
+        most_heads: The limit of each planned pool.
         decisions: With `cover` for these periods and pools alone.
     """
 
@@ -44,9 +45,9 @@ class Space:
         self.skills: Flags = network.incidence @ network.capacity_use[self.pools].T > 0
         self.wages = duty_wages(system.pools, system.shifts)
         decisions = decisions_of(roster)
-        self.concurrency = roster.concurrency[self.pools]
-        self.head_wages = self.wages[self.pools] * self.concurrency
-        self.decisions = replace(decisions, cover=decisions.cover[self._cells] / self.concurrency[:, None])
+        self.servers_per_head, self.most_heads = roster.servers_per_head[self.pools], roster.most_heads[self.pools]
+        self.head_wages = self.wages[self.pools] * self.servers_per_head
+        self.decisions = replace(decisions, cover=decisions.cover[self._cells] / self.servers_per_head[:, None])
         self.start = self.padded(start)
         self._leave_warm_up_alone()
 
@@ -58,20 +59,16 @@ class Space:
         return heads[: len(self.roster.posts)]
 
     def servers(self, heads: Floats) -> Floats:
-        return self.roster.servers(heads)[self._cells] / self.concurrency
+        return self.roster.scheduled(heads)[self._cells]
 
     def at_work(self) -> sparse.csr_array:
         """Whether each post is, by period and planned pool."""
         cells = self.roster.covers[self._periods][:, None] & self.roster.members[self.pools]
         return sparse.csr_array(cells.reshape(-1, len(self.roster.posts))).astype(float)
 
-    def rounded_away(self, heads: Floats) -> Floats:
-        """The fractions of a server that shrinkage leaves, and that are not on duty."""
-        return self.roster.servers(heads, whole=False)[self._cells] / self.concurrency - self.servers(heads)
-
     def steps(self, servers: Floats, size: float) -> tuple[Floats, Floats]:
         """How far to try each pool up, and down: so many standard deviations of its load, in whole servers."""
-        up = np.maximum(np.round(size * np.sqrt(servers / self.concurrency)), 1) * self.covered
+        up = np.maximum(np.round(size * np.sqrt(servers / self.servers_per_head)), 1) * self.covered
         floor = int(never_lost(self.system.network).any())  # such jobs would wait for ever
         return up, np.clip(servers - floor, 0, up)
 
@@ -82,7 +79,7 @@ class Space:
     def probe(self, servers: Floats, heads: Floats) -> System:
         """With these servers, which need not be a plan that the posts could make; and in the warm-up, with `heads`."""
         counts = self.roster.servers(heads)[: self._periods[-1] + 1, self.pools]
-        counts[self._periods] = servers * self.concurrency
+        counts[self._periods] = servers_from(servers, self.servers_per_head)
         times, names = [0, *self.roster.edges[1 : len(counts)].tolist()], self.system.network.pools
         columns = zip(self.pools, counts.T, strict=True)
         return self.system.with_servers({names[pool]: {"times": times, "counts": own} for pool, own in columns})
@@ -134,7 +131,7 @@ class Space:
 
     def at_a_limit(self, heads: Floats) -> bool:
         """Whether any planned pool ever has its `max_servers`."""
-        return bool((self.servers(heads) * self.concurrency >= self.roster.most_servers[self.pools]).any())
+        return bool((self.servers(heads) >= self.most_heads).any())
 
     def is_held_back(self, heads: Floats) -> bool:
         """Whether some pool is given, or at its limit."""
@@ -145,7 +142,7 @@ class Space:
 
         None where shifts compete for a pool's places, since then no one plan is the most generous.
         """
-        if self.roster.linked and np.isfinite(self.roster.most_servers[self.pools]).any():
+        if self.roster.linked and np.isfinite(self.most_heads).any():
             return None
         programme, decisions = Programme(), self.decisions
         cheapness = 1e-6 * decisions.cost / decisions.cost.max(initial=1)

@@ -89,7 +89,7 @@ def _with_dear_losses(roster: Roster, service: Floats) -> System:
     network = roster.system.network
     times_at_work = [np.diff(roster.edges)[periods].sum() for periods in roster.covers.T]
     wage = max(
-        post.cost / time / roster.concurrency[post.pool]
+        post.cost / time / roster.servers_per_head[post.pool]
         for post, time in zip(roster.posts, times_at_work, strict=True)
         if time
     )

@@ -8,11 +8,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Self
 
-import numpy as np
-
 from psfm_sim.common.errors import InputError
 from psfm_sim.fluid.staffing.roster import Roster
-from psfm_sim.model.shifts import heads_for
+from psfm_sim.model.shifts import heads_behind, servers_from
 from psfm_sim.search.exact.erlang import ErlangQueue, SteadyState
 from psfm_sim.search.exact.forward import is_markov_queue
 from psfm_sim.study.targets import Target, targets_of
@@ -64,30 +62,32 @@ class SteadyQueue:
         """That meet the targets and keep the queue bounded."""
         return self.queue.fewest_servers(self.meets_targets)
 
-    def best_on_duty(self) -> int:
-        """The cheapest number of heads on duty that does so within the pool's limits."""
-        (post,), (pool,) = self.roster.posts, self.roster.system.pools.values()
-        fewest = max(math.ceil(self.fewest_servers() / pool.concurrency), pool.fewest_on_duty)
-        if fewest > post.most:
-            raise InputError(
-                f"{self.roster.system.source}: {self._why_not(pool.max_servers or 0, fewest * pool.concurrency)}"
-            )
+    def steady_servers(self, heads: float) -> int:
+        """The servers that these heads keep on duty at all times. Any fraction beyond them can only help."""
+        (pool,) = self.roster.system.pools.values()
+        on_duty = float(servers_from(heads, pool.servers_per_head))
+        return int(on_duty if on_duty.is_integer() else on_duty // pool.concurrency * pool.concurrency)
 
-        def running(on_duty: int) -> float:
-            return self._running_cost(on_duty * pool.concurrency)
+    def best_heads(self) -> int:
+        """The cheapest number of heads that does so within the pool's limits."""
+        (pool,) = self.roster.system.pools.values()
+        needed = math.ceil(self.fewest_servers() / pool.concurrency) * pool.concurrency
+        fewest = max(int(heads_behind(needed, pool)), pool.fewest_heads)
+        if fewest > pool.most_heads:
+            raise InputError(f"{self.roster.system.source}: {self._why_not(pool.max_servers or 0, needed)}")
 
-        def one_more_does_not_pay(servers: int) -> bool:
-            on_duty = servers // pool.concurrency
-            if not fewest <= on_duty < post.most:
-                return on_duty >= fewest
-            return running(on_duty) - running(on_duty + 1) <= pool.cost / (1 - pool.shrinkage)
+        def running_cost(heads: int) -> float:
+            """A fraction of a server is priced between its whole neighbours."""
+            whole = self.steady_servers(heads)
+            share = (float(servers_from(heads, pool.servers_per_head)) - whole) / pool.concurrency
+            return (1 - share) * self._running_cost(whole) + share * self._running_cost(whole + pool.concurrency)
 
-        def cost(on_duty: int) -> float:
-            return pool.cost * float(heads_for(on_duty, pool.shrinkage)) + running(on_duty)
+        def one_more_does_not_pay(heads: int) -> bool:
+            if not fewest <= heads < pool.most_heads:
+                return heads >= fewest
+            return running_cost(heads) - running_cost(heads + 1) <= pool.cost
 
-        # Heads are whole, so with shrinkage a neighbour of the smooth optimum can be cheaper.
-        nearby = self.queue.fewest_servers(one_more_does_not_pay) // pool.concurrency + np.arange(-3, 4)
-        return min(nearby[(nearby >= fewest) & (nearby <= post.most)].tolist(), key=cost)
+        return self.queue.fewest_servers(one_more_does_not_pay)
 
     def _running_cost(self, servers: int) -> float:
         network, state = self.roster.system.network, self.queue.steady_state(servers)
@@ -96,4 +96,4 @@ class SteadyQueue:
 
     def _why_not(self, most: int, needed: int) -> str:
         targets = " and ".join(map(str, targets_of(self.roster.system))) or "a queue with a bound"
-        return f"{targets} cannot be reached: it takes {needed:,} servers, and `max_servers` is {most:,}"
+        return f"{targets} cannot be reached: it takes {needed:,} servers at all times, and `max_servers` is {most:,}"

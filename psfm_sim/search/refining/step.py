@@ -48,18 +48,15 @@ class Step(NamedTuple):
 def best_step(
     surface: Surface,
     space: Space,
-    start: Floats,
     radius: Floats,
     limits: Constraints,
     caps: Floats,
     wall_seconds: float,
     levers: Levers | None = None,
 ) -> Step:
-    """The cheapest decisions within `radius` of `start` whose shares in each span keep under `caps`, or nearest."""
+    """The cheapest decisions within `radius` of the centre whose shares in each span keep under `caps`, or nearest."""
     programme, levers, decisions = Programme(), levers or Levers.none(len(limits.targets)), space.decisions
-    large, measured = space.covered.sum() > _MOST_BRANCHED, surface
-    if large:  # servers are left as real numbers, so they start from those that the heads give before rounding
-        surface = replace(surface, centre=surface.centre + space.rounded_away(start))
+    large = space.covered.sum() > _MOST_BRANCHED
     heads = decisions.add_to(programme, decisions.cost)
     change = _add_servers(programme, surface, decisions, heads, radius)
     moves = _add_levers(programme, levers)
@@ -77,7 +74,7 @@ def best_step(
     chosen, moved = np.round(found[heads]) + 0.0, np.round(found[moves], 2)
     if not large:
         return Step(chosen, moved, work)
-    polish = Polish(replace(measured, level=measured.level + levers.response @ moved), space, radius, limits, caps)
+    polish = Polish(replace(surface, level=surface.level + levers.response @ moved), space, radius, limits, caps)
     posts = polish.polished(space.posts(chosen))
     chosen = completed(space.roster, posts) if space.roster.linked else posts
     return Step(chosen if space.roster.allows(chosen, decisions) else None, moved, work + polish.work)

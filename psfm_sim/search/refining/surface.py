@@ -95,7 +95,7 @@ class Surface:
         Among many pools some always seem to help by chance, and a step would pick just those.
         """
         skilled = space.helpers(limits)
-        has_room = space.covered & (self.centre * space.concurrency < space.roster.most_servers[space.pools])
+        has_room = space.covered & (self.centre < space.most_heads)
         doubted = doubted & (has_room @ skilled.T)
         kept = ~doubted[:, :, None] | skilled
         return self._helped(self.response * kept[:, :, None], doubted, space, limits)

@@ -9,7 +9,8 @@ import pytest
 from hypothesis import given, settings
 
 from psfm_sim import InputError, load_scenario, plan, simulate
-from psfm_sim.model.shifts import heads_for, on_duty
+from psfm_sim.model.parts import Pool
+from psfm_sim.model.shifts import heads_behind, servers_from
 
 from support.build import one_pool, steps, uniform, way
 from support.strategies import seeds
@@ -81,9 +82,10 @@ def test_shifts_against_every_roster(seed):
 
 def test_shrinkage_is_exact():
     for percent, servers in product(range(95), range(60)):
-        heads = int(heads_for(servers, percent / 100))
+        pool = Pool(shrinkage=percent / 100)
+        heads = int(heads_behind(servers, pool))
         assert heads * (100 - percent) >= 100 * servers > (heads - 1) * (100 - percent)
-        assert on_duty(heads, percent / 100) >= servers
+        assert heads_behind(servers_from(servers, pool.servers_per_head), pool) == servers
     scenario = day([21]).replace(pools={"agents": {"shrinkage": 0.3}})
     assert (plan(scenario).servers, plan(scenario).heads, plan(scenario).wages) == ({"agents": 21}, {"agents": 30}, 900)
     assert plan(scenario.replace(shifts={"all": shift(0, 30)})).shifts == {"all": 30}

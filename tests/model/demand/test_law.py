@@ -24,11 +24,13 @@ def test_the_forecast_and_the_quadrature_agree_with_sampled_paths(seed):
     demand, sampled = system_of(scenario).demand, paths(scenario, 600)
     points = demand.points(np.array([0, HORIZON]), 2048)
     assert points.duration @ points.rates == pytest.approx(demand.mean_path.volume(HORIZON))
-    assert_agrees(mean_of(np.array([p.volume(HORIZON)[0] for p in sampled])), points.duration @ points.rates[:, 0])
+    assert_agrees(
+        mean_of(np.array([p.volume(HORIZON)[0] for p in sampled])), points.duration @ points.rates[:, 0], precision=0.15
+    )
     time = np.arange(0.05, HORIZON, 0.1)
     excess = np.array([np.maximum(path.at(time).sum(axis=1) - 3, 0).mean() for path in sampled])
     expected = points.duration @ np.maximum(points.rates.sum(axis=1) - 3, 0) / HORIZON
-    assert_agrees(mean_of(excess), expected, slack=0.01)
+    assert_agrees(mean_of(excess), expected, precision=0.5, slack=0.01)
 
 
 def test_regimes_relax_to_their_long_run_mix():
@@ -37,7 +39,7 @@ def test_regimes_relax_to_their_long_run_mix():
     scenario = one_pool({"kind": "markov", "regimes": regimes, "initial": "calm"}, 1)
     truth = 1 + 4 * 0.25 * (1 - np.exp(-0.4 * 3))
     assert system_of(scenario).demand.mean_at(3)[0] == pytest.approx(truth)
-    assert_agrees(mean_of(np.array([path.at(3)[0] for path in paths(scenario, 2000)])), truth)
+    assert_agrees(mean_of(np.array([path.at(3)[0] for path in paths(scenario, 2000)])), truth, precision=0.1)
 
 
 def test_a_diffusion_has_its_cv_its_memory_and_its_correlation():

@@ -13,7 +13,7 @@ from hypothesis import given, settings
 
 from psfm_sim import InputError, load_scenario, plan, simulate
 
-from support import assert_agrees
+from support import assert_at_least, assert_at_most
 from support.build import fixed, one_pool, way
 from support.chains import birth_death
 from support.strategies import seeds
@@ -37,7 +37,7 @@ def test_callers_in_a_break_count_against_the_target():
     level = simulate(found.scenario, "fcfs", seed=1)[0].overall.service_level
     assert target.met
     assert 0.8 < level.mean < 0.89
-    assert abs(level.mean - target.achieved.mean) < level.half_width + target.achieved.half_width
+    assert abs(level.mean - target.achieved.mean) < level.half_width + target.achieved.half_width < 0.02
 
 
 def test_a_target_that_a_break_puts_out_of_reach_is_refused_with_the_cause():
@@ -54,9 +54,10 @@ def test_hours_with_callers_and_nobody_on_duty_are_named():
 
 def test_blocked_callers_count_against_a_cap():
     found = plan(case("cap-met-by-blocking"), policy="psfm-plus", **QUICK)
-    calls = simulate(found.scenario, "psfm-plus", seed=1, replications=30)[0].overall
+    calls = simulate(found.scenario, "psfm-plus", seed=1, replications=200)[0].overall
     assert found.refinement.confirmed
-    assert (calls.blocked.mean + calls.abandoned.mean) / calls.arrived.mean < 0.02 + calls.lost.half_width
+    assert (calls.blocked.mean + calls.abandoned.mean) / calls.arrived.mean < 0.022
+    assert_at_most(calls.lost, 0.02, within=0.002)
 
 
 def test_callers_who_wait_at_the_horizon_count_against_a_cap():
@@ -206,18 +207,19 @@ def test_whatever_is_confirmed_holds_in_the_trace_of_the_saved_plan(tmp_path):
         found.save(tmp_path / "plan.toml")
         saved = load_scenario(tmp_path / "plan.toml")
         result = simulate(saved, policy, seed=1, replications=60, workers=1)[0]
+        precise = simulate(saved, policy, seed=2, replications=600, workers=1)[0]
         trace = simulate(saved.replace(drain=True), policy, seed=1, replications=60, workers=1, trace=True)[0].trace
         for target in filter(lambda target: target.met, found.refinement.targets):
             jobs, measures = trace[trace["class"] == target.job_class], result.classes[target.job_class]
             if target.measure == "abandonment":
-                assert_agrees(measures.lost, (jobs.outcome != "served").mean())
-                assert measures.lost.low <= target.target
+                assert measures.lost.mean == pytest.approx((jobs.outcome != "served").mean())
+                assert_at_most(precise.classes[target.job_class].lost, target.target, within=0.01)
             else:
                 within = saved.network.answer_within[saved.network.classes.index(target.job_class)]
                 prompt = jobs.outcome[jobs.wait <= within]
                 counted = len(jobs) - (prompt == "abandoned").sum()
-                assert_agrees(measures.service_level, (prompt == "served").sum() / counted)
-                assert measures.service_level.high >= target.target
+                assert measures.service_level.mean == pytest.approx((prompt == "served").sum() / counted)
+                assert_at_least(precise.classes[target.job_class].service_level, target.target, within=0.01)
             confirmed.append(target)
 
     check()

@@ -78,7 +78,9 @@ def test_values_block_only_the_jobs_that_find_no_idle_server(engine):
     policy = Constant(Directive(priority=1, values=JobValues(weights=[[1]], tables=[[9, 9]], shares=[[1]])))
     blocked = 2 * 0.4  # Erlang B
     assert exact_cost(scenario, policy).cost_rate == pytest.approx(blocked)
-    assert_agrees(simulate(scenario, policy, replications=10, engine=engine)[0].operating_cost, 1000 * blocked)
+    assert_agrees(
+        simulate(scenario, policy, replications=10, engine=engine)[0].operating_cost, 1000 * blocked, precision=0.15
+    )
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ import pytest
 
 from psfm_sim import InputError, load_scenario, plan, run, simulate
 
+from support import assert_at_least
 from support.build import one_pool, two_skills, way
 
 QUICK = {"tune": True, "budget": 3, "workers": 1}
@@ -28,9 +29,10 @@ def tuned():
     return plan(strict_and_lax(), **QUICK)
 
 
-def holds(found, **how):
-    classes, result = found.scenario.to_dict()["classes"], simulate(found.scenario, "planned", seed=1, **how)[0]
-    return all(result.classes[name].service_level.high > kind["service_target"] for name, kind in classes.items())
+def assert_holds(found):
+    result = simulate(found.scenario, "planned", seed=1, replications=2000)[0]
+    for name, kind in found.scenario.to_dict()["classes"].items():
+        assert_at_least(result.classes[name].service_level, kind["service_target"], within=0.005)
 
 
 def test_tuning_beats_fcfs_and_erlang_c_and_holds_on_other_days():
@@ -38,7 +40,7 @@ def test_tuning_beats_fcfs_and_erlang_c_and_holds_on_other_days():
     assert found.refinement.confirmed
     assert found.total_heads <= plain.total_heads - 2
     assert found.wages < found.erlang_c.wages
-    assert holds(found, replications=300)
+    assert_holds(found)
     assert [result.met for result in found.refinement.under_fcfs.targets] == [False, True]
 
 
@@ -68,7 +70,7 @@ def test_with_shifts_and_targets_in_each_interval():
     scenario = two_skills(horizon=120, warm_up=0, shifts=shifts, demand=demand, targets={"each_interval": True})
     found = plan(scenario, **QUICK | {"budget": 5})
     assert (found.refinement.confirmed, len(found.refinement.targets)) == (True, 8)
-    assert holds(found)
+    assert_holds(found)
 
 
 def test_with_no_targets_it_tunes_for_cost():

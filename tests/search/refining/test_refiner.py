@@ -6,6 +6,7 @@ import pytest
 from psfm_sim import InputError, plan, simulate
 from psfm_sim.search.refining.evidence import Evidence
 
+from support import assert_agrees, assert_at_least
 from support.build import one_pool, uniform, way
 from support.chains import birth_death
 
@@ -29,7 +30,7 @@ def test_the_erlang_c_user_gets_14():
     found = plan(one_pool(10 / 3, None, 3, horizon=1060, warm_up=60, service_target=0.8), **QUICK)
     (target,) = found.refinement.targets
     assert (found.servers, target.met) == ({"agents": 14}, True)
-    assert abs(target.achieved.mean - 0.88835) < 2 * target.achieved.half_width
+    assert_agrees(target.achieved, 0.88835, precision=0.03)
 
 
 def test_a_narrow_miss_at_the_end_is_mended_and_not_traded_for_the_cautious_start(monkeypatch):
@@ -53,7 +54,7 @@ def test_under_uncertain_demand_a_cap_is_met_with_the_fewest_servers():
     (target,) = found.refinement.targets
     assert target.met
     assert found.servers["agents"] in (113, 114)
-    assert abs(target.achieved.mean - abandonment(found.servers["agents"])) < 2 * target.achieved.half_width
+    assert_agrees(target.achieved, abandonment(found.servers["agents"]), precision=0.25)
 
 
 def test_a_cap_on_abandonment_in_each_interval():
@@ -86,9 +87,10 @@ def test_shifts_and_two_skills_meet_their_targets_on_other_seeds():
         shifts=shifts,
     )
     found = plan(scenario, **QUICK)
-    levels = simulate(found.scenario, "fcfs", seed=5, replications=300)[0].classes
+    levels = simulate(found.scenario, "fcfs", seed=5, replications=1000)[0].classes
     assert found.refinement.confirmed
-    assert (levels["calls"].service_level.high > 0.8, levels["mail"].service_level.high > 0.9) == (True, True)
+    assert_at_least(levels["calls"].service_level, 0.8, within=0.005)
+    assert_at_least(levels["mail"].service_level, 0.9, within=0.005)
     assert levels["calls"].service_level.mean < 0.9
 
 
