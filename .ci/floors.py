@@ -7,10 +7,10 @@ from pathlib import Path
 
 
 def at_floor(requirement: str) -> str:
-    found = re.fullmatch(r"([\w.-]+)>=([\d.]+)(,<[\d.]+)?", requirement)
+    found = re.fullmatch(r"([\w.-]+)>=([\d.]+)(,<[\d.]+)?(;.*)?", requirement)
     if not found:
         sys.exit(f"pyproject.toml: write {requirement!r} as NAME>=FLOOR or NAME>=FLOOR,<BOUND")
-    return f"{found[1]}=={found[2]}"
+    return f"{found[1]}=={found[2]}{found[4] or ''}"
 
 
 def main(extras: list[str]) -> None:

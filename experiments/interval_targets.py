@@ -29,7 +29,8 @@ with run.chart(table, columns=2, size=(8, 3.6)) as (servers, waits):
     servers.stairs(table.servers, np.append(table.time, horizon), baseline=None, label="planned")
     servers.plot(times, demand["rates"]["calls"], label="arrival rate × service time")
     servers.set(xlabel="Hours", ylabel="Servers")
-    servers.set_title(f"{found.wages:g} server-hours; Erlang C takes {found.erlang_c.wages:g}")
+    rival = found.erlang_c.matched_wages or np.nan
+    servers.set_title(f"{found.wages:g} server-hours; Erlang C, scaled, {rival:g}")
     interval_line(waits, table.time + 0.125, 100 * table.simulated, 100 * table.half_width, "simulated", linestyle="")
     waits.plot(table.time + 0.125, 100 * table.exact, label="exact")
     waits.axhline(13, color="black", linestyle=":")

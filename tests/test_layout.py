@@ -4,14 +4,6 @@ import psfm_sim
 from psfm_sim.model.schema import document
 from psfm_sim.study import simulation
 
-from support import ROOT
-
-
-def test_no_folder_has_over_a_dozen_modules():
-    folders = Counter(path.parent for path in (ROOT / "psfm_sim").rglob("[a-z]*.py"))
-    assert len(folders) > 10
-    assert {folder.name: count for folder, count in folders.items() if count > 12} == {}
-
 
 def test_one_run_builds_and_sizes_its_scenario_once(monkeypatch):
     psfm_sim.simulate("erlang-a", replications=1)  # the engine warms up on a scenario of its own

@@ -1,4 +1,4 @@
-"""The manual's examples run as written, but with fewer replications and less time to search."""
+"""The manual's examples run as written, but on two workers, with fewer replications and less time to search."""
 
 import re
 import shlex
@@ -12,6 +12,7 @@ from support import ROOT
 
 PAGES = sorted([ROOT / "README.md", ROOT / "results" / "README.md", *(ROOT / "docs").rglob("*.md")])
 BLOCK = re.compile(r"```(toml|python|sh)\n(.*?)```", re.DOTALL)
+SIMULATING = {"run", "plan", "simulate", "tune", "benchmark"}
 RUNNABLE = re.compile(r"```(?:sh\npsfm|python\n(?!# \S+\.py))")
 
 
@@ -33,6 +34,7 @@ def test_the_examples_run(psfm, page):
             words = shlex.split(command, comments=True)
             words += ["-n", "2"] * (words[0] in ("run", "simulate") or "-n" in words)
             words += ["--budget", "1"] * ("--budget" in words)
+            words += ["--workers", "2"] * (words[0] in SIMULATING and not {"--workers", "--cluster"} & set(words))
             outcome = psfm(*words)
             assert outcome.status == 0, f"psfm {line}: {outcome.err}"
             if target:

@@ -57,11 +57,10 @@ def run(
     """Plan, simulate and write a report."""
     from psfm_sim.report.main_job import check_folder
 
-    check_folder(out, *filter(None, [options["shifts"]]))
+    check_folder(out, scenario, *filter(None, [options["shifts"]]))
     report = psfm_sim.run(
         psfm_sim.load_scenario(scenario).adjusted(**options),
         policy,
-        out=out,
         replications=replications,
         engine=engine,
         interval=interval,
@@ -77,9 +76,10 @@ def run(
         cluster=cluster,
         progress=True,
     )
+    written = report._write(out)  # noqa: SLF001 - where each file went is no part of the public API
     if json:
         return print_json(report.to_dict())
-    return report._show(out / "report.html")  # noqa: SLF001 - printing is no part of the public API
+    return report._show(written)  # noqa: SLF001 - nor is printing
 
 
 @app.command()

@@ -1,11 +1,13 @@
 """Reading users' TOML files, and writing outputs without losing anything."""
 
 import codecs
+import logging
 import os
 import secrets
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from itertools import count
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -13,6 +15,7 @@ from typing import Any
 from psfm_sim.common import limits
 from psfm_sim.common.errors import InputError
 
+_log = logging.getLogger("psfm_sim")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -69,8 +72,12 @@ def write_atomically(path: str | PathLike[str], content: str | bytes) -> None:
     write_together({Path(path): content})
 
 
-def write_together(contents: Mapping[Path, str | bytes]) -> None:
-    """Replace several files, touching none of them until all are safely on disk."""
+def write_together(contents: Mapping[Path, str | bytes]) -> list[Path]:
+    """Replace several files, touching none of them until all are safely on disk. Return where each went.
+
+    A file that another program has locked, as Excel does, stays. The new one is put beside it, with a warning.
+    """
+    written = {path.resolve(): path for path in contents}
     drafts: dict[Path, Path] = {}
     try:
         for path, content in contents.items():
@@ -88,10 +95,38 @@ def write_together(contents: Mapping[Path, str | bytes]) -> None:
                     os.fsync(file.fileno())
         for target, draft in drafts.items():
             with _explained(target):
-                draft.replace(target)
+                try:
+                    draft.replace(target)
+                except PermissionError:
+                    written[target] = _put_beside(draft, target)
     finally:
         for draft in drafts.values():
             draft.unlink(missing_ok=True)
+    return list(written.values())
+
+
+def _put_beside(draft: Path, locked: Path) -> Path:
+    names = (locked.with_stem(f"{locked.stem} ({number})") for number in count(2))
+    beside = draft.replace(next(path for path in names if not path.exists()))
+    _log.warning("warning: %s is open in another program and is unchanged. The new one is %s", locked, beside)
+    return beside
+
+
+def remove_outdated(paths: Iterable[Path]) -> None:
+    """Remove outputs of an earlier run, so that they cannot be taken for this one's."""
+    for path in paths:
+        try:
+            path.unlink(missing_ok=True)
+        except OSError as error:
+            _log.warning("warning: %s is from an earlier run, and cannot be removed: %s", path, error.strerror)
+
+
+def path_from(folder: str | PathLike[str], file: str | PathLike[str]) -> str:
+    """Return the file's path relative to the folder; or its absolute path, if they are on different drives."""
+    try:
+        return Path(os.path.relpath(file, folder)).as_posix()
+    except ValueError:
+        return Path(file).absolute().as_posix()
 
 
 @contextmanager

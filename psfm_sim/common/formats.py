@@ -38,17 +38,25 @@ def toml_list(items: list[str]) -> str:
 
 
 def csv_text(*frames: "pd.DataFrame") -> str:
-    """CSV in which no name can be taken for a formula by a spreadsheet. Several tables share one header."""
+    """CSV in which no name can be taken for a formula by a spreadsheet. Several tables share one header.
+
+    It starts with a byte-order mark, without which Excel does not take it for UTF-8.
+    """
     import pandas as pd
 
     safe = (pd.concat([frame.convert_dtypes() for frame in frames]) if frames[1:] else frames[0]).rename(columns=_inert)
     for column in safe.select_dtypes(exclude=["number", "bool"]):
         safe[column] = safe[column].map(_inert)
-    return safe.to_csv(index=False, lineterminator="\n")
+    return "\ufeff" + safe.to_csv(index=False, lineterminator="\n")
 
 
-def workbook(sheets: Mapping[str, "pd.DataFrame"], styles: Mapping[str, str] | None = None) -> bytes:
-    """An xlsx file in which every name is a text cell. `styles` are number formats, by heading."""
+def workbook(
+    sheets: Mapping[str, "pd.DataFrame"], styles: Mapping[str, str] | None = None, opens_at: str | None = None
+) -> bytes:
+    """An xlsx file in which every name is a text cell. `styles` are number formats, by heading.
+
+    It shows the sheet `opens_at` when it is opened, or else the first.
+    """
     import openpyxl
 
     book = openpyxl.Workbook()
@@ -59,6 +67,10 @@ def workbook(sheets: Mapping[str, "pd.DataFrame"], styles: Mapping[str, str] | N
             _fill_column(sheet, column, heading, frame[heading].tolist(), (styles or {}).get(heading))
         sheet.freeze_panes, sheet.print_title_rows, sheet.page_setup.orientation = "A2", "1:1", "landscape"
         sheet.sheet_properties.pageSetUpPr.fitToPage, sheet.page_setup.fitToHeight = True, 0
+    if opens_at:
+        book.active = book[opens_at]
+        for sheet in book:
+            sheet.sheet_view.tabSelected = sheet is book.active
     book.save(content := io.BytesIO())
     return content.getvalue()
 

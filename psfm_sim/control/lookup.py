@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from psfm_sim.common.errors import InputError, PolicyError, PsfmError, suggest
+from psfm_sim.common.files import path_from
 from psfm_sim.control.plugins import policy_from_file, read_tuned
 from psfm_sim.control.policy import Policy
 from psfm_sim.model.system import System
@@ -45,7 +46,7 @@ class Reference(NamedTuple):
         """The same, as a file at that path must write it."""
         if self.file is None:
             return self.name
-        return f"{Path(os.path.relpath(self.file, Path(path).parent)).as_posix()}:{self.name}"
+        return f"{path_from(Path(path).parent, self.file)}:{self.name}"
 
 
 def load_policy(policy: str | PathLike[str], /, **options: Any) -> Policy:

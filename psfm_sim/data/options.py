@@ -1,6 +1,8 @@
 """What a user can tell the readers and the fit. Each field is a flag of `psfm fit` and a keyword of `fit`."""
 
 import math
+import os
+import re
 import shlex
 import sys
 from collections.abc import Mapping, Sequence
@@ -95,8 +97,12 @@ def flag(name: str) -> str:
 
 
 def typed(name: str, value: str) -> str:
-    """A flag and its value, ready to paste into a shell."""
-    return f"{flag(name)} {shlex.quote(value)}"
+    """A flag and its value, ready to paste into a shell. Double quotes are the only ones that cmd.exe knows too."""
+    if re.fullmatch(r"[\w+=:,./-]+", value):
+        return f"{flag(name)} {value}"
+    if os.name != "nt" and re.search(r'["$`\\]|!(?!=)', value):  # a POSIX shell acts on these even in double quotes
+        return f"{flag(name)} {shlex.quote(value)}"
+    return '{} "{}"'.format(flag(name), value.replace('"', '""'))
 
 
 def _listed(value: Any) -> list[Any]:

@@ -34,6 +34,10 @@ JUST_AFTER = 1 + 1e-14  # a time that is a rounding error before a step in the r
 _FOLLOWED_VISITS = 20  # further visits for each job present at the horizon, so that no loop prolongs the follow-up
 
 
+class UnfinishedRun(SimulationError):
+    """This staffing and policy cannot finish a run, though others might."""
+
+
 @dataclass(frozen=True, eq=False)
 class Experiment:
     """Everything that replications share. `edges` run from 0 to the horizon, and bound the periods of the tally.
@@ -197,7 +201,7 @@ class Replication:
         self._stop(f"the trace is over its limit of {limits.TRACE_ROWS:,} rows; lower the horizon or the replications")
 
     def _stop(self, reason: str) -> NoReturn:
-        raise SimulationError(f"{self.system.source}: under policy {self.experiment.label!r}, {reason}")
+        raise UnfinishedRun(f"{self.system.source}: under policy {self.experiment.label!r}, {reason}")
 
     def _checked_interval(self) -> float:
         every = self.policy.review_every

@@ -9,6 +9,7 @@ import pandas as pd
 
 from psfm_sim.common.arrays import Flags, Ints
 from psfm_sim.common.errors import InputError
+from psfm_sim.common.threads import on_one_thread
 from psfm_sim.data.fitting.denoise import day_kinds
 from psfm_sim.data.fitting.fit import fit_model, read_history
 from psfm_sim.data.forecasting.forecaster import Diary
@@ -84,6 +85,7 @@ class Backtest:
         return frames.with_intervals(rows)
 
 
+@on_one_thread
 def backtest(
     sources: Source | Sequence[Source],
     *,

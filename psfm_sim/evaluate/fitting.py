@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 import pandas as pd
 
 from psfm_sim.common.files import check_output, write_atomically
+from psfm_sim.common.threads import on_one_thread
 from psfm_sim.data.fitting.duty import shows_duty
 from psfm_sim.data.fitting.estimates import ClassFit
 from psfm_sim.data.fitting.fit import Model, fit_model, read_history
@@ -88,6 +89,7 @@ class Fit:
         write_atomically(path, self.text)
 
 
+@on_one_thread
 def fit(sources: Source | Sequence[Source], **options: Any) -> Fit:
     """Fit a scenario to call logs, interval counts or event logs.
 

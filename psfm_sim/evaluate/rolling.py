@@ -56,7 +56,7 @@ class DayPlanner:
         plans |= {"psfm, refined": (uncertain, refined)} if search.refine else {}
         plans |= {"psfm, tuned": (uncertain, replace(search, policy="weights"))} if search.tune else {}
         for method, (system, request) in (plans | {ON_THE_MEAN: (point, refined)}).items():
-            plan = make_plan(system, request, self._runner)
+            plan = make_plan(system, request, self._runner).plan
             self.cut_short |= bool(plan.refinement and plan.refinement.cut_short)
             yield method, Day(day, real.with_servers(plan.servers), plan.policy or fcfs)
         interval, means = search.interval or 0, weekday_means(forecaster.past, self._diary, day)

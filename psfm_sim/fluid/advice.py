@@ -10,7 +10,8 @@ from psfm_sim.common.arrays import Floats
 from psfm_sim.fluid.pointwise.forms import why_never_lost
 from psfm_sim.fluid.prediction import expected_path
 from psfm_sim.model.network import Network, never_lost
-from psfm_sim.model.remarks import Advice, empty_start, nobody_on_duty, past_the_horizon, unpriced_blocking
+from psfm_sim.model.people import too_few_people
+from psfm_sim.model.remarks import Advice, empty_start, nobody_on_duty, past_the_horizon, ranked, unpriced_blocking
 from psfm_sim.model.staffing import Staffing
 from psfm_sim.model.system import System
 
@@ -31,7 +32,8 @@ def advise(system: System) -> tuple[Advice, ...]:
     service = np.divide(work, flow, out=np.zeros_like(work), where=flow > 0)
     stay = service + np.array([_longest_wait(network, index) for index in range(len(work))])
     typical = flow @ service / flow.sum() if flow.any() else 0.0
-    return (
+    advice = (
+        *too_few_people(system),
         *past_the_horizon(system),
         *nobody_on_duty(system),
         *_size(system),
@@ -41,6 +43,7 @@ def advise(system: System) -> tuple[Advice, ...]:
         *unpriced_blocking(network),
         *_timed_overflow(network),
     )
+    return ranked(advice)
 
 
 def warn_of_free_balking(system: System) -> None:

@@ -40,6 +40,10 @@ class _Face:
         self.scenario, self.layout = Scenario(episodes.system), episodes.layout
         self._next = dict[int, tuple[int, int]]()  # the seed and the replication of each copy's next episode
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy must be reset before its first step. A policy that uses `layout` can then go to other processes."""
+        return vars(self) | {"_next": {}}
+
     def as_policy(self, function: Callable[[Features], ArrayLike]) -> Policy:
         """The policy that acts as `function` would here, where it takes one observation and returns one action."""
         if not callable(function):

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -49,6 +49,10 @@ class Episodes:
         self._needs, self._costs = self._copies["need"], self._copies["cost"]
         self._charged, self._stranded = np.zeros(count), np.zeros(count, np.int64)
         self._seen_rates = SeenRates(count, len(network.classes), system.horizon)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """The engines hold addresses in this process, so a copy starts afresh."""
+        return Episodes, (self.system, self.count, self.interval, self.rates)
 
     def begin(self, index: int, seed: int, number: int) -> None:
         """Start a copy afresh, on the customers of a numbered replication."""

@@ -33,7 +33,7 @@ def make_env(
         rates: Whether the observation ends with the arrival rates.
     """
     if not find_spec("gymnasium"):
-        raise InputError("make_env needs Gymnasium; install it with: pip install 'psfm-sim[rl]'")
+        raise InputError('make_env needs Gymnasium; install it with: pip install "psfm-sim[rl]"')
     from gymnasium.envs.registration import EnvSpec
 
     from psfm_sim.learning.environments import Environment, VectorEnvironment

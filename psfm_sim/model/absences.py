@@ -9,12 +9,12 @@ import math
 import numpy as np
 
 from psfm_sim.common.arrays import Ints, Records, record
+from psfm_sim.model.calendar import HALF_HOUR
 from psfm_sim.model.staffing import Staffing
 
 # From `time` on, the pool owes `server_time` more of absence.
 ABSENCE = record(reals="time server_time", places="pool")
 
-_MINUTES = 30  # in which every pool has its exact mean on duty
 _MOST_BLOCKS = 100_000  # a longer run has longer blocks
 
 
@@ -33,7 +33,7 @@ def absences_of(staffing: Staffing, concurrency: Ints, horizon: float, minute: f
     """
     if staffing.is_whole:
         return np.zeros(0, ABSENCE)
-    block = _MINUTES * minute * math.ceil(horizon / (_MINUTES * minute) / _MOST_BLOCKS)
+    block = HALF_HOUR * minute * math.ceil(horizon / (HALF_HOUR * minute) / _MOST_BLOCKS)
     edges = np.union1d(np.round(np.arange(0, horizon * (1 - 1e-12), block), 9), staffing.edges(0, horizon))
     starts, lengths = edges[:-1, None], np.diff(edges)[:, None]
     share = (rounded_up(staffing, concurrency).at(edges[:-1]) - staffing.at(edges[:-1])) / concurrency

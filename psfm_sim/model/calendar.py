@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Self
 
 WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
-DAY = 1440  # minutes
+HALF_HOUR, DAY = 30, 1440  # minutes
 _FULL_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _MINUTES = {"s": 1 / 60, "sec": 1 / 60, "m": 1, "min": 1, "h": 60, "hr": 60, "d": DAY, "w": 7 * DAY}
 _MINUTES |= {"second": 1 / 60, "minute": 1, "hour": 60, "day": DAY, "week": 7 * DAY}

@@ -17,10 +17,11 @@ class Unattended(NamedTuple):
     classes: Ints
     stretches: Floats  # a start and an end on each row
     arrivals: float
+    affected: float  # those of them that could not wait for the end of their stretch
 
     def describe(self, system: System) -> str:
         names = _listed([repr(system.network.classes[index]) for index in self.classes])
-        times = _listed([f"from {system.clock(start)} to {system.clock(end)}" for start, end in self.stretches])
+        times = _listed([system.span(start, end) for start, end in self.stretches])
         count = f"{self.arrivals:,.0f}" if self.arrivals >= 100 else f"{self.arrivals:.2g}"
         return f"who can serve {names} is on duty {times}, when {count} callers arrive on average"
 
@@ -29,7 +30,7 @@ def unattended(system: System) -> list[Unattended]:
     """In the measured window of a staffed scenario."""
     staffing = system.staffing
     edges = staffing.edges(system.warm_up, system.horizon)
-    closed = ~_can_serve(system.network, staffing.at(edges[:-1]))
+    closed = ~can_serve(system.network, staffing.at(edges[:-1]))
     arrivals = np.diff(system.demand.mean_path.volume(edges), axis=0)
     closed &= arrivals > 1e-9
     found = []
@@ -37,11 +38,19 @@ def unattended(system: System) -> list[Unattended]:
         classes = np.flatnonzero((periods == closed.T).all(axis=1))
         changes = np.flatnonzero(np.diff(periods, prepend=False, append=False))
         volume = float(arrivals[np.ix_(periods, classes)].sum())
-        found.append(Unattended(classes, edges[changes].reshape(-1, 2), volume))
-    return sorted(found, key=lambda gap: -gap.arrivals)
+        stretches = edges[changes].reshape(-1, 2)
+        found.append(Unattended(classes, stretches, volume, _cannot_wait(system, classes, stretches)))
+    return sorted(found, key=lambda gap: (-gap.affected, -gap.arrivals))
 
 
-def _can_serve(network: Network, servers: Ints) -> Flags:
+def _cannot_wait(system: System, classes: Ints, stretches: Floats) -> float:
+    network, volume = system.network, system.demand.mean_path.volume
+    can_wait = np.minimum(network.answer_within, 1 / np.maximum(network.abandon_rate, 1e-300))
+    is_too_long = np.diff(stretches) > can_wait
+    return float(((volume(stretches[:, 1]) - volume(stretches[:, 0])) * is_too_long)[:, classes].sum())
+
+
+def can_serve(network: Network, servers: Ints) -> Flags:
     """For each row of servers and each class, whether one of its activities has a server in every pool that it uses."""
     empty_pools = (servers == 0) @ (network.capacity_use > 0)
     return ~empty_pools @ (network.incidence.T > 0)

@@ -57,6 +57,8 @@ class Pool(Spec):
     shrinkage: Annotated[float, Field(strict=True, ge=0, le=0.99)] = 0.0
     concurrency: Annotated[Count, Field(ge=1, le=1000)] = 1
     max_occupancy: Annotated[float, Field(strict=True, gt=0, le=1)] | None = None
+    people: Count | None = None
+    weekly_hours: Annotated[float, Field(strict=True, ge=1, le=168)] = 40.0
 
     @model_validator(mode="after")
     def _limits_in_order(self) -> Self:

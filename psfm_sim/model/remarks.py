@@ -1,6 +1,6 @@
 """What a user should know about a staffed scenario, whichever model then judges it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,12 +16,18 @@ _MOST_GAPS = 3
 
 @dataclass(frozen=True)
 class Advice:
-    """A reason for doubt, with the figure that raised it and the limit that it passed."""
+    """A reason for doubt, with the figure that raised it, the limit that it passed, and the callers it affects."""
 
     topic: str
     value: float
     limit: float
     message: str
+    callers: float = 0.0
+
+
+def ranked(advice: Iterable[Advice]) -> tuple[Advice, ...]:
+    """Return the advice with that which affects the most callers first."""
+    return tuple(sorted(advice, key=lambda each: -each.callers))
 
 
 def empty_start(system: System, service: float) -> Iterator[Advice]:
@@ -54,10 +60,10 @@ def past_the_horizon(system: System) -> Iterator[Advice]:
 
 
 def nobody_on_duty(system: System, lost: Callable[[Unattended], object] | None = None) -> Iterator[Advice]:
-    """`lost` gives the simulated number of those callers who are lost."""
+    """`lost` gives the simulated number of those callers who are lost, or None if none are."""
     for gap in unattended(system)[:_MOST_GAPS]:
-        outcome = f", of whom {lost(gap)} are lost" if lost else ". They must wait, or are lost"
-        yield Advice("unattended", gap.arrivals, 0, f"Nobody {gap.describe(system)}{outcome}.")
+        outcome = f", of whom {lost(gap) or 'none'} are lost" if lost else ". They must wait, or are lost"
+        yield Advice("unattended", gap.arrivals, 0, f"Nobody {gap.describe(system)}{outcome}.", gap.affected)
 
 
 def unpriced_blocking(network: Network) -> Iterator[Advice]:

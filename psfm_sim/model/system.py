@@ -129,6 +129,12 @@ class System:
     def clock(self, time: float) -> str:
         return self.calendar.text(time)
 
+    def span(self, start: float, end: float) -> str:
+        """Such as "from Mon 08:00 to 09:00". The day is named again only if it changes."""
+        first, last = self.clock(start), self.clock(end)
+        day = first.rpartition(" ")[0]
+        return f"from {first} to {last.removeprefix(day + ' ') if day[:1].isalpha() and '+' not in last else last}"
+
     def open_time(self, times: Floats) -> Floats:
         """For how long it has been open, by each of these times."""
         if self.open is None:

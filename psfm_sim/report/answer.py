@@ -1,23 +1,26 @@
 """What `psfm run` leads with: the plan and its cost, in a few lines."""
 
+from psfm_sim.model.people import head_count
 from psfm_sim.model.schema.loading import system_of
+from psfm_sim.report.plan_tables import against_erlang_c
 from psfm_sim.report.tables import number, servers_text, total_servers_text
+from psfm_sim.search.handover.review import Review
 from psfm_sim.search.plan import Plan
-from psfm_sim.search.teams import head_count
 from psfm_sim.study.results import Simulation
 from psfm_sim.study.targets import that_count
 
 _MOST_POOLS = 12
 
 
-def answer(plan: Plan | None, simulation: Simulation, policy: str) -> list[str]:
+def answer(plan: Plan | None, simulation: Simulation, policy: str, review: Review) -> list[str]:
     lines = [*_staffing(plan, simulation), _cost(simulation, policy)]
     if plan and (found := plan.refinement) and found.targets:
         met = sum(result.met for result in that_count(found.targets))
         tested = f"{found.policy}, as tuned" if found.under_fcfs else found.policy
-        lines.append(f"Targets: {met} of {len(that_count(found.targets))} confirmed under {tested}.")
-    if plan and plan.erlang_c and plan.erlang_c.wages is not None:
-        lines.append(f"Erlang C, with a team for each class, would have wages of {number(plan.erlang_c.wages)}.")
+        but = ", on an average that includes the weak spots above" * bool(met and review.findings)
+        lines.append(f"Targets: {met} of {len(that_count(found.targets))} confirmed under {tested}{but}.")
+    if plan and plan.erlang_c and plan.erlang_c.matched_wages is not None:
+        lines.append(against_erlang_c(plan, plan.erlang_c.matched_wages))
     return lines
 
 

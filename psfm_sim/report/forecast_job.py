@@ -14,6 +14,7 @@ import pandas as pd
 from psfm_sim.common import formats
 from psfm_sim.common.errors import InputError
 from psfm_sim.common.files import check_output, write_together
+from psfm_sim.common.threads import on_one_thread
 from psfm_sim.data.fitting.fit import read_history
 from psfm_sim.data.forecasting.accuracy import Accuracy, past_accuracy
 from psfm_sim.data.forecasting.forecaster import Diary
@@ -63,6 +64,7 @@ class Forecast:
         return Scenario(self._adjustments.applied_to(system_from(table, "the forecast")))
 
     @cached_property
+    @on_one_thread
     def accuracy(self) -> tuple[Accuracy, ...]:
         """On the latest days of the history, a day ahead and as far as this forecast. Empty if they are too few."""
         future = self._future
@@ -118,6 +120,7 @@ class Forecast:
         return formats.csv_text(_with_iso_times(self.table()))
 
 
+@on_one_thread
 def forecast(
     files: Source | Sequence[Source],
     *,

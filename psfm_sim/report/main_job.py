@@ -1,6 +1,7 @@
 """`run`: plan, simulate, compare with the fluid prediction, and write it all up."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from os import PathLike
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from psfm_sim.common.errors import InputError, PsfmError
-from psfm_sim.common.files import check_output, write_together
+from psfm_sim.common.files import check_output, remove_outdated, write_together
 from psfm_sim.common.formats import csv_text, strict_json
 from psfm_sim.control.lookup import PLANNED, policy_names
 from psfm_sim.fluid.must_serve import has_no_peak
@@ -19,8 +20,9 @@ from psfm_sim.fluid.transient import Transient, solve_transient
 from psfm_sim.model.schema.document import text_of
 from psfm_sim.model.schema.loading import ScenarioLike, system_of
 from psfm_sim.model.system import System
-from psfm_sim.report.notes import notes
+from psfm_sim.report.notes import all_advice
 from psfm_sim.search.handover.intervals import Intervals, reporting_edges, simulated_intervals
+from psfm_sim.search.handover.review import Origin, Review, reviewed
 from psfm_sim.search.handover.workbook import plan_workbook
 from psfm_sim.search.plan import Plan, staffing_table
 from psfm_sim.search.planning import PlanRequest, make_plan
@@ -30,6 +32,7 @@ from psfm_sim.study.runner import Runner
 from psfm_sim.study.sample import Sample
 from psfm_sim.study.sensitivity import Variation, sensitivity
 from psfm_sim.study.simulation import Policies, Request, label_policies, labelled, run_request
+from psfm_sim.study.weak_spots import WeakSpot
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -68,12 +71,24 @@ class Report:
     _policy: str = field(repr=False)  # that the report leads with
     _sample: Sample = field(repr=False)  # of that policy
     _intervals: Intervals | None = field(default=None, repr=False)  # if the scenario has a clock
+    _review: Review = field(default=Review(), repr=False)
+
+    @property
+    def weak_spots(self) -> tuple[WeakSpot, ...]:
+        """The stretches in which a class is over 30 points below its target, worst first, under the leading policy."""
+        return self._review.weak_spots
 
     def to_dict(self) -> dict[str, Any]:
-        """The contents of summary.json: the keys of `simulate`, `plan` and `lag`."""
+        """The contents of summary.json: `weak_spots`, `advice`, the keys of `simulate`, `plan` and `lag`."""
         middle = self._transient
         lag = None if isinstance(middle, str) else {"mean": middle.lag, "half_width": middle.lag_half_width}
-        return self.simulation.to_dict() | {"plan": self.plan.to_dict() if self.plan else None, "lag": lag}
+        return {
+            "weak_spots": [spot.to_dict() for spot in self.weak_spots],
+            "advice": [vars(advice) for advice in all_advice(self.plan, self.simulation, self._review)],
+            **self.simulation.to_dict(),
+            "plan": self.plan.to_dict() if self.plan else None,
+            "lag": lag,
+        }
 
     def interval_table(self) -> "pd.DataFrame":
         """The calls, heads and predicted service of each interval, as in plan.xlsx. The scenario needs a `clock`."""
@@ -81,25 +96,28 @@ class Report:
             raise InputError(f"{self.simulation.scenario.source}: intervals are by the clock, so give it a `clock`")
         return self._intervals.overall.copy()
 
-    def _show(self, page: str | PathLike[str]) -> None:
+    def _show(self, written: Mapping[str, Path]) -> None:
         """Print the answer, as `psfm run` does."""
         from psfm_sim.report.terminal import show_run
 
-        show_run(self.plan, self.simulation, self._policy, self._intervals, Path(page))
+        show_run(self.plan, self.simulation, self._policy, self._review, self._intervals, written)
 
     def html(self) -> str:
         from psfm_sim.report.page import render
 
         leader = self.simulation[self._policy], self._sample
-        return render(
-            self.plan, self.simulation, *leader, self._paths, self._transient, self.sensitivity, self._intervals
-        )
+        periods = self._intervals, self._review
+        return render(self.plan, self.simulation, *leader, self._paths, self._transient, self.sensitivity, *periods)
 
     def save(self, folder: str | PathLike[str]) -> Path:
         """Write the page, summary.json, plan.toml, the CSV tables and, with a clock, plan.xlsx: all or none.
 
-        Returns the path of the page.
+        Any of these that an earlier report left there, and that this one lacks, is removed. Returns the page's path.
         """
+        return self._write(folder)["report.html"]
+
+    def _write(self, folder: str | PathLike[str]) -> dict[str, Path]:
+        """Return where each file went."""
         simulation = self.simulation
         check_folder(folder, simulation.scenario.source)
         frames = {
@@ -119,10 +137,12 @@ class Report:
         contents |= {f"{name}.csv": csv_text(frame) for name, frame in frames.items()}
         contents["plan.toml"] = text_of(system_of(simulation.scenario), Path(folder, "plan.toml"))
         if self._intervals:
-            warnings = notes(self.plan, simulation, only=self._policy)
-            contents["plan.xlsx"] = plan_workbook(self._intervals, warnings, frames.get("routing"))
-        write_together({Path(folder, name): content for name, content in contents.items()})
-        return Path(folder, "report.html")
+            warnings = [advice.message for advice in all_advice(self.plan, simulation, self._review, self._policy)]
+            contents["plan.xlsx"] = plan_workbook(self._intervals, self._review, warnings, frames.get("routing"))
+        had_report = Path(folder, "report.html").exists() and Path(folder, "summary.json").exists()
+        written = write_together({Path(folder, name): content for name, content in contents.items()})
+        remove_outdated(Path(folder, name) for name in _FILES if had_report and name not in contents)
+        return dict(zip(contents, written, strict=True))
 
     @cached_property
     def _paths(self) -> "pd.DataFrame":
@@ -174,9 +194,9 @@ def run(
         planning = replace(planning, refine=True)
 
     with Runner(workers, cluster) as runner:
-        plan = None
+        plan, origin = None, Origin()
         if has_fluid_model or planning.searches or not system.is_staffed:
-            plan = make_plan(system, planning, runner)
+            plan, origin, _ = make_plan(system, planning, runner)
             system = system_of(plan.scenario)
         if tunes:
             request = replace(request, policies=label_policies({PLANNED: PLANNED} | given, system))
@@ -187,7 +207,9 @@ def run(
         label = _leading_policy(simulation, made_for)
         variations = sensitivity(request.experiment(system, label), request.replications, runner)
         intervals = _intervals(request, samples[label], label, planning.interval, runner)
-    report = Report(plan, simulation, variations, label, samples[label], intervals)
+        review = reviewed(request.experiment(system, label), origin, request.replications, runner, intervals)
+    plan = plan and replace(plan, _review=review)
+    report = Report(plan, simulation, variations, label, samples[label], intervals, review)
     if out is not None:
         report.save(out)
     return report

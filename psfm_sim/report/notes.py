@@ -1,30 +1,43 @@
-"""The warnings that go with a plan or a simulation, each said once."""
+"""The warnings that go with a plan or a simulation, each said once, with that which affects the most callers first."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
+import numpy as np
+
+from psfm_sim.model.coverage import unattended
+from psfm_sim.model.remarks import Advice, ranked
 from psfm_sim.model.schema.loading import system_of
 from psfm_sim.model.shifts import heads_behind
+from psfm_sim.search.handover.review import WEAK_SPOT, Review
 from psfm_sim.search.plan import Plan
 from psfm_sim.study.results import PolicyResult, Simulation
 from psfm_sim.study.targets import targets_of
 
 _DOUBTFUL_GAP = 0.1
-_MOST_GAPS = 5
+_MOST_POOLS = 8
 _FLUID_DOUBTS = {"small_pools", "fast_demand", "long_stays", "short_run", "must_serve", "timed_overflow"}
 _BY_POLICY = {"missed_target", "unbounded_queue", "backlog", "pending_redials", "overtime"}
 
 
-def notes(plan: Plan | None, simulation: Simulation | None = None, only: str | None = None) -> list[str]:
-    """`only` names the one policy that the reader will see."""
-    lines = _on_plan(plan) if plan else []
+def all_advice(
+    plan: Plan | None, simulation: Simulation | None = None, review: Review | None = None, only: str | None = None
+) -> tuple[Advice, ...]:
+    """`only` names the one policy that the reader will see. A plan has its own `review`."""
+    found = [*plan.advice, *_on_gaps(plan), *_on_full_pools(plan)] if plan else [*(review.advice if review else ())]
     if simulation:
-        said = {advice.topic for advice in plan.advice} if plan else set()
-        lines += _on_results([simulation[only]] if only else simulation.ranking, said)
+        found += _on_results([simulation[only]] if only else simulation.ranking, {advice.topic for advice in found})
     if plan and plan.planned and not plan.refinement:
-        lines += _next_step(plan, simulation)
+        found += _next_step(plan, simulation)
     if plan and plan.planned and _tuning_could_help(plan):
-        lines.append("Routing decides how many servers the targets take. Use --tune to choose it with the staffing.")
-    return lines
+        message = "Routing decides how many servers the targets take. Use --tune to choose it with the staffing."
+        found.append(Advice("untuned", 0, 0, message))
+    return ranked(found)
+
+
+def notes(advice: Sequence[Advice]) -> list[str]:
+    """Return the messages, but for those on weak spots, which have a table of their own."""
+    return [each.message for each in advice if each.topic != WEAK_SPOT]
 
 
 def _tuning_could_help(plan: Plan) -> bool:
@@ -34,17 +47,24 @@ def _tuning_could_help(plan: Plan) -> bool:
     return bool(targets_of(system)) and has_choices and not is_tuned
 
 
-def _on_plan(plan: Plan) -> list[str]:
-    clock = system_of(plan.scenario).clock
-    gaps = [f"No shift covers pool {gap.pool!r} from {clock(gap.start)} to {clock(gap.end)}." for gap in plan.uncovered]
-    if len(gaps) > _MOST_GAPS:
-        gaps[_MOST_GAPS - 1 :] = [
-            f"There are {len(gaps) - _MOST_GAPS + 1:,} more such stretches, which the JSON lists."
-        ]
-    return gaps + _on_full_pools(plan) + [advice.message for advice in plan.advice]
+def _on_gaps(plan: Plan) -> Iterator[Advice]:
+    """One line for all. A gap affects only the callers whom no other pool can serve then."""
+    if not plan.uncovered:
+        return
+    system, (first, *others) = system_of(plan.scenario), plan.uncovered
+    more = f" Nor does any cover {len(others):,} more such stretches, which the JSON lists." * bool(others[1:])
+    more += "".join(
+        f" Nor does any cover {gap.pool!r} {system.span(gap.start, gap.end)}." for gap in others[:1] * (not more)
+    )
+    edges = np.unique([time for gap in plan.uncovered for time in gap[1:]])
+    is_gap = np.any([(gap.start <= edges[:-1]) & (edges[:-1] < gap.end) for gap in plan.uncovered], axis=0)
+    arrivals = float(np.diff(system.demand.mean_path.volume(edges), axis=0)[is_gap].sum())
+    callers = min(arrivals, max((gap.affected for gap in unattended(system)), default=0))
+    message = f"No shift covers pool {first.pool!r} {system.span(first.start, first.end)}.{more}"
+    yield Advice("uncovered", len(plan.uncovered), 0, message, callers)
 
 
-def _on_full_pools(plan: Plan) -> list[str]:
+def _on_full_pools(plan: Plan) -> Iterator[Advice]:
     system = system_of(plan.scenario)
     most = zip(system.pools.items(), system.staffing.counts.max(axis=0), strict=True)
     full = [
@@ -52,32 +72,29 @@ def _on_full_pools(plan: Plan) -> list[str]:
         for (name, pool), servers in most
         if name in plan.planned and 0 < heads_behind(servers, pool) == pool.most_heads
     ]
-    return [f"The plan reaches `max_servers` in {', '.join(full[:8])}. More servers there might pay."] if full else []
+    if full:
+        message = f"The plan reaches `max_servers` in {', '.join(full[:_MOST_POOLS])}. More servers there might pay."
+        yield Advice("full_pools", len(full), 0, message)
 
 
-def _on_results(ranking: Sequence[PolicyResult], said: set[str]) -> list[str]:
+def _on_results(ranking: Sequence[PolicyResult], said: set[str]) -> Iterator[Advice]:
     """A topic that several policies share is given with the figures of the cheapest."""
-    by_topic: dict[str, dict[str, list[str]]] = {}
+    by_topic: dict[str, dict[str, list[Advice]]] = {}
     for result in ranking:
         for advice in result.advice:
-            by_topic.setdefault(advice.topic, {}).setdefault(result.policy, []).append(advice.message)
-    lines = []
+            by_topic.setdefault(advice.topic, {}).setdefault(result.policy, []).append(advice)
     for topic, by_policy in by_topic.items():
         first, *others = by_policy
-        if topic in said:
-            continue
-        if topic in _BY_POLICY and len(ranking) > 1:
-            also = f" (and {', '.join(others)})" if others else ""
-            lines += [f"Under {first}{also}: {message}" for message in by_policy[first]]
-        else:
-            lines += by_policy[first]
-    return lines
+        also = f" (and {', '.join(others)})" if others else ""
+        under = f"Under {first}{also}: " if topic in _BY_POLICY and len(ranking) > 1 else ""
+        if topic not in said:
+            yield from (replace(advice, message=under + advice.message) for advice in by_policy[first])
 
 
-def _next_step(plan: Plan, simulation: Simulation | None) -> list[str]:
+def _next_step(plan: Plan, simulation: Simulation | None) -> Iterator[Advice]:
     if targets_of(system_of(plan.scenario)):
-        return ["The fluid plan does not look at service targets. Use --refine to meet them."]
+        yield Advice("unrefined", 0, 0, "The fluid plan does not look at service targets. Use --refine to meet them.")
+        return
     gap = simulation.fluid_gap(simulation.ranking[0].policy) if simulation else None
     if (gap and gap.low > _DOUBTFUL_GAP) or any(advice.topic in _FLUID_DOUBTS for advice in plan.advice):
-        return ["The fluid plan is doubtful here. Use --refine to correct it by simulation."]
-    return []
+        yield Advice("unrefined", 0, 0, "The fluid plan is doubtful here. Use --refine to correct it by simulation.")

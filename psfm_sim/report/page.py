@@ -7,14 +7,15 @@ import pandas as pd
 
 from psfm_sim.fluid.transient import Transient
 from psfm_sim.model.system import System
-from psfm_sim.report import dated_tables, plan_tables, tables
+from psfm_sim.report import dated_tables, plan_tables, tables, weak_spots
 from psfm_sim.report.drawing import charts
 from psfm_sim.report.drawing.network_chart import network_figure
 from psfm_sim.report.drawing.style import chart_style, colour
 from psfm_sim.report.drawing.week_chart import week_figure
-from psfm_sim.report.notes import notes
+from psfm_sim.report.notes import all_advice, notes
 from psfm_sim.report.plan_tables import spans_days
 from psfm_sim.search.handover.intervals import Intervals
+from psfm_sim.search.handover.review import Review
 from psfm_sim.search.plan import Plan
 from psfm_sim.study.results import PolicyResult, Simulation
 from psfm_sim.study.sample import Sample
@@ -38,6 +39,7 @@ def render(
     middle: Transient | str,
     variations: list[Variation],
     intervals: Intervals | None,
+    review: Review,
 ) -> str:
     """`leader` is the result that the page leads with, and `sample` its runs."""
     system = sample.system
@@ -80,7 +82,9 @@ def render(
             *tables.announcements(simulation),
         ],
         no_split=middle if isinstance(middle, str) else None,
-        advice=notes(plan, simulation),
+        advice=notes(all_advice(plan, simulation, review)),
+        weak_spots=weak_spots.table(review, system) if review.findings else None,
+        weak_headline=weak_spots.headline(review),
         details=[tables.waits(simulation), *map(tables.classes, simulation.results)],
         method=tables.method(simulation),
         diagram=diagram,

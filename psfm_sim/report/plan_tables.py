@@ -5,28 +5,33 @@ import math
 import numpy as np
 
 from psfm_sim.model.calendar import DAY, length_text
+from psfm_sim.model.people import people_of
 from psfm_sim.model.schema.loading import system_of
 from psfm_sim.model.staffing import Schedule
 from psfm_sim.model.system import System
 from psfm_sim.report import target_tables
 from psfm_sim.report.tables import CUT_SHORT, Table, count_text, number, servers_text
 from psfm_sim.search.confirming.refinement import Refinement
+from psfm_sim.search.matched import ErlangC
 from psfm_sim.search.plan import Plan
-from psfm_sim.search.teams import Teams
 from psfm_sim.study.sensitivity import Variation
 from psfm_sim.study.statistics.estimates import Estimate
+from psfm_sim.study.targets import achieved_text, target_text
 
 _MOST_ROWS = 60
+_ABOUT_THE_SAME = 0.01  # of the wages
 
 
 def overview(plan: Plan) -> list[Table]:
-    tables = [_staffing(plan)]
+    tables, system = [_staffing(plan)], system_of(plan.scenario)
+    if any(pool.people is not None for pool in system.pools.values()):
+        tables.append(_people(system))
     if plan.shifts:
         tables.append(_shifts(plan))
     if plan.refinement:
         tables.append(_refinement(plan, plan.refinement))
         if plan.refinement.targets:
-            tables.append(target_tables.targets(plan.refinement, system_of(plan.scenario)))
+            tables.append(target_tables.targets(plan.refinement, system))
         if plan.refinement.under_fcfs:
             tables.append(target_tables.routing(plan))
     if plan.erlang_c:
@@ -70,15 +75,16 @@ def sensitivity(variations: list[Variation], policy: str) -> Table:
 
 
 def _staffing(plan: Plan) -> Table:
-    shrinks = plan.heads != plan.servers
-    rows = [
-        [
-            *(pool, "planned" if pool in plan.planned else "given", servers_text(servers)),
-            *[servers_text(plan.heads[pool])] * shrinks,
-            number(plan.fluid_servers[pool]),
-        ]
-        for pool, servers in plan.servers.items()
-    ]
+    system, pools = system_of(plan.scenario), list(plan.servers)
+    columns = {"Pool": pools, "Source": ["planned" if pool in plan.planned else "given" for pool in pools]}
+    columns["Servers"] = [servers_text(servers) for servers in plan.servers.values()]
+    if plan.heads != plan.servers:
+        columns["Heads"] = [servers_text(heads) for heads in plan.heads.values()]
+    if varies := len(system.staffing.times) > 1:
+        means = system.staffing.scheduled_time(np.array([0, system.horizon]))[0] / system.horizon
+        columns["Servers, on average"] = [count_text(mean) for mean in means]
+    if not plan.refinement:  # the fluid model ignores targets, so it is no measure of a refined plan
+        columns["Fluid optimum" + ", on average" * varies] = [number(count) for count in plan.fluid_servers.values()]
     note = f"Wages {number(plan.wages)}." + (
         f" Fluid cost {number(plan.fluid_cost)}." if plan.fluid_cost is not None else ""
     )
@@ -89,9 +95,7 @@ def _staffing(plan: Plan) -> Table:
         note += f" That ignores the lag. With it, the fluid cost is {cost}, {within} of that model's best."
     elif plan.planned and not plan.refinement:
         note += f" The plan is {_within(plan.gap)} of the fluid model's best."
-    varies = not all(isinstance(servers, int) for servers in plan.servers.values())
-    headings = ["Pool", "Source", "Servers", *["Heads"] * shrinks, "Fluid optimum" + ", on average" * varies]
-    return Table("Staffing", headings, rows, note, labels=2)
+    return Table("Staffing", list(columns), [list(row) for row in zip(*columns.values(), strict=True)], note, labels=2)
 
 
 def _shifts(plan: Plan) -> Table:
@@ -134,21 +138,43 @@ def _saving(gain: Estimate) -> str:
     return verdict + ("" if gain.significant else ", which is within chance")
 
 
-def _beside_erlang_c(plan: Plan, teams: Teams) -> Table:
+def _people(system: System) -> Table:
+    rows = [
+        [
+            name,
+            *("" if count is None else f"{count:,}" for count in (own.available, own.needed)),
+            f"{own.paid_hours:,.0f}",
+        ]
+        for name, own in people_of(system).items()
+    ]
+    note = "The least, if nobody works more than one shift a day, or more than the pool's `weekly_hours`."
+    return Table("People", ["Pool", "Has", "Needs", "Paid hours"], rows, note)
+
+
+def _beside_erlang_c(plan: Plan, rival: ErlangC) -> Table:
     rows = [["This plan", f"{plan.total_heads:,}", number(plan.wages)]]
-    note = "The pools' limits leave no room for a team for each class."
-    if teams.wages is not None:
-        rows.append(["Erlang C, a team for each class", f"{teams.heads:,}", number(teams.wages)])
-        note = f"{_against(plan.wages, teams.wages)} Erlang C takes the mean demand as certain, and is not tested here."
-        system = system_of(plan.scenario)
-        if len(system.classes) > 1 and all(part.service_target is None for part in system.classes.values()):
-            note += " Each of its teams meets the target, where this plan may let some classes fall short."
+    note = "No scaling of Erlang C was found to meet the same targets, so no saving is claimed."
+    if rival.matched_wages is not None and rival.matched_target:
+        rows.append(["Erlang C, scaled to the same targets", f"{rival.matched_heads:,}", number(rival.matched_wages)])
+        form = "has a team for each class" if rival.matched_in_teams else "pools all callers"
+        target = target_text(rival.matched_target, system_of(plan.scenario))
+        note = (
+            f"{against_erlang_c(plan, rival.matched_wages)} The scaled plan {form}, and keeps no margin for chance: "
+            f"the {target} comes to {achieved_text(rival.matched_target)}."
+        )
+    if rival.wages is not None:
+        rows.append(["Erlang C, unscaled", f"{rival.heads:,}", number(rival.wages)])
+        note += " The unscaled plan aims at the target for each class in every half hour, and is not tested."
     return Table("Beside Erlang C", ["", "Heads", "Wages"], rows, note)
 
 
-def _against(wages: float, erlang_c: float) -> str:
-    if math.isclose(wages, erlang_c):
-        return "The wages are the same."
-    share = f" ({abs(wages / erlang_c - 1):.1%})" if erlang_c else ""
-    difference = number(abs(wages - erlang_c)) + share
-    return f"This plan saves {difference}." if wages < erlang_c else f"This plan costs {difference} more."
+def against_erlang_c(plan: Plan, matched_wages: float) -> str:
+    """Return a sentence that claims a saving only for a confirmed plan, and only beyond the scaling's precision."""
+    rival = f"Erlang C, scaled to meet the same targets, would pay {number(matched_wages)}"
+    share = plan.wages / matched_wages - 1 if matched_wages else math.inf
+    if not (plan.refinement and plan.refinement.confirmed):
+        return f"{rival}. This plan is not confirmed, so the two cannot be compared."
+    if abs(share) < _ABOUT_THE_SAME or plan.wages == matched_wages:
+        return f"{rival}, which is about the same."
+    difference = number(abs(plan.wages - matched_wages)) + f" ({abs(share):.1%})" * bool(matched_wages)
+    return f"{rival}. This plan saves {difference}." if share < 0 else f"{rival}. This plan pays {difference} more."

@@ -23,13 +23,14 @@ CUT_SHORT = " The time limit cut the search short."
 
 @dataclass(frozen=True)
 class Table:
-    """The first `labels` columns hold names, and the rest figures."""
+    """The first `labels` columns hold names, and the rest figures. Column `prose` holds sentences, which wrap."""
 
     title: str
     header: list[str]
     rows: list[list[str]]
     note: str = ""
     labels: int = 1
+    prose: int | None = None
 
 
 def number(value: float) -> str:

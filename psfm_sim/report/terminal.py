@@ -1,6 +1,7 @@
 """Printing to the terminal. Users' names are never read as markup or as control codes."""
 
 import sys
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -9,11 +10,12 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from psfm_sim.report import dated_tables, plan_tables, tables
+from psfm_sim.report import dated_tables, plan_tables, tables, weak_spots
 from psfm_sim.report.answer import answer
-from psfm_sim.report.notes import notes
+from psfm_sim.report.notes import all_advice, notes
 from psfm_sim.report.tables import Table
-from psfm_sim.search.plan import Plan
+from psfm_sim.search.handover.review import WEAK_SPOT, Review
+from psfm_sim.search.plan import Plan, review_of
 from psfm_sim.study.results import Simulation
 
 if TYPE_CHECKING:
@@ -49,7 +51,8 @@ def warn(*lines: str) -> None:
 
 
 def show_plan(plan: Plan) -> None:
-    show(*plan_tables.by_time(plan), *plan_tables.overview(plan), *_noted(notes(plan)))
+    show(*_weak_spots(review_of(plan)), *plan_tables.by_time(plan), *plan_tables.overview(plan))
+    show(*_noted(notes(all_advice(plan))))
 
 
 def show_simulation(simulation: Simulation) -> None:
@@ -62,21 +65,33 @@ def show_simulation(simulation: Simulation) -> None:
         *tables.announcements(simulation),
         tables.costs(simulation),
         *[tables.ranking(simulation)] * several,
-        *_noted(notes(None, simulation)),
+        *_noted(notes(all_advice(None, simulation))),
         tables.method(simulation),
     )
 
 
-def show_run(plan: Plan | None, simulation: Simulation, policy: str, intervals: "Intervals | None", page: Path) -> None:
+def show_run(
+    plan: Plan | None,
+    simulation: Simulation,
+    policy: str,
+    review: Review,
+    intervals: "Intervals | None",
+    written: Mapping[str, Path],
+) -> None:
     """The answer, in one screen. Only a refined or varying plan has more to say than that, outside the report."""
-    show(*answer(plan, simulation, policy), "", tables.ranking(simulation), *tables.redials(simulation))
-    show(*_noted(notes(plan, simulation)))
-    show(f"± is a 95% interval, from {simulation.replications:,} replications. Details: {page}")
+    show(*_weak_spots(review), *answer(plan, simulation, policy, review), "")
+    show(*_noted(notes(all_advice(plan, simulation, review))), tables.ranking(simulation), *tables.redials(simulation))
+    show(f"± is a 95% interval, from {simulation.replications:,} replications. Details: {written['report.html']}")
     if intervals:
-        show(f"To hand over: {page.with_name('plan.xlsx')}")
+        show(f"To hand over: {written['plan.xlsx']}")
     by_day = [dated_tables.by_day(intervals)] if intervals and plan_tables.spans_days(intervals.system) else []
     if plan and (plan.refinement or plan_tables.by_time(plan)):
         show("", *plan_tables.overview(plan), *(by_day or plan_tables.by_time(plan)))
+
+
+def _weak_spots(review: Review) -> list[str]:
+    worst = [f"  {advice.message}" for advice in review.advice if advice.topic == WEAK_SPOT]
+    return [weak_spots.headline(review), *worst, ""] if worst else []
 
 
 def _noted(lines: list[str]) -> list[str]:

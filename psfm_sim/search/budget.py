@@ -10,7 +10,7 @@ from numbers import Real
 
 from psfm_sim.common.errors import InputError
 from psfm_sim.engines.choice import warm_up
-from psfm_sim.engines.replication import Experiment
+from psfm_sim.engines.replication import Experiment, UnfinishedRun
 from psfm_sim.engines.tally import Tally
 from psfm_sim.model.demand.ranks import CYCLE
 from psfm_sim.search.work import seconds_of
@@ -113,6 +113,28 @@ class Budget:
         """The same, with scouts, for figures to report. A time limit leaves fewer replications."""
         tallies = self._replicate(experiments, self.fresh(count), searching=False)
         return [self._runner.sample(e, part) for e, part in zip(experiments, tallies, strict=True)]
+
+    def repeat(self, experiment: Experiment, numbers: range) -> Sample:
+        """These replications, for work that follows the search. Raises OutOfTime at the time limit itself."""
+        if self._until(1) <= 0:
+            raise OutOfTime
+        return Sample.collect(experiment.system, self._runner.replicate_each([experiment], numbers)[0])
+
+    def explore_each(self, experiments: Sequence[Experiment], count: float) -> list[Sample | None]:
+        """As `explore`, with None for any experiment that cannot finish a run, such as one that never drains."""
+        numbers = self.fresh(count)
+
+        def samples(some: Sequence[Experiment]) -> list[Sample | None]:
+            try:
+                tallies = self._replicate(some, numbers, searching=True)
+            except UnfinishedRun:
+                if len(some) > 1:
+                    return [sample for one in some for sample in samples([one])]
+                self._spend(self._each)
+                return [None]
+            return [Sample.collect(e.system, part) for e, part in zip(some, tallies, strict=True)]
+
+        return samples(experiments)
 
     def _replicate(self, experiments: Sequence[Experiment], numbers: range, searching: bool) -> list[list[Tally]]:
         """In pieces, if the clock must be read between them."""

@@ -1,12 +1,12 @@
 """The search behind `tune`: CMA-ES on common random numbers, in a race with any rivals."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from psfm_sim.common.arrays import Floats, rounded_off
-from psfm_sim.common.errors import SimulationError
 from psfm_sim.engines.replication import Experiment
 from psfm_sim.model.schema.document import changed
 from psfm_sim.search.budget import Budget
@@ -71,15 +71,13 @@ class Evolution:
         length = experiment.system.horizon / self._base.system.horizon
         if not rivals or runs < length / 2:
             return [], 1.0
-        try:
-            winner = int(np.argmin(self._mean_costs(experiment, field, runs)))
-        except SimulationError:  # some rival cannot finish a run here
-            return [], 1.0
+        winner = int(np.argmin(self._mean_costs(experiment, field, runs)))
         return [field[winner]] if winner else [], length
 
     def _mean_costs(self, experiment: Experiment, candidates: Sequence[Candidate], runs: float) -> list[float]:
-        samples = self._budget.explore([replace(experiment, policy=each.policy) for each in candidates], runs)
-        return [float(self._cost(sample).mean()) for sample in samples]
+        """A candidate that cannot finish a run costs more than any that can."""
+        samples = self._budget.explore_each([replace(experiment, policy=each.policy) for each in candidates], runs)
+        return [float(self._cost(sample).mean()) if sample else math.inf for sample in samples]
 
 
 def _shortened(experiment: Experiment, share: float) -> Experiment:

@@ -1,6 +1,6 @@
 """What `plan` returns."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -14,16 +14,19 @@ from psfm_sim.control.policy import Policy
 from psfm_sim.fluid.advice import advise
 from psfm_sim.fluid.staffing.fluid_plan import FluidPlan, Lagged
 from psfm_sim.fluid.staffing.roster import Gap
-from psfm_sim.model.remarks import Advice
+from psfm_sim.model.people import head_count, people_of
+from psfm_sim.model.remarks import Advice, ranked
 from psfm_sim.model.schema.loading import system_of
 from psfm_sim.model.schema.scenario import Scenario
 from psfm_sim.model.shifts import scheduled_heads
 from psfm_sim.model.staffing import Schedule, as_schedule, plain_servers
 from psfm_sim.model.system import System
 from psfm_sim.search.confirming.refinement import Refinement
-from psfm_sim.search.teams import Teams, head_count
+from psfm_sim.search.handover.review import Origin, Review, reviewed
+from psfm_sim.search.matched import ErlangC
 from psfm_sim.study.runner import Runner
 from psfm_sim.study.simulation import REPLICATIONS, Request, label_policies
+from psfm_sim.study.weak_spots import WeakSpot
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,7 +46,7 @@ class Plan:
         uncovered: The stretches in which a pool has no shift.
         refinement: What simulation found, if the plan was refined.
         lagged: The cost and gap of the fluid plan in the model with lagged demand, if it was made for that.
-        erlang_c: The heads and wages of a team for each class, beside a refined plan with targets on waiting.
+        erlang_c: What Erlang C would pay, beside a refined plan with targets on waiting.
         rule: A tuned policy as a table, if it can be written as one: rows with the fields of its `Directive`.
     """
 
@@ -57,9 +60,11 @@ class Plan:
     refinement: Refinement | None = None
     lagged: Lagged | None = None
     _findings: tuple[Advice, ...] = field(default=(), repr=False)
-    erlang_c: Teams | None = None
+    erlang_c: ErlangC | None = None
     rule: tuple[dict[str, Any], ...] = ()
     _policy: Policy | None = field(default=None, repr=False)  # that it was refined under
+    _origin: Origin = field(default=Origin(), repr=False)
+    _review: Review = field(default=Review(), repr=False)
 
     @property
     def _system(self) -> System:
@@ -77,8 +82,18 @@ class Plan:
 
     @property
     def total_heads(self) -> int:
-        """On all shifts; and in pools without shifts, the most that are ever scheduled at once."""
+        """The people that pools with shifts need, plus the most heads that the others ever have at once."""
         return head_count(self._system)
+
+    @property
+    def people_needed(self) -> dict[str, int]:
+        """By pool, at the least, if nobody works more than one shift a day or the pool's `weekly_hours`."""
+        return {pool: own.needed for pool, own in people_of(self._system).items()}
+
+    @property
+    def weak_spots(self) -> tuple[WeakSpot, ...]:
+        """The stretches in which a class is over 30 points below its target, worst first, if the plan was simulated."""
+        return self._review.weak_spots
 
     @property
     def policy(self) -> Policy | None:
@@ -101,11 +116,12 @@ class Plan:
     @cached_property
     def advice(self) -> tuple[Advice, ...]:
         """Any reasons, from Section 9, to doubt the fluid model here; or, once refined, what its test showed."""
-        return self._findings if self.refinement else advise(self._system)
+        return ranked((*self._review.advice, *(self._findings if self.refinement else advise(self._system))))
 
     def to_dict(self) -> dict[str, Any]:
         """What `psfm plan --json` prints."""
         return {
+            "weak_spots": [spot.to_dict() for spot in self.weak_spots],
             "servers": {pool: plain_servers(servers) for pool, servers in self.servers.items()},
             "heads": {pool: plain_servers(heads) for pool, heads in self.heads.items()},
             **{name: getattr(self, name) for name in ("shifts", "wages", "fluid_servers", "fluid_cost", "fluid_costs")},
@@ -117,7 +133,8 @@ class Plan:
             "refinement": self.refinement.to_dict() if self.refinement else None,
             "lagged": vars(self.lagged) if self.lagged else None,
             "total_heads": self.total_heads,
-            "erlang_c": vars(self.erlang_c) if self.erlang_c else None,
+            "people_needed": self.people_needed,
+            "erlang_c": self.erlang_c.to_dict() if self.erlang_c else None,
             "policy": self._system.policy.model_dump() if self._system.policy else None,
             "rule": list(self.rule),
         }
@@ -165,10 +182,13 @@ class Plan:
         system = self._system
         label = PLANNED if system.policy else self.refinement.policy if self.refinement else system.plan.policy
         request = Request(label_policies({label or "fcfs": self._policy or label or "fcfs"}, system))
+        experiment, review = request.experiment(system, label or "fcfs"), self._review
         with Runner() as runner:
-            intervals = simulated_intervals(request.experiment(system, label or "fcfs"), None, REPLICATIONS, runner)
-        notes = [advice.message for advice in self.advice]
-        return plan_workbook(intervals, notes, self.rule_table() if self.rule else None)
+            intervals = simulated_intervals(experiment, None, REPLICATIONS, runner)
+            if not self.refinement:
+                review = reviewed(experiment, self._origin, REPLICATIONS, runner, intervals)
+        notes = [advice.message for advice in replace(self, _review=review).advice]
+        return plan_workbook(intervals, review, notes, self.rule_table() if self.rule else None)
 
 
 def plan_from(found: FluidPlan, refinement: Refinement | None = None, findings: tuple[Advice, ...] = ()) -> Plan:
@@ -185,6 +205,10 @@ def plan_from(found: FluidPlan, refinement: Refinement | None = None, findings: 
         lagged=found.lagged,
         _findings=findings,
     )
+
+
+def review_of(plan: Plan) -> Review:
+    return plan._review  # noqa: SLF001 - causes and remedies are public only as `advice`
 
 
 def check_plan_output(path: str | PathLike[str], source: str) -> None:

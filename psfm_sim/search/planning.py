@@ -2,11 +2,13 @@
 
 import logging
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
+from psfm_sim.common import limits
 from psfm_sim.common.errors import InputError
-from psfm_sim.control.lookup import PolicyLike, load_policy
+from psfm_sim.control.lookup import PolicyLike
 from psfm_sim.control.policy import Policy
 from psfm_sim.engines.choice import choose_engine
 from psfm_sim.engines.replication import Experiment
@@ -17,10 +19,13 @@ from psfm_sim.model.schema.document import changed
 from psfm_sim.model.schema.loading import ScenarioLike, system_of
 from psfm_sim.model.system import System
 from psfm_sim.search.budget import Allowance, Budget
+from psfm_sim.search.confirming.in_order import serves_in_order
 from psfm_sim.search.confirming.refiner import Refiner
-from psfm_sim.search.exact.forward import has_forward_equations
+from psfm_sim.search.exact.forward import has_forward_equations, is_markov_queue
+from psfm_sim.search.handover.review import Origin, reviewed
 from psfm_sim.search.joint.stages import TunedSearch
 from psfm_sim.search.knobs import Candidate, Knobs, candidate
+from psfm_sim.search.matched import erlang_c
 from psfm_sim.search.plan import Plan, plan_from
 from psfm_sim.search.refining.certain import ExactDescent
 from psfm_sim.search.refining.descent import Descent
@@ -29,10 +34,10 @@ from psfm_sim.search.refining.space import Space
 from psfm_sim.search.refining.start import starting_point
 from psfm_sim.search.refining.steady import SteadyQueue
 from psfm_sim.search.rule import rule_of
-from psfm_sim.search.teams import erlang_c_teams
+from psfm_sim.study.constraints import fewest_to_confirm
 from psfm_sim.study.progress import progress_bar
 from psfm_sim.study.runner import Runner
-from psfm_sim.study.simulation import Policies, check_size, label_policies, labelled, require_seed
+from psfm_sim.study.simulation import REPLICATIONS, Policies, check_size, label_policies, labelled, require_seed
 from psfm_sim.study.targets import targets_of
 
 _AS_FCFS = "weights:weight=1,thrift=0,reserve=0"
@@ -64,6 +69,14 @@ class PlanRequest:
         settings = system.plan
         refine = self.refine or (settings.meet_targets and bool(targets_of(system)) and not system.is_staffed)
         return replace(self, refine=refine, policy=self.policy or (None if self.tune else settings.policy))
+
+
+class Planned(NamedTuple):
+    """A plan, how it was made and, if it was refined, what simulates it."""
+
+    plan: Plan
+    origin: Origin
+    experiment: Experiment | None = None
 
 
 def plan(
@@ -108,10 +121,14 @@ def plan(
         require_seed(seed)
         check_size(system)
     with Runner(workers, cluster) if request.searches else Runner(1) as runner:
-        return make_plan(system, request, runner)
+        found, origin, experiment = make_plan(system, request, runner)
+        if not (experiment and found.refinement):
+            return found
+        replications = min(found.refinement.replications, REPLICATIONS)
+        return replace(found, _review=reviewed(experiment, origin, replications, runner))
 
 
-def make_plan(system: System, request: PlanRequest, runner: Runner) -> Plan:
+def make_plan(system: System, request: PlanRequest, runner: Runner) -> Planned:
     """To refine, the system's size must have been checked."""
     if request.gap is not None and not 0 <= request.gap < 1:
         raise InputError(f"gap must be at least 0 and below 1, not {request.gap}")
@@ -121,10 +138,11 @@ def make_plan(system: System, request: PlanRequest, runner: Runner) -> Plan:
     request = replace(request, lag=request.lag or system.plan.lag)
     if request.searches:
         return _refined(roster, request, runner)
-    return plan_from(fluid_plan(roster, request.gap, request.lag))
+    origin = Origin(roster if roster.posts else None)
+    return Planned(replace(plan_from(fluid_plan(roster, request.gap, request.lag)), _origin=origin), origin)
 
 
-def _refined(roster: Roster, request: PlanRequest, runner: Runner) -> Plan:
+def _refined(roster: Roster, request: PlanRequest, runner: Runner) -> Planned:
     system, allowance = roster.system, Allowance(request.budget, request.time_limit)
     _check_refining(roster, request.confidence)
     has_fluid_cost = not undefined_because(system.network)
@@ -154,15 +172,17 @@ def _refined(roster: Roster, request: PlanRequest, runner: Runner) -> Plan:
         chosen = tuning.chosen if tuning else knobs.start
         found = replace(found, system=_keeping(found.system, chosen))
     rule = rule_of(search.experiment()) if knobs else ()
-    return replace(
-        plan_from(found, refinement, findings), erlang_c=erlang_c_teams(roster), rule=rule, _policy=search.policy
-    )
+    by_formula = any(result.steady_state is not None for result in refinement.targets)
+    rival = erlang_c(task, search.experiment(), refinement.replications, steady if by_formula else None)
+    origin = Origin(roster, is_refined=True)
+    refined = replace(plan_from(found, refinement, findings), erlang_c=rival, rule=rule, _policy=search.policy)
+    return Planned(replace(refined, _origin=origin), origin, search.experiment())
 
 
 def _tuning(task: Task, knobs: Knobs | None, is_default: bool) -> TunedSearch | None:
     """None if there is no routing to choose."""
     system = task.space.system
-    if not (knobs and knobs.tunables) or (len(system.activities) == 1 and _serves_in_order(task.base.policy, system)):
+    if not (knobs and knobs.tunables) or (_has_one_best_rule(system) and serves_in_order(task.base)):
         return None
     in_place_of_fcfs = is_default and knobs.start.reference.name == "weights"
     return TunedSearch(task, knobs, candidate(_AS_FCFS, system) if in_place_of_fcfs else knobs.start)
@@ -171,7 +191,7 @@ def _tuning(task: Task, knobs: Knobs | None, is_default: bool) -> TunedSearch | 
 def _staffing_alone(task: Task) -> tuple[Search, SteadyQueue | None]:
     """The surest search that the budget allows; and the scenario as one steady queue, if it is that."""
     system = task.space.system
-    if not _serves_in_order(task.base.policy, system):
+    if not (is_markov_queue(system) and serves_in_order(task.base)):
         return Descent(task), None
     steady = SteadyQueue.of(task.space.roster)
     if (steady and steady.gives_plan) or not has_forward_equations(system):
@@ -188,12 +208,11 @@ def _keeping(system: System, policy: Candidate) -> System:
     return changed(changed(system, {"policy": None}) if system.policy else system, {"policy": table})
 
 
-def _serves_in_order(policy: Policy, system: System) -> bool:
-    """Whether the policy, given one class and one pool, would keep the servers busy and turn nobody away."""
+def _has_one_best_rule(system: System) -> bool:
+    """With one activity, only turning jobs away or leaving them to wait could pay, and targets count against both."""
     network = system.network
-    nothing_to_decide = np.isinf(network.block_cost).all() and (network.activity_cost <= 0).all()
-    names = ["fcfs", "weights", *["psfm-plus"] * bool(nothing_to_decide)]
-    return any(type(policy) is type(load_policy(name)) for name in names)
+    nothing_to_gain = np.isinf(network.block_cost).all() and (network.activity_cost <= 0).all()
+    return len(system.activities) == 1 and bool(nothing_to_gain or targets_of(system))
 
 
 def _check_refining(roster: Roster, confidence: float) -> None:
@@ -204,6 +223,10 @@ def _check_refining(roster: Roster, confidence: float) -> None:
         raise InputError(f"{system.source}: every pool has its `servers`, so there is nothing to refine; remove some")
     if system.targets.each_interval and not roster.varies:
         raise system.error(("targets", "each_interval"), "needs --interval or [shifts], to say what the intervals are")
+    if (needed := fewest_to_confirm(system)) > limits.CONFIRMING_RUNS:
+        message = f"confirming it takes {needed:,} runs, over the limit of {limits.CONFIRMING_RUNS:,}; lower it"
+        raise system.error(("targets", "share_of_days"), message)
+    check_size(system, needed)
     for name in (target.job_class for target in targets_of(system) if target.cap <= 0):
         message = "a `service_target` of 1 or a `max_abandonment` of 0 cannot be reached with random arrivals; ease it"
         raise system.error(("targets",) if name is None else ("classes", name), message)

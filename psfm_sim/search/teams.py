@@ -4,47 +4,50 @@ It gets its best form. Each team comes from the pool that makes the whole cheape
 """
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from psfm_sim.common.arrays import Floats, product, rounded_off
+from psfm_sim.common.arrays import Flags, Floats, product, rounded_off
 from psfm_sim.fluid.staffing.first_stage import decisions_of
 from psfm_sim.fluid.staffing.roster import Roster
+from psfm_sim.model.calendar import HALF_HOUR
 from psfm_sim.model.network import Network, answers_in_time, general_activities, never_lost, onward_chances
-from psfm_sim.model.shifts import heads_behind
 from psfm_sim.model.system import System
 from psfm_sim.search.exact.erlang import erlang_c_servers
 from psfm_sim.solvers.highs import Programme
 from psfm_sim.study.targets import targets_of
 
-_MINUTES = 30  # over which rates are averaged, at most
-_MOST_PIECES = 2000
+_MOST_PIECES = 2000  # over each of which rates are averaged
 
 
-@dataclass(frozen=True)
-class Teams:
-    """Erlang C's plan. Its figures are None if the pools' limits do not allow such teams. It is not tested."""
+class Offered(NamedTuple):
+    """The mean demand in half hours or less, by activity, as if that activity took all of its class."""
 
-    heads: int | None
-    wages: float | None
+    edges: Floats
+    rates: Floats
+    service: Floats
 
 
-def head_count(system: System) -> int:
-    """The heads on all shifts, and the most that the other pools ever need at once."""
-    on_shifts = {shift.pool for shift in system.shifts.values()}
-    columns = zip(system.pools.items(), system.staffing.counts.T, strict=True)
-    others = sum(heads_behind(servers, pool) for (name, pool), servers in columns if name not in on_shifts)
-    return int(np.max(others)) + sum(shift.heads or 0 for shift in system.shifts.values())
+class Teams(NamedTuple):
+    """`needs` has the servers that each activity would need by itself in each period, and `chosen` is each class's."""
+
+    needs: Floats
+    chosen: Flags | None = None
+    system: System | None = None  # staffed with them, if the pools' limits allow
 
 
 def erlang_c_teams(roster: Roster) -> Teams | None:
     """None where the formula has nothing to say: it needs ordinary activities, and a target on waiting."""
     system, network = roster.system, roster.system.network
     on_waits = any(target.measure in ("service_level", "mean_wait") for target in targets_of(system))
-    if not on_waits or general_activities(network) or (needs := _needs(roster)) is None:
+    if not on_waits or general_activities(network) or (offered := offered_to(roster)) is None:
         return None
+    needs, can_serve = by_period(roster, offered, _servers(system, offered)), could_be_served(roster)
+    if (needs * ~can_serve)[:, never_lost(network)[network.activity_class]].any():
+        return None  # the formula knows of no work that is left for later
+    needs = needs * can_serve
     programme, decisions = Programme(), decisions_of(roster)
     heads = decisions.add_to(programme, decisions.cost)
     chosen = programme.add_columns(np.zeros(len(network.activities)), 0, answers_in_time(network))
@@ -55,35 +58,48 @@ def erlang_c_teams(roster: Roster) -> Teams | None:
     programme.add_rows(sparse.hstack([cover, -taken]), np.append(heads, chosen), -decisions.fixed.ravel())
     programme.set_options(mip_rel_gap=2e-3 if roster.linked else 1e-6, mip_max_nodes=100)
     if (found := programme.solve()) is None:
-        return Teams(None, None)
-    staffed = roster.staffed(found[heads])
-    return Teams(head_count(staffed), staffed.wages)
+        return Teams(needs)
+    return Teams(needs, found[chosen] > 0.5, roster.staffed(found[heads]))
 
 
-def _needs(roster: Roster) -> Floats | None:
-    """The servers that each activity would need in each period, to serve its class alone. None if it cannot say."""
+def offered_to(roster: Roster) -> Offered | None:
+    """None if routing could keep a job for ever."""
     system, network = roster.system, roster.system.network
-    piece = max(_MINUTES * system.minute, system.horizon / _MOST_PIECES)
+    piece = max(HALF_HOUR * system.minute, system.horizon / _MOST_PIECES)
     edges = np.union1d(roster.edges, np.round(np.arange(roster.edges[0], system.horizon, piece), 9))
     outside = np.diff(system.load.mean_path.volume(edges), axis=0) / np.diff(edges)[:, None]
     if (visits := _visits(network)) is None:
         return None
-    rates, service = product(outside, visits.T)[:, network.activity_class], 1 / network.removal.sum(axis=0)
+    return Offered(edges, product(outside, visits.T)[:, network.activity_class], 1 / network.removal.sum(axis=0))
+
+
+def class_terms(system: System) -> tuple[Floats, Floats]:
+    """Return each class's service target and cap on the mean wait, the stricter of its own and that of all."""
     overall, kinds = system.targets, system.classes.values()
     level = np.array([max(kind.service_target or 0, overall.service_target or 0) for kind in kinds])
     wait = np.array([min(kind.max_mean_wait or math.inf, overall.max_mean_wait or math.inf) for kind in kinds])
-    within, level, wait = (by_class[network.activity_class] for by_class in (network.answer_within, level, wait))
+    return level, wait
+
+
+def by_period(roster: Roster, offered: Offered, servers: Floats) -> Floats:
+    """Return the most that any piece of each of the roster's periods needs."""
+    return np.maximum.reduceat(servers, offered.edges.searchsorted(roster.edges[:-1]))
+
+
+def could_be_served(roster: Roster) -> Flags:
+    """Return, by period and activity, whether anyone with its class's skill can be at work."""
+    network = roster.system.network
+    can_work = (roster.covered | (roster.fixed > 0))[:, network.activity_pool]
+    return (can_work @ network.incidence.T > 0)[:, network.activity_class]
+
+
+def _servers(system: System, offered: Offered) -> Floats:
+    network, (_, rates, service) = system.network, offered
+    within, level, wait = (own[network.activity_class] for own in (network.answer_within, *class_terms(system)))
     occupancy = np.array([pool.max_occupancy or 1 for pool in system.pools.values()])[network.activity_pool]
     delay = network.min_wait * answers_in_time(network)
     for_waits = erlang_c_servers(rates, service, within - delay, level, np.maximum(wait - delay, wait / 100))
-    servers = np.maximum(for_waits, np.ceil(rounded_off(rates * service / occupancy)))
-    needs = np.maximum.reduceat(servers, edges.searchsorted(roster.edges[:-1]))
-    # Where nobody with the skill can be at work, no plan serves the class. The formula knows of no work left for later.
-    can_work = (roster.covered | (roster.fixed > 0))[:, network.activity_pool]
-    is_open = (can_work @ network.incidence.T > 0)[:, network.activity_class]
-    if (needs * ~is_open)[:, never_lost(network)[network.activity_class]].any():
-        return None
-    return needs * is_open
+    return np.maximum(for_waits, np.ceil(rounded_off(rates * service / occupancy)))
 
 
 def _visits(network: Network) -> Floats | None:

@@ -16,7 +16,7 @@ from psfm_sim.control.lookup import files_of, load_policy, parse_reference
 from psfm_sim.control.plugins import TUNED_FORMAT
 from psfm_sim.control.policy import Policy
 from psfm_sim.engines.choice import choose_engine
-from psfm_sim.engines.replication import Experiment
+from psfm_sim.engines.replication import Experiment, UnfinishedRun
 from psfm_sim.fluid.staffing.fluid_plan import staffed
 from psfm_sim.model.schema.loading import ScenarioLike, system_of
 from psfm_sim.model.schema.scenario import Scenario
@@ -120,7 +120,11 @@ def tune(
         with suppress(OutOfTime):
             search.run(rivals)
         trials = [base] if search.best is search.start else [base, replace(base, policy=search.best.policy)]
-        samples = work.measure(trials, max(math.ceil(work.affords(1, 2)), FEWEST))
+        count = max(math.ceil(work.affords(1, 2)), FEWEST)
+        try:
+            samples = work.measure(trials, count)
+        except UnfinishedRun:  # the best candidate fails on a day that the search did not meet
+            samples = work.measure([base], count)
     before, after, mean = samples[0], samples[-1], samples[0].design.mean
     gains = mean(before.operating_cost() - after.operating_cost()), mean(whole_cost(before) - whole_cost(after))
     improved = all(gain.low > 0 for gain in gains)

@@ -59,13 +59,13 @@ def _backlog(sample: Sample) -> Iterator[Advice]:
             f"The queue of class {name} grows without bound: {count} wait at the end, {sets_figures}, and a longer "
             "run would show worse. Add servers, or give the class a `patience`."
         )
-        yield Advice("unbounded_queue", float(share[index]), 0, message)
+        yield Advice("unbounded_queue", float(share[index]), 0, message, float(arrived[index]))
     elif (unsettled := growing | ((share > _MATERIAL) & (waiting > _FEW_JOBS))).any():
         index, name, count = figures(unsettled)
         state = "is still growing at the horizon" if growing[index] else "is not cleared by the horizon"
         advice = "" if system.drain else " `drain = true` pays for the backlog, and a longer run shows if it lasts."
         message = f"The queue of class {name} {state}: {count} wait at the end, {sets_figures}.{advice}"
-        yield Advice("backlog", float(share[index]), _MATERIAL, message)
+        yield Advice("backlog", float(share[index]), _MATERIAL, message, float(waiting[index]))
 
 
 def _growth(sample: Sample) -> Iterator[Advice]:
@@ -77,7 +77,7 @@ def _growth(sample: Sample) -> Iterator[Advice]:
             f"The queue of class {sample.system.network.classes[index]!r} grows by {design.mean(growth[:, index])} in "
             "a cycle, so later cycles would show worse. Add servers, or give the class a `patience`."
         )
-        yield Advice("unbounded_queue", float(share[index]), 0, message)
+        yield Advice("unbounded_queue", float(share[index]), 0, message, float(arrived[index]))
 
 
 def _orbit(sample: Sample) -> Iterator[Advice]:
@@ -88,7 +88,7 @@ def _orbit(sample: Sample) -> Iterator[Advice]:
             f"Callers are still to redial at the horizon: {design.mean(pending)} more than at the start. They count "
             "as neither served nor finally lost, so a longer run may show worse."
         )
-        yield Advice("pending_redials", share, _MATERIAL, message)
+        yield Advice("pending_redials", share, _MATERIAL, message, float(design.means(pending)))
 
 
 def _never_lost(sample: Sample) -> np.ndarray:

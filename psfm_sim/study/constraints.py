@@ -14,6 +14,13 @@ from psfm_sim.study.statistics.percentiles import quantile_error, quantile_weigh
 from psfm_sim.study.targets import TargetResult, achieved_text, targets_of
 
 _MISSES_SEEN = 8  # a sample can judge a share of days once it has room for so many bad ones
+_FALSE_ALARM = 1e-4
+
+
+def fewest_to_confirm(system: System) -> int:
+    """Return the replications that a verdict on the targets needs."""
+    days = system.targets.share_of_days
+    return FEWEST if days is None else max(round(_MISSES_SEEN / (1 - days)), FEWEST)
 
 
 class Constraints:
@@ -40,8 +47,8 @@ class Constraints:
         self.caps = np.array([target.cap for target in targets])
         span = np.zeros(len(edges) - 1) if intervals is None else intervals.searchsorted(edges[:-1], "right")
         self.spans: Flags = span == np.unique(span)[:, None]
-        self._counted = 1.0 if intervals is None else 1.0 * ~_only_redials(system, edges)
-        self.fewest = FEWEST if self._days is None else max(round(_MISSES_SEEN / (1 - self._days)), FEWEST)
+        self._counted = 1.0 if intervals is None else 1.0 * ~only_redials(system, edges)
+        self.fewest = fewest_to_confirm(system)
 
     def counts(self, sample: Sample) -> tuple[Floats, Floats]:
         """What is capped and what it is a share of, by replication, period and target.
@@ -83,6 +90,17 @@ class Constraints:
     def surely_missed(self, sample: Sample) -> Flags:
         """Beyond chance."""
         return self.excess(sample, 0.975)[0] > 0
+
+    def far_off(self, sample: Sample) -> Flags:
+        """Missed so clearly that chance would hardly ever make any of the targets look so, however many there are."""
+        return self.excess(sample, 1 - _FALSE_ALARM / (len(self.spans) * len(self.targets)))[0] > 0
+
+    def callers_affected(self, sample: Sample, chosen: Flags) -> float:
+        """In one run: the most jobs that any chosen target counts as late or lost, over its chosen spans."""
+        late_or_lost = [target.measure in ("service_level", "abandonment") for target in self.targets]
+        bad, counted = map(sample.design.means, self._by_span(sample))
+        waiting = [target.measure == "mean_wait" for target in self.targets]  # a long mean wait is everyone's
+        return float(((bad * late_or_lost + counted * waiting) * chosen).sum(axis=0).max())
 
     def judge(self, sample: Sample, confidence: float) -> list[TargetResult]:
         design, (bad, counted), (missed, days, _) = sample.design, self._by_span(sample), self._tested(sample)
@@ -143,7 +161,7 @@ class Constraints:
         return bad / [target.unit for target in self.targets], counted
 
 
-def _only_redials(system: System, edges: Floats) -> Flags:
+def only_redials(system: System, edges: Floats) -> Flags:
     """By period and class, as after closing time. A target for such an interval would keep the centre open."""
     network = system.network
     only_from_outside = (network.redial_chance > 0) & ~(network.routing + network.outputs).any(axis=1)
@@ -166,4 +184,6 @@ def missed_targets(sample: Sample) -> Iterator[Advice]:
         target, result = limits.targets[worst], limits.judge(sample, 0.95)[worst]
         others = f" So are {missed - 1} more." if missed > 2 else " So is one more." * (missed - 1)
         message = f"The {target} is missed: it comes to {achieved_text(result)}.{others}"
-        yield Advice("missed_target", result.achieved.mean, target.value, message)
+        yield Advice(
+            "missed_target", result.achieved.mean, target.value, message, limits.callers_affected(sample, excess > 0)
+        )

@@ -88,7 +88,7 @@ def paths(samples: Mapping[str, Sample], with_fluid: bool) -> dict[str, "pd.Data
             rows("queue", network.classes, *ratios["mean_queue"]),
             rows("service_level", network.classes, *ratios["service_level"]),
             rows("allocation", network.activities, period["busy_time"], period["length"]),
-            rows("utilisation", network.pools, *ratios["utilisation"]),
+            rows("utilisation", network.pools, *sample.occupancy()),
         )
         return pd.concat(parts, ignore_index=True)
 

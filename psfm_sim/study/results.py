@@ -12,7 +12,8 @@ from psfm_sim.common.errors import InputError, suggest
 from psfm_sim.engines.replication import demand_path
 from psfm_sim.engines.tally import OUTCOMES
 from psfm_sim.fluid.prediction import path_costs
-from psfm_sim.model.remarks import Advice, nobody_on_duty, part_heads, past_the_horizon
+from psfm_sim.model.people import too_few_people
+from psfm_sim.model.remarks import Advice, nobody_on_duty, part_heads, past_the_horizon, ranked
 from psfm_sim.model.schema.scenario import Scenario
 from psfm_sim.model.staffing import Schedule, plain_servers
 from psfm_sim.study import frames
@@ -88,13 +89,15 @@ class PolicyResult:
     def advice(self) -> tuple[Advice, ...]:
         """What these figures depend on, such as the horizon or overtime, and any targets that they miss."""
         sample = self._sample
-        return (
+        advice = (
             *missed_targets(sample),
+            *too_few_people(sample.system),
             *past_the_horizon(sample.system),
             *nobody_on_duty(sample.system),
             *part_heads(sample.system),
             *caveats(sample),
         )
+        return ranked(advice)
 
     def to_dict(self) -> dict[str, Any]:
         names = "policy", "engine", "jobs", "seconds", "cost", "operating_cost", "costs", "overall", "classes"

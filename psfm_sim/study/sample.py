@@ -25,8 +25,8 @@ class Sample:
 
     Besides the fields of the tally there are `length` (of the period), `scheduled` (less absences), `overtime`, and
     some that follow each visit to its outcome, past the horizon if need be: `answered_in_time`, `abandoned_in_time`,
-    `lost`, `stranded` (for ever), `gone` (lost, and not to redial), and `ended` (served or abandoned) with their
-    `whole_wait`.
+    `lost`, `stranded` (for ever), `last_attempts` (not to be followed by a redial), `gone` (the lost among those), and
+    `ended` (served or abandoned) with their `whole_wait`.
 
     Attributes:
         design: How to make estimates from the rows, which may end with scouts.
@@ -129,12 +129,18 @@ class Sample:
             "service_level": (period["answered_in_time"], period["arrived"] - period["abandoned_in_time"]),
             "abandonment": (period["abandoned"], period["arrived"]),
             "lost": (period["lost"], period["arrived"]),
-            "callers_lost": (period["gone"], period["arrived"] - period["redials"]),
+            "callers_lost": (period["gone"], period["last_attempts"]),
             "announced_wait": (period["announced"], period["heard"]),
             "experienced_wait": (period["experienced"], period["heard"]),
             "announcement_error": (period["misjudged"], period["heard"]),
             "utilisation": (busy, period["scheduled"] + period["overtime"]),
         }
+
+    def occupancy(self) -> tuple[Floats, Floats]:
+        """The parts of the utilisation, but nothing where a pool has only overtime, which is always fully busy."""
+        busy, at_work = self.ratios()["utilisation"]
+        is_scheduled = self.by_period["scheduled"][: self.replications].any(axis=0)
+        return busy * is_scheduled, at_work * is_scheduled
 
 
 def wages_per_job(network: Network, wages: Floats) -> Floats:
@@ -168,6 +174,7 @@ def _totals(system: System, tallies: Sequence[Tally]) -> Totals:
         "abandoned_in_time": outcomes["abandoned_in_time"],
         "lost": np.sum([outcomes[name] for name in _LOSSES], axis=0),
         "gone": np.sum([outcomes[name] for name in _LOSSES], axis=0) - outcomes["retried"],
+        "last_attempts": outcomes["arrived"] - outcomes["retried"],
         "stranded": outcomes["left"],
         "ended": outcomes["served"] + outcomes["abandoned"],
         "whole_wait": outcomes["wait"],

@@ -1,10 +1,7 @@
 """Other processes that run replications: on this machine, or on a Dask cluster."""
 
 import logging
-import os
 import pickle
-import signal
-import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, as_completed
@@ -21,7 +18,6 @@ _Task = tuple[int, bytes, range]
 _CONNECT_SECONDS = 5
 _WAIT_FOR_WORKERS_SECONDS = 30
 _POLL_SECONDS = 0.05
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _WHY_WORKERS_DIE = "it may have run out of memory, or a policy may have ended its process; try --workers 1"
 
 
@@ -65,9 +61,9 @@ class Processes(Workers):
         self._pool.shutdown(kill_workers=True)
 
     def _start(self) -> None:
-        from loky import ProcessPoolExecutor
+        from psfm_sim.study.processes import process_pool
 
-        self._pool = ProcessPoolExecutor(self.count, initializer=_serve, initargs=(os.getpid(),), env=_ONE_THREAD)
+        self._pool = process_pool(self.count)
 
     def _results(self, tasks: Sequence[_Task]) -> Iterator[tuple[int, list[Tally]]]:
         missing = dict(enumerate(tasks))
@@ -92,7 +88,7 @@ class Cluster(Workers):
         try:
             from distributed import Client
         except ImportError:
-            raise InputError("--cluster needs Dask; install it with: pip install 'psfm-sim[cluster]'") from None
+            raise InputError('--cluster needs Dask; install it with: pip install "psfm-sim[cluster]"') from None
         self._address = address
         try:
             self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
@@ -161,16 +157,3 @@ def _run_chunk(place: int, packed: bytes, chunk: range) -> tuple[int, list[Tally
     except ImportError as error:
         raise SimulationError(f"a worker cannot load the policy ({error}); install it on every worker") from None
     return place, [run_replication(experiment, number) for number in chunk]
-
-
-def _serve(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and do not outlive it however it ends."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    if os.getppid() == parent:  # on Windows a launcher can stand between the two
-        threading.Thread(target=watch, daemon=True).start()

@@ -111,3 +111,9 @@ def test_run_leads_with_its_answer_in_one_screen(psfm):
     assert re.search(r"Cost under \S+: [\d,]+ ± [\d,]+\. Fluid prediction: [\d,]+", "\n".join(lines[:4]))
     assert [line.split()[0] for line in lines if re.match(r"(psfm|fcfs)", line)] == ["psfm-plus", "psfm", "fcfs"]
     assert sum(1 + len(line) // 100 for line in lines) <= 24
+
+
+@pytest.mark.parametrize("command", ["plan", "run", "forecast"])
+@pytest.mark.parametrize("flag", ["--scale-volume", "--scale-handling"])
+def test_an_absurd_what_if_is_refused_before_anything_is_read(psfm, command, flag):
+    assert psfm(command, "erlang-a", flag, "1e30").refused(flag, "at most 1,000,000")

@@ -15,7 +15,7 @@ from support.strategies import Whimsical, random_network, seeds
 
 def test_a_short_cycle_is_in_the_steady_state(engine):
     scenario = one_pool(5, 5, horizon=2, patience=2).replace(repeats=True)
-    result = simulate(scenario, "fcfs", replications=1500 if engine == "compiled" else 100, engine=engine)[0]
+    result = simulate(scenario, "fcfs", replications=1500 if engine == "compiled" else 600, engine=engine)[0]
     assert_agrees(result.overall.mean_queue, birth_death(5, 5, patience=2).queue, precision=0.2)
     assert result.overall.mean_queue.low > 1  # from empty it is 0.3
 

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from psfm_sim.fluid.staffing.roster import Roster
+from psfm_sim.model.people import head_count
 from psfm_sim.model.schema.loading import system_of
-from psfm_sim.search.teams import Teams, erlang_c_teams
+from psfm_sim.search.teams import erlang_c_teams
 
 from support.build import two_skills
 from support.chains import birth_death
@@ -19,20 +20,23 @@ def team(rate):
 
 
 def teams(scenario, interval=None):
-    return erlang_c_teams(Roster(system_of(scenario), interval, 0.0))
+    return erlang_c_teams(Roster(system_of(scenario), interval, 0.0)).system
 
 
 def test_each_team_comes_from_its_cheapest_pool():
-    assert teams(two_skills()) == Teams(team(3) + team(0.5), 180 * (team(3) + 1.5 * team(0.5)))
+    found = teams(two_skills())
+    assert (head_count(found), found.wages) == (team(3) + team(0.5), 180 * (team(3) + 1.5 * team(0.5)))
 
 
 def test_a_limit_moves_a_team_or_rules_the_teams_out():
     limited = two_skills(pools={"cheap": {"max_servers": 5}})
     assert teams(limited).wages == 180 * 1.5 * (team(3) + team(0.5))
-    assert teams(limited.replace(pools={"both": {"max_servers": 12}})) == Teams(None, None)
+    assert teams(limited.replace(pools={"both": {"max_servers": 12}})) is None
 
 
 def test_teams_follow_the_intervals_and_shrinkage():
     day = two_skills(warm_up=0, demand={"times": [0, 100], "rates": {"a": [3, 1], "b": [0.5, 0.5]}})
     assert teams(day, 100).wages == pytest.approx(100 * (team(3) + team(1) + 3 * team(0.5)))
-    assert teams(day.replace(pools={"cheap": {"shrinkage": 0.5}, "both": {"cost": 9}})).heads == 2 * team(3) + team(0.5)
+    assert head_count(teams(day.replace(pools={"cheap": {"shrinkage": 0.5}, "both": {"cost": 9}}))) == 2 * team(
+        3
+    ) + team(0.5)

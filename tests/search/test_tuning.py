@@ -2,9 +2,9 @@ from pathlib import Path
 
 import pytest
 
-from psfm_sim import exact_cost, load_policy, tune
+from psfm_sim import exact_cost, load_policy, plan, tune
 
-from support.build import one_pool
+from support.build import one_pool, two_skills
 
 LIMIT = """
 from psfm_sim import Directive
@@ -68,3 +68,34 @@ def test_a_rival_wins_where_the_policys_own_options_cannot_help(psfm):
     printed = psfm("tune", "queue.toml", "-p", "stuck.py:Limit", "-o", "tuned.toml", "--budget", 1, "--json").json
     assert (printed["policy"], printed["options"], printed["improved"]) == ("psfm-plus", {"review": 100}, True)
     assert exact_cost(QUEUE, "tuned.toml").cost_rate == pytest.approx(exact_cost(QUEUE).cost_rate, rel=0.01)
+
+
+HOARDER = """
+from psfm_sim import *
+
+class Hoarder(Policy):
+    def __init__(self, reserve=1):
+        self.reserve = reserve
+
+    def review(self, observation):
+        return Directive(reserve=self.reserve)
+
+    def tunables(self, network):
+        return [Tunable("reserve", self.reserve, 2, least=0, whole=True)]
+"""
+
+
+def test_a_candidate_that_cannot_drain_is_bad_and_the_search_goes_on(tmp_path):
+    """A reserve of all three servers starts nobody. With none in reserve, the queue is shortest."""
+    (tmp_path / "hoarder.py").write_text(HOARDER)
+    scenario = one_pool(1.5, 3, horizon=60, drain=True, holding_cost=1)
+    tuned = tune(scenario, f"{tmp_path / 'hoarder.py'}:Hoarder", budget=1, workers=1)
+    assert (tuned.improved, tuned.options) == (True, {"reserve": 0})
+
+
+def test_so_does_a_search_for_staffing_and_routing_together(tmp_path):
+    (tmp_path / "hoarder.py").write_text(HOARDER)
+    scenario = two_skills((0.3, 0.1), 0.5, horizon=60, drain=True).with_servers({"both": 2})
+    assert plan(
+        scenario, tune=True, policy=f"{tmp_path / 'hoarder.py'}:Hoarder", budget=2, workers=1
+    ).refinement.confirmed

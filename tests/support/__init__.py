@@ -30,7 +30,11 @@ def assert_at_most(estimate, most, *, within):
     assert estimate.high < most + within, f"{estimate} may be more than {within} above {most}"
 
 
-def assert_agrees(estimate, truth, *, precision, slack=0.0):
-    """The truth is within two half-widths (about four standard errors), and that is at most `precision` of it."""
+def assert_agrees(estimate, truth, *, precision, slack=0.0, scale=0.0):
+    """The truth is within two half-widths (about four standard errors), and that is at most `precision` of it.
+
+    Where the truth may be near 0, the precision is a share of `scale` instead, if that is larger.
+    """
     assert abs(estimate.mean - truth) <= 2 * estimate.half_width + slack + 1e-9 * abs(truth), f"{estimate} ≠ {truth}"
-    assert 2 * estimate.half_width <= precision * abs(truth), f"{estimate} is too rough to test {truth}"
+    is_precise = 2 * estimate.half_width <= precision * max(abs(truth), scale)
+    assert is_precise, f"{estimate} is too rough to test {truth}"

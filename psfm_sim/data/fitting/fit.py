@@ -111,6 +111,8 @@ def _note_on_headcount(pools: Pools, most: list[int | None]) -> str:
     listed = ", ".join(f"{name} {count:,}" for name, count in zip(pools.names, most, strict=True) if count)
     raised = ", or to what the peak of work that cannot be lost needs" * (most != pools.people)
     drawn = " A small pool's speeds are drawn towards its classes'." * (len(pools.names) > 1)
+    heads = " A plan says if its heads or their hours take more `people` than that." * pools.are_named
     return (
-        f"`max_servers` keeps each pool to the people in the log{raised}: {listed}. --headcount any lifts that.{drawn}"
+        f"`max_servers` keeps those on duty in each pool to the people in the log{raised}: {listed}. "
+        f"--headcount any lifts that.{heads}{drawn}"
     )

@@ -19,6 +19,7 @@ class Pools(NamedTuple):
     skills: Flags  # pools × classes
     of_row: Ints  # −1 where the log does not say
     people: list[int | None]  # its agents or, if they are not named, the most services that it had at one time
+    are_named: bool = False
 
 
 def one_pool(rows: pd.DataFrame, classes: int) -> Pools:
@@ -43,9 +44,8 @@ def find_pools(rows: pd.DataFrame, classes: list[str]) -> Pools:
     for index in np.flatnonzero(~skills.any(axis=0)):  # a class needs someone, even if the log shows nobody
         skills[np.bincount(pool, served[:, index] + 1e-6 * served.sum(axis=1)).argmax(), index] = True
     of_row = np.append(pool, -1)[who]
-    return Pools(
-        names, skills, of_row, [_people(rows, of_row == index, of_row >= 0) or None for index in range(len(names))]
-    )
+    people = [_people(rows, of_row == index, of_row >= 0) or None for index in range(len(names))]
+    return Pools(names, skills, of_row, people, "agent" in rows and bool(rows["agent"].notna().any()))
 
 
 def _people(rows: pd.DataFrame, own: Flags, placed: Flags) -> int:

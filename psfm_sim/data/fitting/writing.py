@@ -55,8 +55,8 @@ class NetworkText:
         self._wage, self.lines, self.assumed = (options.wage or _WAGE) / 60, list[str](), dict[str, str]()
         for (name, found), work in zip(classes.items(), _work_to_finish(classes, ways), strict=True):
             self._add_class(name, found, work)
-        for name, skills, servers in zip(pools.names, pools.skills, most, strict=True):
-            self._add_pool(name, skills.sum() - pools.skills.sum(axis=1).min(), servers)
+        for name, skills, servers, people in zip(pools.names, pools.skills, most, pools.people, strict=True):
+            self._add_pool(name, skills.sum() - pools.skills.sum(axis=1).min(), servers, people)
         names = [list(classes)[way.job_class] + f" by {pools.names[way.pool]}" * (len(pools.names) > 1) for way in ways]
         for place, (name, way) in enumerate(zip(names, ways, strict=True)):
             self._add_activity(name if names.count(name) == 1 else f"{name} {place}", way)
@@ -101,7 +101,7 @@ class NetworkText:
         if is_assumed:
             self.assumed.setdefault("never", f"Work is never abandoned in {listed}; set a patience with --patience.")
 
-    def _add_pool(self, name: str, extra_skills: int, most: int | None) -> None:
+    def _add_pool(self, name: str, extra_skills: int, most: int | None, people: int | None) -> None:
         self.lines.append(f"\n[pools.{_key(name)}]  # with no `servers`, so planned")
         if self._options.wage:
             self._add("cost", self._wage)
@@ -115,6 +115,8 @@ class NetworkText:
             )
         if most:
             self.lines.append(f"max_servers = {most}  # from the log; --headcount any lifts it")
+        if most and self._pools.are_named:
+            self.lines.append(f"people = {people}  # who work at most `weekly_hours` each, by default 40")
 
     def _add_activity(self, name: str, way: Way) -> None:
         job_class, found = list(self._classes.items())[way.job_class]

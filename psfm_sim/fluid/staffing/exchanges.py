@@ -8,7 +8,7 @@ from psfm_sim.fluid.staffing.roster import Roster
 
 _REACH = 2  # heads either way, for which a pool's costs are tabulated at once
 _MOST_MOVES = 200  # on one table
-_MOST_TRIED = 50  # of the best moves, against the limits on families
+_MOST_TRIED = 50  # of the best moves, against the limits on families and the charge for hiring
 
 
 class Exchanges:
@@ -57,6 +57,7 @@ class Exchanges:
         return np.pad(np.where(allowed, costs, np.inf).T, ((0, 0), (1, 1)), constant_values=np.inf)
 
     def _best(self, posts: Floats, own: np.ndarray, moves: Floats, least_gain: float) -> Floats | None:
+        hiring = self._roster.hiring
         for place in np.argsort(moves, axis=None, kind="stable")[:_MOST_TRIED]:
             added, dropped = divmod(place, len(moves))
             if moves[added, dropped] > -least_gain:
@@ -64,6 +65,7 @@ class Exchanges:
             moved = posts.copy()
             moved[own[added : added + 1]] += 1
             moved[own[dropped : dropped + 1]] -= 1
-            if self._roster.allows(moved, self._recourse.decisions):
+            gain = hiring.cost(posts) - hiring.cost(moved) - moves[added, dropped]
+            if gain >= least_gain and self._roster.allows(moved, self._recourse.decisions):
                 return moved
         return None

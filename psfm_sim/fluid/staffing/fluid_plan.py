@@ -75,8 +75,8 @@ def restaffed(plan: FluidPlan, roster: Roster, heads: Floats, priced: bool = Tru
     other = replace(plan, system=system, heads=heads, fluid_costs=costs, smoothing_cost=roster.smoothing_cost(heads))
     if other.fluid_cost is None or plan.fluid_cost is None:
         return other
-    least = plan.fluid_cost + plan.smoothing_cost - plan.gap * abs(plan.fluid_cost)
-    return replace(other, gap=_share(max(other.fluid_cost + other.smoothing_cost - least, 0), other.fluid_cost))
+    least = plan.fluid_cost + roster.charges(plan.heads) - plan.gap * abs(plan.fluid_cost)
+    return replace(other, gap=_share(max(other.fluid_cost + roster.charges(heads) - least, 0), other.fluid_cost))
 
 
 def _share(amount: float, cost: float) -> float:

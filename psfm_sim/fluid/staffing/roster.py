@@ -11,6 +11,7 @@ from psfm_sim.common import limits
 from psfm_sim.common.arrays import Flags, Floats, product
 from psfm_sim.common.errors import InputError
 from psfm_sim.fluid.staffing.decisions import Decisions
+from psfm_sim.fluid.staffing.hiring import Hiring
 from psfm_sim.fluid.staffing.posts import Post, interval_edges, is_open, or_unlimited, posts_of
 from psfm_sim.model.demand.law import Demand
 from psfm_sim.model.shifts import Family, servers_from
@@ -68,6 +69,7 @@ class Roster:
         self.covered = self.covers @ self.members.T
         self.fewest_heads = self.covered * [pool.fewest_heads for pool in system.pools.values()]
         self.families = _families(system, self.posts)
+        self.hiring = Hiring(system, self.posts)
 
     @property
     def linked(self) -> bool:
@@ -113,6 +115,10 @@ class Roster:
 
     def smoothing_cost(self, heads: Floats) -> float:
         return self.smoothing * float(self.changes(heads).sum())
+
+    def charges(self, heads: Floats) -> float:
+        """What a plan minimises beside its wages and running costs: smoothing, and people that its pools lack."""
+        return self.smoothing_cost(heads) + self.hiring.cost(heads)
 
     def staffed(self, heads: Floats) -> System:
         numbers = map(round, heads[: len(self.posts)].tolist())

@@ -9,6 +9,7 @@ from numbers import Real
 from os import PathLike
 from typing import Any, Self
 
+from psfm_sim.common import limits
 from psfm_sim.common.errors import InputError, suggest
 from psfm_sim.common.files import read_toml
 from psfm_sim.model.calendar import minutes_in
@@ -53,8 +54,9 @@ class Adjustments:
             flag, number = "--" + name.replace("_", "-"), float(value) if isinstance(value, Real) else math.nan
             if name in _SHARES and value is not None and not 0 <= number <= 1:
                 raise InputError(f"{flag} must be a share from 0 to 1, such as 0.8, not {_shown(value)}")
-            if name.startswith("scale") and value is not None and not 0 < number < math.inf:
-                raise InputError(f"{flag} must be a factor above 0, such as 1.1 for 10% more, not {_shown(value)}")
+            if name.startswith("scale") and value is not None and not 0 < number <= limits.WHAT_IF_FACTOR:
+                allowed = f"a factor above 0 and at most {limits.WHAT_IF_FACTOR:,}"
+                raise InputError(f"{flag} must be {allowed}, such as 1.1 for 10% more, not {_shown(value)}")
         if self.answer_within is not None:
             self._threshold_minutes()
 

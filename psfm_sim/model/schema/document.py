@@ -1,6 +1,5 @@
 """A whole scenario file: from its tables to a System, and back."""
 
-import os
 import re
 from collections.abc import Mapping
 from os import PathLike
@@ -11,6 +10,7 @@ from pydantic import Field, ValidationError, field_validator, model_validator
 
 from psfm_sim.common import limits
 from psfm_sim.common.errors import InputError
+from psfm_sim.common.files import path_from
 from psfm_sim.common.formats import toml_text
 from psfm_sim.common.validation import (
     Count,
@@ -157,8 +157,8 @@ def text_of(system: System, path: str | PathLike[str]) -> str:
     """As a file at that path. A policy's own file is named from the scenario's folder, so that name is changed."""
     table = table_of(system)
     if system.policy and (found := re.fullmatch(r"(.*\.py)(:.*)?", system.policy.name, re.IGNORECASE)):
-        file = os.path.relpath(Path(system.source).parent / found[1], Path(path).parent)
-        table["policy"]["name"] = Path(file).as_posix() + (found[2] or "")
+        file = path_from(Path(path).parent, Path(system.source).parent / found[1])
+        table["policy"]["name"] = file + (found[2] or "")
     return toml_text(table)
 
 

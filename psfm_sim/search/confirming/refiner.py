@@ -7,12 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from psfm_sim.common.arrays import Floats
-from psfm_sim.control.lookup import load_policy
-from psfm_sim.engines.choice import choose_engine
 from psfm_sim.engines.replication import Experiment
 from psfm_sim.model.remarks import Advice
 from psfm_sim.search.budget import OutOfTime
 from psfm_sim.search.confirming import verdicts
+from psfm_sim.search.confirming.in_order import serves_in_order, under_fcfs
 from psfm_sim.search.confirming.refinement import Refinement, UnderFcfs
 from psfm_sim.search.refining.search import Search, Task
 from psfm_sim.search.refining.steady import SteadyQueue
@@ -48,37 +47,56 @@ class Refiner:
         self._space, self._base, self._budget = task.space, task.base, task.budget
         self._limits, self._evidence = task.limits, task.evidence
         self._search, self._steady, self._tunes = search, steady, tunes
+        self._is_hopeless = False  # the policy misses a target however many servers it has
         # A test of one period is tallied in halves, which shows whether the empty start matters.
         edges = task.space.edges
         self._test_edges = edges if len(edges) > 2 else np.linspace(edges[0], edges[1], 3)
 
     def refine(self, baseline: Floats) -> Refined:
         """The plan that is found, and how it compares with `baseline`."""
-        if self._steady and self._steady.gives_plan:
-            self._search.heads = np.array([float(self._steady.best_heads())])
-        else:
+        if not self._take_erlangs_plan():
             with suppress(OutOfTime):
-                self._require_reachable()
-                self._search.run()
+                if self._is_reachable():
+                    self._search.run()
         verdict = self._verdict() if self._limits.targets else None
         return self._summary(self._space.padded(baseline), verdict)
 
-    def _require_reachable(self) -> None:
-        if self._limits.targets and (ample := self._space.most_generous()) is not None:
-            count = min(max(self._budget.worth(0.02), FEWEST), self._search.test_size())
-            if count <= self._budget.worth(0.25) or self._space.at_a_limit(ample):
-                (sample,) = self._budget.explore([replace(self._base, system=self._space.roster.staffed(ample))], count)
-                # Servers that are given, or limited, might meet the targets under another routing.
-                if not (self._search.moves_policy and self._space.is_held_back(ample)):
-                    verdicts.refuse_if_far_off(sample, self._limits, self._base.label, "with the most servers allowed")
+    def _take_erlangs_plan(self) -> bool:
+        """If the steady state is what to plan for, and the policy serves in order with that staffing too."""
+        search = self._search
+        if not (self._steady and self._steady.gives_plan):
+            return False
+        start, search.heads = search.heads, np.array([float(self._steady.best_heads())])
+        if not serves_in_order(search.experiment()):
+            search.heads, self._steady = start, None
+        return self._steady is not None
+
+    def _is_reachable(self) -> bool:
+        """Whether a search could meet the targets. If the scenario itself rules that out, it is refused."""
+        if not self._limits.targets or (ample := self._space.most_generous()) is None:
+            return True
+        count = min(max(self._budget.worth(0.02), FEWEST), self._search.test_size())
+        if count > self._budget.worth(0.25) and not self._space.at_a_limit(ample):
+            return True
+        (sample,) = self._budget.explore([replace(self._base, system=self._space.roster.staffed(ample))], count)
+        # Servers that are given, or limited, might meet the targets under another routing.
+        if self._search.moves_policy and self._space.is_held_back(ample):
+            return True
+        if verdicts.is_policys_fault(sample, self._limits):
+            self._is_hopeless = not self._search.moves_policy
+            return not self._is_hopeless
+        verdicts.refuse_if_far_off(sample, self._limits, self._base.label, "with the most servers allowed")
+        return True
 
     def _verdict(self) -> _Verdict:
         search, confidence = self._search, self._evidence.confidence
         steady, exact = self._steady if self._steady and self._steady.gives_plan else None, search.exact_sample()
-        if not (steady or exact):
+        if not (steady or (exact and serves_in_order(search.experiment()))):
             return self._confirm()
         (sample,) = self._test([search.experiment()], search.comparison_size(1))
         results = self._limits.judge(sample, confidence)
+        if self._limits.far_off(sample).any():  # whatever a formula says
+            return _Verdict(sample, results)
         if steady:
             servers = steady.steady_servers(search.heads[0])
             results = [replace(each, met=True, steady_state=steady.value(each.measure, servers)) for each in results]
@@ -93,6 +111,8 @@ class Refiner:
             (sample,) = self._test([search.experiment()], size)
             results = self._limits.judge(sample, evidence.level(attempt))
             met = [result.met for result in results]
+            if self._is_hopeless:
+                return _Verdict(sample, results)
             if all(met) or attempt == _TRIES - 1 or (attempt and self._budget.left(_MOST_SPENT) < 0):
                 break
             try:
@@ -124,10 +144,7 @@ class Refiner:
         if self._search.moves_policy or not np.array_equal(space.posts(self._search.heads), space.posts(baseline)):
             trials["start"] = replace(self._base, system=space.roster.staffed(baseline))
         if self._tunes:
-            fcfs = load_policy("fcfs")
-            trials["fcfs"] = replace(
-                plan, policy=fcfs, label="fcfs", engine=choose_engine("auto", plan.system, fcfs, "")
-            )
+            trials["fcfs"] = under_fcfs(plan)
         samples = self._test(list(trials.values()), self._search.comparison_size(len(trials)))
         return dict(zip(trials, samples, strict=True))
 

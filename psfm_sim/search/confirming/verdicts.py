@@ -7,6 +7,7 @@ import numpy as np
 from psfm_sim.common.errors import InputError
 from psfm_sim.model.coverage import Unattended, unattended
 from psfm_sim.model.network import answers_in_time
+from psfm_sim.model.people import too_few_people
 from psfm_sim.model.remarks import Advice, how_to_warm_up, nobody_on_duty, past_the_horizon, unpriced_blocking
 from psfm_sim.model.shifts import heads_behind
 from psfm_sim.search.refining.steady import SteadyQueue
@@ -15,6 +16,7 @@ from psfm_sim.study.constraints import Constraints
 from psfm_sim.study.sample import Sample
 from psfm_sim.study.statistics.estimates import Estimate
 from psfm_sim.study.targets import TargetResult, achieved_text, target_text
+from psfm_sim.study.weak_spots import leaves_servers_idle
 
 _FAR_OFF = 4  # standard errors
 
@@ -30,6 +32,13 @@ def refuse_if_far_off(sample: Sample, limits: Constraints, policy: str, plan: st
             f"{sample.system.source}: {target_text(result, sample.system)} cannot be reached: {plan} it is "
             f"{achieved_text(result)}; {cause}, or ease the target"
         )
+
+
+def is_policys_fault(sample: Sample, limits: Constraints) -> bool:
+    """Return whether a target is far off because the policy, and no key of the scenario, leaves servers idle."""
+    missed = limits.far_off(sample).any(axis=0)
+    classes = np.asarray(limits.members[:, missed].any(axis=1))
+    return bool(classes.any() and answers_in_time(sample.system.network).all()) and leaves_servers_idle(sample, classes)
 
 
 def unconfirmed(
@@ -50,7 +59,8 @@ def unconfirmed(
     others = f" Of the others, {len(missed) - 1} are not confirmed either." if missed[1:] else ""
     target = target_text(result, sample.system)
     message = f"The {target} is not confirmed. It came to {achieved_text(result)}; {cause}.{others}"
-    yield Advice("unconfirmed", len(missed), 0, message)
+    is_missed = np.reshape([not result.met for result in results], (-1, len(limits.targets)))
+    yield Advice("unconfirmed", len(missed), 0, message, limits.callers_affected(sample, is_missed))
 
 
 def _obstacle(sample: Sample, result: TargetResult, policy: str) -> str | None:
@@ -69,19 +79,27 @@ def _obstacle(sample: Sample, result: TargetResult, policy: str) -> str | None:
         return f"the `min_wait` of {network.activities[late.argmax()]!r} is beyond `answer_within`, so shorten it"
     if sample.total("blocked")[:, chosen & np.isinf(system.network.queue_limit)].any():
         return f"policy {policy!r} blocks some of the callers, who count as lost, so choose another"
+    if leaves_servers_idle(sample, chosen):
+        return (
+            f"policy {policy!r} keeps callers waiting while servers are idle, so change its options or choose another"
+        )
     return None
 
 
 def dependencies(sample: Sample, edges: np.ndarray, steady: SteadyQueue | None) -> Iterator[Advice]:
     """The edges of the model that the plan leans on. `edges` bound the sample's periods."""
 
-    def lost_in(gap: Unattended) -> Estimate:
+    def lost_in(gap: Unattended) -> Estimate | None:
         inside = ((edges[:-1, None] >= gap.stretches[:, 0]) & (edges[:-1, None] < gap.stretches[:, 1])).any(axis=1)
-        lost = sample.by_period["lost"][:, np.flatnonzero(inside)][:, :, gap.classes]
-        return sample.design.mean(lost.sum(axis=(1, 2)))
+        parts = (
+            part[:, np.flatnonzero(inside)][:, :, gap.classes].sum(axis=(1, 2)) for part in sample.ratios()["lost"]
+        )
+        share = sample.design.share(*parts)  # of all attempts, since a count of the lost would include redials
+        return Estimate(share.mean * gap.arrivals, share.half_width * gap.arrivals) if share.mean else None
 
     system = sample.system
     aligned = np.isin(system.staffing.edges(system.warm_up, system.horizon), edges).all()
+    yield from too_few_people(system)
     yield from past_the_horizon(system)
     yield from unpriced_blocking(system.network)
     yield from nobody_on_duty(system, lost_in if aligned else None)
@@ -111,7 +129,8 @@ def _worse_later(sample: Sample, edges: np.ndarray) -> Iterator[Advice]:
         return
     limits = Constraints(system, edges, np.array([edges[0], edges[len(edges) // 2]]))
     share, error = (part[-1] for part in limits.shares(sample))
-    if (excess := share - 2 * error - limits.caps).max(initial=0) > 0:
+    holds_overall = ~Constraints(system, edges).surely_missed(sample)[0]
+    if (excess := (share - 2 * error - limits.caps) * holds_overall).max(initial=0) > 0:
         late = limits.judge(sample, 0.95)[excess.argmax() - len(excess)]
         message = (
             f"The run starts empty, and that sets the answer: the {late} comes to {achieved_text(late)}, so a longer "

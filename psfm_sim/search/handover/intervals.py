@@ -9,6 +9,7 @@ import pandas as pd
 
 from psfm_sim.common.arrays import Floats, product, rounded_off
 from psfm_sim.engines.replication import Experiment
+from psfm_sim.model.calendar import HALF_HOUR
 from psfm_sim.model.demand.counts import band
 from psfm_sim.model.shifts import concurrencies, scheduled_heads
 from psfm_sim.model.staffing import Staffing
@@ -19,13 +20,12 @@ from psfm_sim.study.sample import Sample
 
 _SHARES = ("service_level", "lost", "callers_lost")
 _PATHS = 400
-_MINUTES = 30  # in an interval, where the plan has none
 _MOST_INTERVALS = 3000
 
 
 def reporting_edges(system: System, interval: float | None) -> Floats:
     """From the warm-up to the horizon."""
-    step = interval or system.plan.interval or _MINUTES * system.minute
+    step = interval or system.plan.interval or HALF_HOUR * system.minute
     step *= np.ceil(system.horizon / step / _MOST_INTERVALS)
     starts = np.round(np.arange(0, system.horizon * (1 - 1e-12), step), 9)
     return np.concatenate([[system.warm_up], starts[starts > system.warm_up], [system.horizon]])
@@ -53,13 +53,13 @@ class Intervals:
     @cached_property
     def overall(self) -> pd.DataFrame:
         """All classes and pools together."""
-        everyone, ratios = slice(None), self.sample.ratios()
+        everyone = slice(None)
         staff = {
             "required": self._required(),
             "scheduled": self._heads.sum(axis=1),
             "on_duty": self._on_duty.sum(axis=1),
         }
-        occupancy = self._predicted("occupancy", *ratios["utilisation"], everyone)
+        occupancy = self._predicted("occupancy", *self.sample.occupancy(), everyone)
         return self._frame(self._demand(everyone) | staff | self._service(everyone) | occupancy)
 
     def by_class(self) -> pd.DataFrame:
@@ -68,7 +68,7 @@ class Intervals:
         return _stacked([self._frame({"class": name} | self._demand(own) | self._service(own)) for name, own in named])
 
     def by_pool(self) -> pd.DataFrame:
-        busy, at_work = self.sample.ratios()["utilisation"]
+        busy, at_work = self.sample.occupancy()
         frames = [
             self._frame(
                 {"pool": name, "scheduled": self._heads[:, k], "on_duty": self._on_duty[:, k]}

@@ -4,8 +4,10 @@ from collections.abc import Iterator
 from typing import Any
 
 from psfm_sim.model.calendar import length_text
+from psfm_sim.model.people import head_count
 from psfm_sim.model.system import System
 from psfm_sim.search.handover.intervals import Intervals
+from psfm_sim.study.statistics.estimates import Share
 from psfm_sim.study.targets import targets_of
 
 Rows = Iterator[tuple[str, Any]]
@@ -15,15 +17,16 @@ _KEY = {
         "What the interval would need by itself, in one team with every skill, by Erlang A over the range of rates: to "
         "meet the targets or, with none, at least cost. The plan may do with fewer where others make up for it."
     ),
-    "Scheduled heads": "At work in this plan, and not on a break. Those on duty are what shrinkage leaves of them.",
+    "Scheduled heads": "At work in this plan, and not on a break. Those on duty are what shrinkage leaves, on average.",
+    "People needed": "If nobody works more than one shift a day, or more than their pool's hours in a week.",
     "Service level, wait and lost": "Simulated, for the jobs that arrive then. ± is a 95% interval of the mean.",
 }
 
 
 def summary(intervals: Intervals, notes: list[str]) -> Rows:
     system = intervals.system
-    yield from _totals(intervals)
     yield from (("Warning", note) for note in notes)
+    yield from _totals(intervals)
     yield from _assumptions(system)
     yield from (("Assumption", note) for note in system.notes)
     yield from _KEY.items()
@@ -42,7 +45,7 @@ def _totals(intervals: Intervals) -> Rows:
     yield "Calls", round(table["calls"].sum())
     yield "Most heads at once", round(table["scheduled"].max())
     if system.shifts:
-        yield "Heads on all shifts", sum(shift.heads or 0 for shift in system.shifts.values())
+        yield "People needed, at least", head_count(system)
     yield "Hours on duty", round(float(system.hours_on_duty(intervals.edges).sum()), 1)
     yield "Wages", round(system.wages, 2)
     yield "Cost, with waits and losses", f"{design.mean(sample.cost())}"
@@ -51,7 +54,7 @@ def _totals(intervals: Intervals) -> Rows:
     yield "Lost", f"{design.share(*whole('lost')):%}"
     if system.network.redial_chance.any():
         yield "Callers finally lost", f"{design.share(*whole('callers_lost')):%}"
-    yield "Occupancy", f"{design.ratio(*whole('utilisation')):%}"
+    yield "Occupancy", f"{Share(**vars(design.ratio(*whole('utilisation')))):%}"
     yield "Simulated", f"{sample.replications:,} times, under the policy {intervals.policy}"
 
 
@@ -83,5 +86,6 @@ def _assumptions(system: System) -> Rows:
             )
     for name, pool in system.pools.items():
         most = "" if pool.max_servers is None else f"; at most {pool.most_on_duty:,} on duty"
+        most += "" if pool.people is None else f"; {pool.people:,} people, for {pool.weekly_hours:g} hours a week"
         most += f"; {pool.concurrency} jobs at once for each head" * (pool.concurrency > 1)
         yield f"Pool {name}", f"Wage {pool.cost * hour:.4g} an hour; shrinkage {pool.shrinkage:.0%}{most}."

@@ -1,4 +1,4 @@
-"""The workbook: intervals, heads by shift, and a summary with the assumptions."""
+"""The workbook: intervals, heads by shift, a summary with the assumptions, and the weak spots, at which it opens."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -8,8 +8,10 @@ import pandas as pd
 
 from psfm_sim.common import formats
 from psfm_sim.model.calendar import WEEKDAYS, time_of_day
+from psfm_sim.model.people import people_of
 from psfm_sim.model.system import System
 from psfm_sim.search.handover.intervals import Intervals
+from psfm_sim.search.handover.review import Review
 from psfm_sim.search.handover.summary import summary
 
 _COLUMNS = {
@@ -33,9 +35,10 @@ _HEADINGS = {name: heading for name, (heading, _) in _COLUMNS.items()}
 _HEADINGS |= {f"{name}_half_width": f"{heading} ±" for name, heading in _HEADINGS.items()}
 _FORMATS = {heading + sign: style for heading, style in _COLUMNS.values() for sign in ("", " ±") if style}
 _FORMATS |= {"Start": "yyyy-mm-dd hh:mm", "Paid hours": "#,##0.0", "Wages": "#,##0"}
+_FORMATS |= {"Not answered in time": "#,##0.0", "Target": "0%"}
 
 
-def plan_workbook(intervals: Intervals, notes: list[str], routing: pd.DataFrame | None) -> bytes:
+def plan_workbook(intervals: Intervals, review: Review, notes: list[str], routing: pd.DataFrame | None) -> bytes:
     system, overall = intervals.system, intervals.overall
     live = overall["start"][(overall["calls"] > 0) | (overall["scheduled"] > 0)]
 
@@ -51,7 +54,37 @@ def plan_workbook(intervals: Intervals, notes: list[str], routing: pd.DataFrame 
         sheets["By class"] = sheet(intervals.by_class())
     if len(system.pools) > 1:
         sheets["By pool"] = sheet(intervals.by_pool())
-    return formats.workbook(sheets | ({} if routing is None else {"Routing": routing}), _FORMATS)
+    if routing is not None:
+        sheets["Routing"] = routing
+    if any(pool.people is not None for pool in system.pools.values()):
+        sheets["People"] = _people(system)
+    if review.findings:
+        sheets["Weak spots"] = _weak_spots(system, review)
+    return formats.workbook(sheets, _FORMATS, opens_at="Weak spots" if review.findings else None)
+
+
+def _weak_spots(system: System, review: Review) -> pd.DataFrame:
+    table = pd.DataFrame(
+        {
+            "start": found.spot.start,
+            "end": found.spot.end,
+            "Class": found.spot.job_class,
+            "Calls": found.spot.arrived,
+            "Not answered in time": found.late,
+            "Service level": found.spot.service_level.mean,
+            "Service level ±": found.spot.service_level.half_width,
+            "Target": found.target,
+            "Cause": found.detail[0].upper() + found.detail[1:] + ".",
+            "Remedy": remedy,
+        }
+        for found, remedy in review.findings
+    )
+    return pd.concat([_when(system, table), table.drop(columns=["start", "end"])], axis=1)
+
+
+def _people(system: System) -> pd.DataFrame:
+    rows = [(name, own.available, own.needed, own.missing, own.paid_hours) for name, own in people_of(system).items()]
+    return pd.DataFrame(rows, columns=["Pool", "People", "Needed, at least", "More to find", "Paid hours"])
 
 
 def _when(system: System, table: pd.DataFrame) -> pd.DataFrame:

@@ -65,7 +65,8 @@ class JointSearch(Search):
             runs = self._budget.affords(SEARCH, sum(_GROWTH**later for later in range(_ROUNDS - number)))
             runs = min(runs, 2 * self._enough * _GROWTH ** (number + 1 - _ROUNDS) + 2 * _MOST_PAIRS)
             centre = self._measure(_FOR_CENTRE * runs)
-            self._model.learn(centre, self._space.servers(self.heads), self._try(number, (1 - _FOR_CENTRE) * runs))
+            if (trials := self._try(number, (1 - _FOR_CENTRE) * runs)).pairs:
+                self._model.learn(centre, self._space.servers(self.heads), trials)
             self._move(centre, trust, trust, trust)
             if self._budget.left(SEARCH) < 0 and number + 1 >= _FEWEST_ROUNDS:
                 break
@@ -117,7 +118,13 @@ class JointSearch(Search):
         return max(steps, 0) * float(((wages + surface.slope).clip(0) * step).sum())
 
     def _measure(self, count: float) -> Sample:
-        (sample,) = self._budget.explore([self.experiment()], max(count, 2))
+        """If the plan cannot finish a run, the search goes back to the last one that could, with shorter steps."""
+        (sample,) = self._budget.explore_each([self.experiment()], max(count, 2))
+        if sample is None:
+            if self._tried:
+                self._go_to(self._tried[-1].visit.heads, self._tried[-1].visit.point)
+                self._knob_strides.shorten()
+            (sample,) = self._budget.explore([self.experiment()], max(count, 2))
         self._evidence.aim(sample, self.test_size(), _CAUTION)
         return sample
 
@@ -138,12 +145,16 @@ class JointSearch(Search):
             return replace(self._base, system=system, policy=self._knobs.at(point / self._per_step).policy)
 
         pairs: list[tuple[Sample, Sample]] = []
+        kept = []
         for rows in np.array_split(signs, min(_SETS_OF_DAYS, math.ceil(len(signs) / _FEWEST_PAIRS))):
-            samples = self._budget.explore(
+            samples = self._budget.explore_each(
                 [trial(side * way) for way in rows for side in (1, -1)], runs / 2 / len(signs)
             )
-            pairs += zip(samples[::2], samples[1::2], strict=True)
-        return Round(signs, up + down, knob_up + knob_down, pairs)
+            for way, forth, back in zip(rows, samples[::2], samples[1::2], strict=True):
+                if forth and back:  # a trial that cannot finish a run measures nothing
+                    pairs.append((forth, back))
+                    kept.append(way)
+        return Round(np.array(kept), up + down, knob_up + knob_down, pairs)
 
     def _move(self, centre: Sample, pool_trust: float, knob_trust: float, boldness: float) -> None:
         """Pools and options may move so many steps. The less bold the move, the more a long one must promise."""

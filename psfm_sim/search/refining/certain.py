@@ -80,8 +80,8 @@ class ExactDescent(Descent):
         found = []
         for plan in space.one_head_away(self.heads):
             servers, wages = space.servers(plan), float(product(plan - self.heads, space.decisions.cost))
-            saving = -wages - here.cost_change(servers) - space.roster.smoothing_cost(plan)
-            saving += space.roster.smoothing_cost(self.heads)
+            saving = -wages - here.cost_change(servers) - space.roster.charges(plan)
+            saving += space.roster.charges(self.heads)
             bad = product(limits.spans, here.volume * np.exp(here.moved_to(servers).level))
             might_meet = (bad <= _DOUBT * limits.caps * product(limits.spans, here.volume)).all()
             if might_meet and saving > (1 - _DOUBT) * abs(wages):

@@ -71,7 +71,7 @@ class Polish:
         """The excess, and the cost."""
         space, servers = self._space, self._space.servers(posts)
         excess = np.maximum(self._usage @ np.exp(self._surface.moved_to(servers).level.ravel()) - 1, 0).sum()
-        wages = product(posts, space.posts(space.decisions.cost)) + space.roster.smoothing_cost(posts)
+        wages = product(posts, space.posts(space.decisions.cost)) + space.roster.charges(posts)
         return round(float(excess), 9), float(rounded_off(wages + self._surface.cost_change(servers)))
 
     def _table(self, posts: Floats, way: int) -> _Table:
@@ -89,6 +89,7 @@ class Polish:
         over = (self._usage @ np.exp(level) - 1)[uses.row]
         excess = np.maximum(over + uses.data, 0) - np.maximum(over, 0)
         cost = way * space.posts(space.decisions.cost) + running.ravel() @ self._at_work
+        cost += space.roster.hiring.cost_changes(posts, way)
         return _Table(cost, *(np.bincount(uses.col, each, len(posts)) * (cost < 1e200) for each in (excess, uses.data)))
 
     def _first_allowed(self, posts: Floats, way: int, worth: Floats) -> int | None:

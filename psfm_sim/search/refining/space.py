@@ -85,8 +85,8 @@ class Space:
         return self.system.with_servers({names[pool]: {"times": times, "counts": own} for pool, own in columns})
 
     def wages_of(self, heads: Floats) -> float:
-        """With the cost of smoothing."""
-        return self.roster.staffed(heads).wages + self.roster.smoothing_cost(heads)
+        """With the roster's other charges."""
+        return self.roster.staffed(heads).wages + self.roster.charges(heads)
 
     def unpaid(self, sample: Sample) -> Floats:
         return sample.unpaid(self.wages)
@@ -97,7 +97,7 @@ class Space:
 
     def objective(self, heads: Floats, sample: Sample) -> Floats:
         """What a search minimises, by replication."""
-        return self.whole_cost(heads, sample) + self._charge_for_putting_off(sample)
+        return self.whole_cost(heads, sample) + self.roster.hiring.cost(heads) + self._charge_for_putting_off(sample)
 
     def running_costs(self, sample: Sample) -> Floats:
         """The objective's mean by period, without the posts' own cost. Any drain is put in the last period."""

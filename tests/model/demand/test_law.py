@@ -21,7 +21,7 @@ def paths(scenario, count):
 @given(seed=seeds)
 def test_the_forecast_and_the_quadrature_agree_with_sampled_paths(seed):
     scenario = random_network(seed, classes=2)
-    demand, sampled = system_of(scenario).demand, paths(scenario, 600)
+    demand, sampled = system_of(scenario).demand, paths(scenario, 2000)
     points = demand.points(np.array([0, HORIZON]), 2048)
     assert points.duration @ points.rates == pytest.approx(demand.mean_path.volume(HORIZON))
     assert_agrees(
@@ -30,7 +30,7 @@ def test_the_forecast_and_the_quadrature_agree_with_sampled_paths(seed):
     time = np.arange(0.05, HORIZON, 0.1)
     excess = np.array([np.maximum(path.at(time).sum(axis=1) - 3, 0).mean() for path in sampled])
     expected = points.duration @ np.maximum(points.rates.sum(axis=1) - 3, 0) / HORIZON
-    assert_agrees(mean_of(excess), expected, precision=0.5, slack=0.01)
+    assert_agrees(mean_of(excess), expected, precision=0.25, slack=0.01, scale=1)
 
 
 def test_regimes_relax_to_their_long_run_mix():

@@ -11,10 +11,12 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
-from psfm_sim import InputError, load_scenario, plan, simulate
+from psfm_sim import Directive, InputError, load_policy, load_scenario, plan, simulate
+from psfm_sim.search import planning
+from psfm_sim.search.confirming import refiner
 
-from support import assert_at_least, assert_at_most
-from support.build import fixed, one_pool, way
+from support import assert_at_least, assert_at_most, known_case
+from support.build import Constant, fixed, one_pool, way
 from support.chains import birth_death
 from support.strategies import seeds
 
@@ -98,6 +100,40 @@ def test_an_empty_start_that_sets_the_answer_is_named_with_advice_that_works():
     assert (found.heads, "(20 heads)" in note) == ({"p": 19}, True)
     keys = {key: float(value) for key, value in re.findall(r"`(\w+) = ([\d.]+)`", note)}
     assert plan(case("one-half-hour").replace(**keys), **QUICK).heads == {"p": 20}
+
+
+class Hesitant(type(load_policy("fcfs"))):
+    """Its class says first come, first served, and its directive does not."""
+
+    def review(self, observation):
+        return Directive(min_wait=1)
+
+
+@pytest.mark.parametrize("policy", [load_policy("weights", min_wait={"answer": 1.0}), Hesitant()])
+@pytest.mark.parametrize("how", [{}, {"interval": 530}], ids=["steady", "by interval"])
+def test_a_formula_does_not_confirm_a_policy_that_holds_callers_back(policy, how):
+    found = plan(known_case("plans/one-queue.toml"), policy=policy, **how, **QUICK)
+    (target,) = found.refinement.targets
+    assert (target.met, target.achieved.mean, target.steady_state, target.exact) == (False, 0, None, None)
+    assert "while servers are idle" in said(found)["unconfirmed"]
+
+
+@pytest.mark.parametrize(("policy", "servers"), [("priority", 14), (Constant(Directive(reserve=2)), 16)])
+def test_the_formula_applies_by_what_the_policy_does(policy, servers):
+    found = plan(known_case("plans/one-queue.toml"), policy=policy, **QUICK)
+    assert (found.servers["agents"], found.refinement.confirmed) == (servers, True)
+    assert (found.refinement.targets[0].steady_state is not None) == (servers == 14)
+
+
+def test_a_clear_simulated_miss_overrules_the_formula(monkeypatch):
+    for module in (planning, refiner):  # as if the pilot runs had not shown it
+        monkeypatch.setattr(module, "serves_in_order", lambda _: True)
+    assert not plan(known_case("plans/one-queue.toml"), policy=Hesitant(), **QUICK).refinement.confirmed
+
+
+def test_a_share_of_days_that_would_take_millions_of_runs_is_refused():
+    with pytest.raises(InputError, match=r"share_of_days: confirming it takes 80,000,000 runs"):
+        plan(known_case("plans/nearly-all-days.toml"), **QUICK)
 
 
 def test_ten_thousand_servers_get_erlangs_number():

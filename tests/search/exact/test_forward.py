@@ -48,9 +48,9 @@ def test_on_random_days_and_rosters_they_give_what_simulation_does(seed):
     calls |= {"patience": random.uniform(0.5, 4)} if random.random() < 0.6 else {}
     scenario = one_pool(demand, servers, horizon=16, warm_up=float(random.choice([0, 2])), **calls)
     exact, result = solved(scenario), simulate(scenario, "fcfs", replications=400, workers=1)[0]
-    assert_agrees(result.overall.service_level, ratio(exact, "service_level"), precision=0.05, slack=1e-3)
-    assert_agrees(result.overall.lost, ratio(exact, "lost"), precision=0.1, slack=1e-4)
-    assert_agrees(result.utilisation["agents"], ratio(exact, "utilisation"), precision=0.02)
+    assert_agrees(result.overall.service_level, ratio(exact, "service_level"), precision=0.05, slack=1e-3, scale=1)
+    assert_agrees(result.overall.lost, ratio(exact, "lost"), precision=0.03, slack=1e-4, scale=1)
+    assert_agrees(result.utilisation["agents"], ratio(exact, "utilisation"), precision=0.04, scale=1)
     assert_agrees(result.cost, exact.cost()[0], precision=0.3)
 
 

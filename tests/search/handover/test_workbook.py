@@ -41,7 +41,7 @@ def test_two_commands_give_a_dated_workbook(psfm, export):
     assert (len(intervals), intervals["Start"].iloc[-1]) == (5 * 16, pd.Timestamp("2025-01-31 16:30"))
     assert intervals["Calls"].sum() == pytest.approx(sum(row["mean"] for row in told["intervals"]), rel=1e-3)
     assert 0.78 < np.average(intervals["Service level"], weights=intervals["Calls"]) < 0.88
-    assert (intervals["On duty"] == np.floor(0.8 * intervals["Scheduled heads"] + 1e-9)).all()
+    assert np.allclose(intervals["On duty"], 0.8 * intervals["Scheduled heads"])
     assert shifts["Wages"].sum() == pytest.approx(summary["plan"]["wages"])
     lunches = 5 * 0.5 * shifts.query("Shift == 'full'")["Heads"].sum()
     assert intervals["Scheduled heads"].sum() / 2 == pytest.approx(shifts["Paid hours"].sum() - lunches)

@@ -1,0 +1,60 @@
+"""A charge for each person that a pool's shifts need beyond its `people`.
+
+It steers a plan to the people that there are, and still lets it meet targets for which they are too few. It is no
+part of any cost that is reported.
+"""
+
+import numpy as np
+
+from psfm_sim.common.arrays import Floats, product
+from psfm_sim.fluid.staffing.posts import Post
+from psfm_sim.model.people import people_per_head, whole_people
+from psfm_sim.model.system import System
+
+
+class Hiring:
+    """The pools that have both shifts and `people`.
+
+    Attributes:
+        rows: The people that one head on each post takes, by each way of counting, in all of those pools.
+        owner: The pool of each row, as a position among those pools.
+        people: What each of them has.
+        charge: For one more person in each: the wages of the most that one person can work there, paid again.
+    """
+
+    def __init__(self, system: System, posts: list[Post]) -> None:
+        blocks, people, charge = [np.zeros((0, len(posts)))], [], []
+        for index, pool in enumerate(system.pools.values()):
+            own = {place: post for place, post in enumerate(posts) if post.pool == index and post.shift}
+            if own and pool.people is not None:
+                counts = people_per_head(system, [system.shifts[post.shift or ""] for post in own.values()])
+                blocks.append(np.zeros((len(counts), len(posts))))
+                blocks[-1][:, list(own)] = counts
+                people.append(pool.people)
+                charge.append(_most_earned(system, pool.weekly_hours, list(own.values())))
+        self.rows, self.people, self.charge = np.vstack(blocks), np.array(people, float), np.array(charge, float)
+        self.owner = np.repeat(np.arange(len(people)), [len(block) for block in blocks[1:]]).astype(int)
+
+    def hires(self, heads: Floats) -> Floats:
+        """Return the people that each pool lacks."""
+        return self._lacking(product(self.rows, heads[: self.rows.shape[1]]))
+
+    def cost(self, heads: Floats) -> float:
+        return float(product(self.hires(heads), self.charge))
+
+    def cost_changes(self, heads: Floats, by: int) -> Floats:
+        """Return the change in the cost if any one post had that many more heads."""
+        counts = product(self.rows, heads[: self.rows.shape[1]]) + by * self.rows.T
+        return product(self._lacking(counts), self.charge) - self.cost(heads)
+
+    def _lacking(self, counts: Floats) -> Floats:
+        needed = np.maximum.reduceat(counts, self.owner.searchsorted(np.arange(len(self.people))), axis=-1)
+        return np.maximum(whole_people(needed) - self.people, 0)
+
+
+def _most_earned(system: System, weekly_hours: float, posts: list[Post]) -> float:
+    """By one person over the horizon: at the highest wage, for the longest shift on each day, up to a week's hours."""
+    hour, shifts = 60 * system.minute, [system.shifts[post.shift or ""].hours for post in posts]
+    wage = max(post.cost / (own.length * len(own.starts)) for post, own in zip(posts, shifts, strict=True))
+    days = np.ceil(system.horizon / (24 * hour) - 1e-9)
+    return float(wage * min(days * max(own.length for own in shifts), np.ceil(days / 7) * weekly_hours * hour))

@@ -1,0 +1,101 @@
+"""A staffed scenario looked at by the half hour: its weak spots with their remedies, and any high occupancy."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from psfm_sim.engines.replication import Experiment
+from psfm_sim.fluid.staffing.roster import Roster
+from psfm_sim.model.calendar import HALF_HOUR
+from psfm_sim.model.remarks import Advice
+from psfm_sim.model.system import System
+from psfm_sim.search.handover.intervals import Intervals, reporting_edges, simulated_intervals
+from psfm_sim.study.runner import Runner
+from psfm_sim.study.targets import targets_of
+from psfm_sim.study.weak_spots import Diagnosis, WeakSpot, high_occupancy, weak_spots
+
+WEAK_SPOT = "weak_spot"  # the topic of their advice
+_MOST_ADVISED = 5
+
+
+class Origin(NamedTuple):
+    """How the staffing was made, which decides what would mend it. `roster` is None if it was given."""
+
+    roster: Roster | None = None
+    is_refined: bool = False
+
+
+class Finding(NamedTuple):
+    diagnosis: Diagnosis
+    remedy: str
+
+
+@dataclass(frozen=True)
+class Review:
+    """`advice` has the worst few of the `findings`, and any note on occupancy."""
+
+    findings: tuple[Finding, ...] = ()
+    advice: tuple[Advice, ...] = ()
+
+    @property
+    def weak_spots(self) -> tuple[WeakSpot, ...]:
+        return tuple(finding.diagnosis.spot for finding in self.findings)
+
+
+def reviewed(
+    experiment: Experiment, origin: Origin, replications: int, runner: Runner, known: Intervals | None = None
+) -> Review:
+    """Return the review, which is empty if there are no targets. `known` saves a simulation, if it is fine enough."""
+    system = experiment.system
+    if not targets_of(system):
+        return Review()
+    interval = origin.roster.interval if origin.roster else system.plan.interval
+    interval = min(interval or np.inf, HALF_HOUR * system.minute)
+    if not (known and np.array_equal(known.edges, reporting_edges(system, interval))):
+        known = simulated_intervals(experiment, interval, replications, runner)
+    findings = tuple(Finding(each, _remedy(each, system, origin)) for each in weak_spots(known.sample, known.edges))
+    worst = (_advice(finding, system) for finding in findings[:_MOST_ADVISED])
+    return Review(findings, (*worst, *high_occupancy(known.sample, known.edges)))
+
+
+def _advice(finding: Finding, system: System) -> Advice:
+    found, spot = finding.diagnosis, finding.diagnosis.spot
+    message = (
+        f"Class {spot.job_class!r} has a service level of {spot.service_level:%} {system.span(spot.start, spot.end)}, "
+        f"against a target of {found.target:.0%}, as {found.detail}. That affects about {callers_text(found.late)} of "
+        f"its {callers_text(spot.arrived)} callers. {finding.remedy}"
+    )
+    return Advice(WEAK_SPOT, spot.service_level.mean, found.target, message, found.late)
+
+
+def callers_text(count: float) -> str:
+    return f"{count:,.0f}" if count >= 10 else f"{count:.2g}"
+
+
+def _remedy(found: Diagnosis, system: System, origin: Origin) -> str:
+    roster, name = origin.roster, found.spot.job_class
+    if found.cause == "idle":
+        return "Shorten any `min_wait`, or choose a policy that keeps fewer servers back."
+    steps = [f"serve {name!r} first, as the policy `priority` can"] * (found.cause == "other_work")
+    if roster is None:
+        steps.append("schedule more people with that skill then")
+    elif not _could_be_staffed(found.spot, roster):
+        steps.append("add a shift, or opening hours, to cover that time")
+    else:
+        if found.is_alone and system.classes[name].service_target is None:
+            steps.append("give the class a `service_target` of its own")
+        flags = ["--refine"] * (not origin.is_refined) + ["--each-interval"] * (not system.targets.each_interval)
+        if (roster.interval or np.inf) > HALF_HOUR * system.minute:
+            flags.append(f"--interval {HALF_HOUR * system.minute:g}")
+        steps += [f"plan with {' '.join(flags)}"] * bool(flags)
+    return f"To mend it, {', and '.join(steps or ['allow more servers with that skill'])}."
+
+
+def _could_be_staffed(spot: WeakSpot, roster: Roster) -> bool:
+    """Whether a pool with the skill is, or could be, at work for most of the stretch."""
+    network = roster.system.network
+    skilled = network.capacity_use @ network.incidence[network.classes.index(spot.job_class)] > 0
+    is_possible = (roster.covered | (roster.fixed > 0))[:, skilled].any(axis=1)
+    lengths = np.diff(roster.edges.clip(spot.start, spot.end))
+    return bool(lengths @ is_possible > lengths.sum() / 2)
