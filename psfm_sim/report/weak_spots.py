@@ -4,7 +4,7 @@ from psfm_sim.model.system import System
 from psfm_sim.report.tables import Table
 from psfm_sim.search.handover.review import Review, callers_text
 
-_MOST_ROWS = 15
+_MOST_ROWS = 8
 
 
 def headline(review: Review) -> str:

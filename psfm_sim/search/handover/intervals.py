@@ -15,6 +15,7 @@ from psfm_sim.model.shifts import concurrencies, scheduled_heads
 from psfm_sim.model.staffing import Staffing
 from psfm_sim.model.system import System
 from psfm_sim.search.handover.requirement import required_servers
+from psfm_sim.study.constraints import only_redials
 from psfm_sim.study.runner import Runner
 from psfm_sim.study.sample import Sample
 
@@ -120,7 +121,8 @@ class Intervals:
         system, (mean, variance) = self.system, self._moments(slice(None))
         spread = np.log1p(variance / np.maximum(mean, 1e-150) ** 2)
         lengths = np.diff(system.open_time(self.edges))
-        rates = self._entering / np.where(lengths > 0, lengths, np.diff(self.edges))[:, None]
+        entering = self._entering * ~only_redials(system, self.edges)  # redials after closing need nobody
+        rates = entering / np.where(lengths > 0, lengths, np.diff(self.edges))[:, None]
         shares = self._heads.sum(axis=0) + 1e-9
         shrinkage = np.average([pool.shrinkage for pool in system.pools.values()], weights=shares)
         at_once = np.average(concurrencies(system.pools), weights=shares)

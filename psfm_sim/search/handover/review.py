@@ -54,7 +54,9 @@ def reviewed(
     interval = min(interval or np.inf, HALF_HOUR * system.minute)
     if not (known and np.array_equal(known.edges, reporting_edges(system, interval))):
         known = simulated_intervals(experiment, interval, replications, runner)
-    findings = tuple(Finding(each, _remedy(each, system, origin)) for each in weak_spots(known.sample, known.edges))
+    found = weak_spots(known.sample, known.edges)
+    has_gaps = bool(origin.roster and not all(_could_be_staffed(each.spot, origin.roster) for each in found))
+    findings = tuple(Finding(each, _remedy(each, system, origin, has_gaps)) for each in found)
     worst = (_advice(finding, system) for finding in findings[:_MOST_ADVISED])
     return Review(findings, (*worst, *high_occupancy(known.sample, known.edges)))
 
@@ -73,7 +75,8 @@ def callers_text(count: float) -> str:
     return f"{count:,.0f}" if count >= 10 else f"{count:.2g}"
 
 
-def _remedy(found: Diagnosis, system: System, origin: Origin) -> str:
+def _remedy(found: Diagnosis, system: System, origin: Origin, has_gaps: bool) -> str:
+    """`has_gaps` says that jobs arrive at times that no plan could staff, so targets for each interval would fail."""
     roster, name = origin.roster, found.spot.job_class
     if found.cause == "idle":
         return "Shorten any `min_wait`, or choose a policy that keeps fewer servers back."
@@ -88,7 +91,8 @@ def _remedy(found: Diagnosis, system: System, origin: Origin) -> str:
         flags = ["--refine"] * (not origin.is_refined) + ["--each-interval"] * (not system.targets.each_interval)
         if (roster.interval or np.inf) > HALF_HOUR * system.minute:
             flags.append(f"--interval {HALF_HOUR * system.minute:g}")
-        steps += [f"plan with {' '.join(flags)}"] * bool(flags)
+        once = ", once shifts cover every hour with callers" * has_gaps
+        steps += [f"plan with {' '.join(flags)}{once}"] * bool(flags)
     return f"To mend it, {', and '.join(steps or ['allow more servers with that skill'])}."
 
 

@@ -68,6 +68,7 @@ def _weak_spots(system: System, review: Review) -> pd.DataFrame:
         {
             "start": found.spot.start,
             "end": found.spot.end,
+            "Hours": round((found.spot.end - found.spot.start) / system.minute / 60, 2),
             "Class": found.spot.job_class,
             "Calls": found.spot.arrived,
             "Not answered in time": found.late,
