@@ -8,7 +8,7 @@ FLOOR_TESTS := \
 	tests/engines/test_same_path.py::test_while_the_tables_grow \
 	tests/report/test_page.py
 
-WARM_UP := from psfm_sim.engines.choice import warm_up; warm_up
+WARM_UP := from psfm_sim.engines.selection import warm_up; warm_up
 
 .PHONY: demo test test-slow test-all compiled lint floors results
 

@@ -20,7 +20,7 @@ class Weights(Policy):
         weight × the wait so far + bonus − thrift × waste
 
     An activity's waste is its reduced cost in the staffing LP, counted in its own servers' time. It is 0 for the
-    cheapest way to serve a class, which is that class's home. `plan --refine --tune` chooses these:
+    cheapest way to serve a class, which is that class's home. `plan(tune=True)` chooses these:
 
     Args:
         weight: For each class. By default in inverse proportion to its `answer_within`.

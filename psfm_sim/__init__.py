@@ -7,60 +7,65 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from psfm_sim.common.errors import InputError, PolicyError, PsfmError, SimulationError
+    from psfm_sim.api.allocate import allocate
+    from psfm_sim.api.backtest import backtest
+    from psfm_sim.api.benchmark import benchmark
+    from psfm_sim.api.chart_style import chart_style
+    from psfm_sim.api.check_policy import check_policy
+    from psfm_sim.api.exact_cost import exact_cost
+    from psfm_sim.api.fit import fit
+    from psfm_sim.api.forecast import forecast
+    from psfm_sim.api.load_policy import load_policy
+    from psfm_sim.api.make_env import make_env
+    from psfm_sim.api.plan import plan
+    from psfm_sim.api.run import run
+    from psfm_sim.api.scenarios import example_text, examples, load_scenario
+    from psfm_sim.api.simulate import simulate
+    from psfm_sim.api.transient import transient
+    from psfm_sim.api.tune import tune
+    from psfm_sim.api.workers import Workers
+    from psfm_sim.common.errors import Cancelled, InputError, PolicyError, PsfmError, SimulationError
+    from psfm_sim.common.progress import Progress
     from psfm_sim.control.directive import Directive
-    from psfm_sim.control.lookup import load_policy
+    from psfm_sim.control.job_values import JobValues
     from psfm_sim.control.policy import Observation, Policy, Setting, Situation, Tunable
-    from psfm_sim.control.values import JobValues
-    from psfm_sim.evaluate.backtesting import backtest
-    from psfm_sim.evaluate.benchmarking import benchmark
-    from psfm_sim.evaluate.checking import check_policy
-    from psfm_sim.evaluate.fitting import fit
-    from psfm_sim.fluid.allocation import allocate
     from psfm_sim.fluid.pointwise.model import FluidModel, FluidSolution
-    from psfm_sim.fluid.transient import transient
-    from psfm_sim.learning.making import make_env
     from psfm_sim.model.network import Network
-    from psfm_sim.model.schema.loading import example_text, examples, load_scenario
     from psfm_sim.model.schema.scenario import Scenario
-    from psfm_sim.report.drawing.style import chart_style
-    from psfm_sim.report.forecast_job import forecast
-    from psfm_sim.report.main_job import run
-    from psfm_sim.search.exact.optimum import exact_cost
-    from psfm_sim.search.planning import plan
-    from psfm_sim.search.tuning import tune
-    from psfm_sim.study.simulation import simulate
     from psfm_sim.study.statistics.estimates import Estimate
 
-# Each name is imported on first use, so that `psfm --help` loads no numerical library.
+# Each name is imported on first use, so that the command's help loads no numerical library.
 _HOMES = {
+    "api.allocate": ["allocate"],
+    "api.backtest": ["backtest"],
+    "api.benchmark": ["benchmark"],
+    "api.chart_style": ["chart_style"],
+    "api.check_policy": ["check_policy"],
+    "api.exact_cost": ["exact_cost"],
+    "api.fit": ["fit"],
+    "api.forecast": ["forecast"],
+    "api.load_policy": ["load_policy"],
+    "api.make_env": ["make_env"],
+    "api.plan": ["plan"],
+    "api.run": ["run"],
+    "api.scenarios": ["example_text", "examples", "load_scenario"],
+    "api.simulate": ["simulate"],
+    "api.transient": ["transient"],
+    "api.tune": ["tune"],
+    "api.workers": ["Workers"],
+    "common.errors": ["Cancelled", "InputError", "PolicyError", "PsfmError", "SimulationError"],
+    "common.progress": ["Progress"],
     "control.directive": ["Directive"],
-    "control.lookup": ["load_policy"],
+    "control.job_values": ["JobValues"],
     "control.policy": ["Observation", "Policy", "Setting", "Situation", "Tunable"],
-    "control.values": ["JobValues"],
-    "evaluate.fitting": ["fit"],
-    "fluid.allocation": ["allocate"],
     "fluid.pointwise.model": ["FluidModel", "FluidSolution"],
-    "fluid.transient": ["transient"],
-    "learning.making": ["make_env"],
-    "common.errors": ["InputError", "PolicyError", "PsfmError", "SimulationError"],
-    "model.schema.loading": ["example_text", "examples", "load_scenario"],
     "model.network": ["Network"],
     "model.schema.scenario": ["Scenario"],
-    "report.forecast_job": ["forecast"],
-    "report.main_job": ["run"],
-    "report.drawing.style": ["chart_style"],
-    "evaluate.backtesting": ["backtest"],
-    "evaluate.benchmarking": ["benchmark"],
-    "evaluate.checking": ["check_policy"],
     "study.statistics.estimates": ["Estimate"],
-    "search.exact.optimum": ["exact_cost"],
-    "study.simulation": ["simulate"],
-    "search.planning": ["plan"],
-    "search.tuning": ["tune"],
 }
 
 __all__ = [
+    "Cancelled",
     "Directive",
     "Estimate",
     "FluidModel",
@@ -71,12 +76,14 @@ __all__ = [
     "Observation",
     "Policy",
     "PolicyError",
+    "Progress",
     "PsfmError",
     "Scenario",
     "Setting",
     "SimulationError",
     "Situation",
     "Tunable",
+    "Workers",
     "allocate",
     "backtest",
     "benchmark",

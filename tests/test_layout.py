@@ -2,7 +2,7 @@ from collections import Counter
 
 import psfm_sim
 from psfm_sim.model.schema import document
-from psfm_sim.study import simulation
+from psfm_sim.study import request
 
 
 def test_one_run_builds_and_sizes_its_scenario_once(monkeypatch):
@@ -14,6 +14,6 @@ def test_one_run_builds_and_sizes_its_scenario_once(monkeypatch):
         monkeypatch.setattr(module, name, lambda *given: calls.update([name]) or original(*given))
 
     count(document, "Network")
-    count(simulation, "check_size")
+    count(request, "check_size")
     psfm_sim.run("erlang-a", ["psfm", "fcfs"], replications=2)  # psfm-plus builds a standard form of its own
     assert calls == {"Network": 1, "check_size": 1}

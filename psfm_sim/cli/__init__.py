@@ -1,11 +1,13 @@
-"""The `psfm` command: argument parsing and nothing else."""
+"""The `psfm` command: it turns arguments into calls of the API, and prints the results."""
 
 import io
 import logging
 import sys
 
 from psfm_sim.cli.commands import app
+from psfm_sim.cli.spelling import as_flags
 from psfm_sim.common.errors import PsfmError
+from psfm_sim.common.options import spelling
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -14,7 +16,8 @@ def main(arguments: list[str] | None = None) -> None:
             stream.reconfigure(errors="replace")  # a terminal that cannot show ± is no reason to lose a result
     logging.basicConfig(format="%(message)s")
     try:
-        app(arguments, prog_name="psfm")
+        with spelling(as_flags):
+            app(arguments, prog_name="psfm")
     except PsfmError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)

@@ -55,7 +55,9 @@ def run(
     **options: Any,
 ) -> None:
     """Plan, simulate and write a report."""
-    from psfm_sim.report.main_job import check_folder
+    from psfm_sim.api.run import contents_of
+    from psfm_sim.cli import terminal
+    from psfm_sim.report.folder import check_folder, write_folder
 
     check_folder(out, scenario, *filter(None, [options["shifts"]]))
     report = psfm_sim.run(
@@ -76,10 +78,8 @@ def run(
         cluster=cluster,
         progress=True,
     )
-    written = report._write(out)  # noqa: SLF001 - where each file went is no part of the public API
-    if json:
-        return print_json(report.to_dict())
-    return report._show(written)  # noqa: SLF001 - nor is printing
+    written = write_folder(contents_of(report), out)
+    print_json(report.to_dict()) if json else terminal.show_run(contents_of(report), written)
 
 
 @app.command()
@@ -106,10 +106,10 @@ def plan(
     **options: Any,
 ) -> None:
     """Staff the pools that have no `servers`."""
+    from psfm_sim.api.plan import check_plan_output
+    from psfm_sim.cli import terminal
     from psfm_sim.common.files import check_output
     from psfm_sim.control.lookup import files_of
-    from psfm_sim.report import terminal
-    from psfm_sim.search.plan import check_plan_output
 
     for path in out or []:
         check_plan_output(path, scenario)
@@ -143,11 +143,12 @@ def allocate(
     json: Json = False,
 ) -> None:
     """Say who serves what, in the fluid model."""
-    from psfm_sim.report import tables, terminal
+    from psfm_sim.cli import terminal
+    from psfm_sim.cli.tables.allocate import allocation
 
     loaded = psfm_sim.load_scenario(scenario)
     result = psfm_sim.allocate(loaded, at=at)
-    print_json(result.to_dict()) if json else terminal.show(*tables.allocation(result, loaded))
+    print_json(result.to_dict()) if json else terminal.show(*allocation(result, loaded))
 
 
 @app.command()
@@ -163,10 +164,10 @@ def simulate(
     json: Json = False,
 ) -> None:
     """Simulate policies on the same customers."""
+    from psfm_sim.cli import terminal
     from psfm_sim.common import formats
     from psfm_sim.common.files import check_output, write_atomically
     from psfm_sim.control.lookup import files_of
-    from psfm_sim.report import terminal
 
     if trace:
         check_output(trace, [scenario, *files_of(policy or [])])
@@ -199,8 +200,9 @@ def tune(
     json: Json = False,
 ) -> None:
     """Improve a policy's parameters by simulation."""
-    from psfm_sim.report import tables, terminal
-    from psfm_sim.search.tuning import check_tuned_output
+    from psfm_sim.api.tune import check_tuned_output
+    from psfm_sim.cli import terminal
+    from psfm_sim.cli.tables.tune import tuning
 
     check_tuned_output(out, scenario, policy)
     tuned = psfm_sim.tune(
@@ -214,7 +216,7 @@ def tune(
         progress=True,
     )
     tuned.save(out)
-    print_json(tuned.to_dict()) if json else terminal.show(tables.tuning(tuned), f"Run it with: --policy {out}")
+    print_json(tuned.to_dict()) if json else terminal.show(tuning(tuned), f"Run it with: --policy {out}")
 
 
 @app.command()
@@ -232,7 +234,8 @@ def benchmark(
     json: Json = False,
 ) -> None:
     """Run policies on the published networks."""
-    from psfm_sim.report import benchmark, terminal
+    from psfm_sim.cli import terminal
+    from psfm_sim.cli.tables import benchmark
 
     options: dict[str, Any] = {"seed": seed, "workers": workers, "cluster": cluster, "progress": True}
     result = psfm_sim.benchmark(cases, policy or "psfm-plus", replications=replications, **options)
@@ -246,7 +249,7 @@ def check_policy(
     json: Json = False,
 ) -> None:
     """Test a policy against the contract."""
-    from psfm_sim.report import terminal
+    from psfm_sim.cli import terminal
 
     result = psfm_sim.check_policy(policy, scenario)
     if json:

@@ -76,8 +76,9 @@ def fit(
     **options: Any,
 ) -> None:
     """Turn logs or interval counts into a scenario."""
+    from psfm_sim.cli import terminal
+    from psfm_sim.cli.tables.fit import fit_tables
     from psfm_sim.common.files import check_output
-    from psfm_sim.report import data_tables, terminal
 
     if out:
         check_output(out, [*files, *filter(None, [options["shape"]])])
@@ -89,7 +90,7 @@ def fit(
         if result.calibration and result.calibration.warning:
             terminal.warn(result.calibration.warning)
         return print_json(result.to_dict())
-    return terminal.show(*data_tables.fit(result), f"Next: psfm run {out}" if out else "Nothing was written; give -o.")
+    return terminal.show(*fit_tables(result), f"Next: psfm run {out}" if out else "Nothing was written; give -o.")
 
 
 @with_flags(ADJUSTMENTS | _FIT_OPTIONS)
@@ -114,8 +115,9 @@ def forecast(
     **options: Any,
 ) -> None:
     """Forecast dates to come, as a table or as a scenario to run."""
-    from psfm_sim.report import dated_tables, terminal
-    from psfm_sim.report.forecast_job import PICTURES, check_forecast_output
+    from psfm_sim.api.forecast import PICTURES, check_forecast_output
+    from psfm_sim.cli import terminal
+    from psfm_sim.cli.tables.forecast import forecast_tables
 
     paths = out or []
     if paths and not any(path.suffix.lower() in PICTURES for path in paths):
@@ -134,7 +136,7 @@ def forecast(
     )
     scenarios = [f"Next: psfm run {path}" for path in paths if path.suffix.lower() == ".toml"]
     has_demand = bool(result.day_table().dropna()["mean"].any())
-    return terminal.show(*dated_tables.forecast(result), written, *scenarios[:1] * has_demand)
+    return terminal.show(*forecast_tables(result), written, *scenarios[:1] * has_demand)
 
 
 @with_flags(_FIT_OPTIONS)
@@ -155,7 +157,8 @@ def backtest(
     **options: Any,
 ) -> None:
     """Plan on earlier days, and replay later ones."""
-    from psfm_sim.report import data_tables, terminal
+    from psfm_sim.cli import terminal
+    from psfm_sim.cli.tables.backtest import backtest_tables
 
     result = psfm_sim.backtest(
         files,
@@ -173,4 +176,4 @@ def backtest(
         progress=True,
         **_keywords(options),
     )
-    print_json(result.to_dict()) if json else terminal.show(*data_tables.backtest(result))
+    print_json(result.to_dict()) if json else terminal.show(*backtest_tables(result))

@@ -7,6 +7,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from psfm_sim.cli.spelling import flag_name
+
 ScenarioName = Annotated[str, Argument(metavar="SCENARIO", help="A scenario file, or the name of a bundled example.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object instead of tables.")]
 Policies = Annotated[
@@ -61,7 +63,7 @@ def with_flags(table: FlagTable) -> Callable[[Callable[..., None]], Callable[...
 
 
 def _flag(name: str, kind: Any, metavar: str, text: str) -> inspect.Parameter:
-    option = Option(f"--{name.replace('_', '-')}", metavar=metavar or None, help=text)
+    option = Option(flag_name(name), metavar=metavar or None, help=text)
     default, annotation = (False, Annotated[bool, option]) if kind is bool else (None, Annotated[kind | None, option])
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
 

@@ -1,7 +1,6 @@
 """Reading users' TOML files, and writing outputs without losing anything."""
 
 import codecs
-import logging
 import os
 import secrets
 import tomllib
@@ -14,8 +13,8 @@ from typing import Any
 
 from psfm_sim.common import limits
 from psfm_sim.common.errors import InputError
+from psfm_sim.common.notices import Notice
 
-_log = logging.getLogger("psfm_sim")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -30,16 +29,18 @@ def read_toml(path: str | PathLike[str]) -> dict[str, Any]:
         with open(path, "rb") as file:
             data = file.read(limits.SCENARIO_BYTES + 1)
     except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+        raise InputError(f"{path}: cannot be read: {error.strerror}", topic="file") from None
     if len(data) > limits.SCENARIO_BYTES:
-        raise InputError(f"{path}: over the size limit of {limits.SCENARIO_BYTES // 2**20} MiB")
+        raise InputError(f"{path}: over the size limit of {limits.SCENARIO_BYTES // 2**20} MiB", topic="file")
     try:
         return tomllib.loads(data.decode(marked_encoding(data)).replace("\r\n", "\n").replace("\r", "\n"))
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}: line {line} is not UTF-8 text; save the file as TOML in UTF-8") from None
+        raise InputError(
+            f"{path}: line {line} is not UTF-8 text; save the file as TOML in UTF-8", topic="file"
+        ) from None
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
+        raise InputError(f"{path}: not valid TOML: {error}", topic="file") from None
 
 
 def marked_encoding(data: bytes) -> str:
@@ -57,14 +58,14 @@ def check_output(path: str | PathLike[str], inputs: Iterable[str | PathLike[str]
     target = Path(path)
     with _explained(target):
         if target.is_dir():
-            raise InputError(f"{path}: is a folder; name a file")
+            raise InputError(f"{path}: is a folder; name a file", topic="file")
         if target.exists() and any(os.path.exists(source) and target.samefile(source) for source in inputs):
-            raise InputError(f"{path}: is also an input, and would be overwritten; choose another name")
+            raise InputError(f"{path}: is also an input, and would be overwritten; choose another name", topic="file")
         folder = next(parent for parent in target.absolute().parents if parent.exists())
     if not folder.is_dir():
-        raise InputError(f"{path}: cannot be written: {folder} is a file, not a folder")
+        raise InputError(f"{path}: cannot be written: {folder} is a file, not a folder", topic="file")
     if not os.access(folder, os.W_OK):
-        raise InputError(f"{path}: cannot be written: no permission to write in {folder}")
+        raise InputError(f"{path}: cannot be written: no permission to write in {folder}", topic="file")
 
 
 def write_atomically(path: str | PathLike[str], content: str | bytes) -> None:
@@ -108,7 +109,9 @@ def write_together(contents: Mapping[Path, str | bytes]) -> list[Path]:
 def _put_beside(draft: Path, locked: Path) -> Path:
     names = (locked.with_stem(f"{locked.stem} ({number})") for number in count(2))
     beside = draft.replace(next(path for path in names if not path.exists()))
-    _log.warning("warning: %s is open in another program and is unchanged. The new one is %s", locked, beside)
+    Notice(
+        "locked_file", f"{locked} is open in another program and is unchanged. The new one is {beside}", "warning"
+    ).log()
     return beside
 
 
@@ -118,7 +121,8 @@ def remove_outdated(paths: Iterable[Path]) -> None:
         try:
             path.unlink(missing_ok=True)
         except OSError as error:
-            _log.warning("warning: %s is from an earlier run, and cannot be removed: %s", path, error.strerror)
+            message = f"{path} is from an earlier run, and cannot be removed: {error.strerror}"
+            Notice("outdated_file", message, "warning").log()
 
 
 def path_from(folder: str | PathLike[str], file: str | PathLike[str]) -> str:
@@ -134,4 +138,4 @@ def _explained(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+        raise InputError(f"{path}: cannot be written: {error.strerror}", topic="file") from None

@@ -15,7 +15,7 @@ import numpy as np
 from numba.core import event
 from numba.extending import intrinsic
 
-from psfm_sim.common.digest import source_digest
+from psfm_sim.common.cache_key import source_digest
 
 F = TypeVar("F", bound=Callable[..., Any])
 

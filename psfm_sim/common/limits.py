@@ -1,6 +1,7 @@
 """Sizes past which a request is refused rather than left to run for days or exhaust memory."""
 
 from psfm_sim.common.errors import InputError
+from psfm_sim.common.options import Option
 
 SCENARIO_BYTES = 64 * 2**20
 TABLE_BYTES = 2 * 2**30
@@ -25,7 +26,7 @@ TALLY_CELLS = 2 * 10**8
 VISITS_PER_JOB = 1_000_000
 CHAIN_STATES = 1_000_000
 PERIODS = 5_000
-ROSTER_CELLS = 5_000
+STAFFING_CELLS = 5_000
 REVIEWS = 10**6
 REPLICATIONS = 10**6
 CONFIRMING_RUNS = 100_000
@@ -34,7 +35,8 @@ COPIES = 16_384
 TRACE_ROWS = 2 * 10**7
 
 
-def refuse_above(limit: float, amount: float, what: str, mend: str) -> None:
-    """Raise an InputError if `amount` of `what` is over the limit."""
+def refuse_above(limit: float, amount: float, what: str, remedy: str, *options: Option) -> None:
+    """Raise an InputError if `amount` of `what` is over the limit. `options` are those that `remedy` names."""
     if not amount <= limit:
-        raise InputError(f"about {amount:.3g} {what} is over the limit of {limit:,.0f}; {mend}")
+        message = f"about {amount:.3g} {what} is over the limit of {limit:,.0f}; {remedy}"
+        raise InputError(message, topic="limit", value=amount, limit=limit, remedies=options)

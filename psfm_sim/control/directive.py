@@ -6,7 +6,7 @@ from math import inf
 from numpy.typing import ArrayLike
 
 from psfm_sim.common.arrays import frozen
-from psfm_sim.control.values import JobValues
+from psfm_sim.control.job_values import JobValues
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

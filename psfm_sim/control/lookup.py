@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 from psfm_sim.common.errors import InputError, PolicyError, PsfmError, suggest
 from psfm_sim.common.files import path_from
+from psfm_sim.common.options import Option
 from psfm_sim.control.plugins import policy_from_file, read_tuned
 from psfm_sim.control.policy import Policy
 from psfm_sim.model.system import System
@@ -39,7 +40,7 @@ class Reference(NamedTuple):
 
     @property
     def text(self) -> str:
-        """As for --policy, without the options."""
+        """The name as `load_policy` takes it, without the options."""
         return f"{self.file}:{self.name}" if self.file else self.name
 
     def seen_from(self, path: str | PathLike[str]) -> str:
@@ -49,7 +50,7 @@ class Reference(NamedTuple):
         return f"{path_from(Path(path).parent, self.file)}:{self.name}"
 
 
-def load_policy(policy: str | PathLike[str], /, **options: Any) -> Policy:
+def named_policy(policy: str | PathLike[str], /, **options: Any) -> Policy:
     """Build `NAME`, `file.py:Class`, `file.py:object` or a tuned `file.toml`, each with an optional `:key=value,...`.
 
     Keyword options override those in the text.
@@ -84,7 +85,8 @@ def parse_reference(text: str, system: System | None = None, *, tuned_allowed: b
     if name != PLANNED or system is None:
         return Reference(name, None, _parse_options(text, written))
     if system.policy is None:
-        raise system.error(("policy",), f"missing, so there is no {PLANNED!r} policy; `plan --refine --tune` writes it")
+        tune = Option("tune", True)
+        raise system.error(("policy",), f"missing, so there is no {PLANNED!r} policy; a plan with {tune} has one", tune)
     return _written_in(system.source, system.policy.name, system.policy.options | _parse_options(text, written))
 
 

@@ -128,7 +128,7 @@ class Policy:
         return []
 
     def rivals(self, network: Network) -> list[str]:
-        """Other policies, as for --policy, that `tune` should race against this one, and return if they win."""
+        """Return the names of other policies that `tune` should race against this one, and choose if they win."""
         return []
 
 

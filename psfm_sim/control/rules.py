@@ -10,7 +10,7 @@ import numpy as np
 from psfm_sim.common.arrays import Flags, Floats, Ints, Records
 from psfm_sim.control.directive import Directive
 from psfm_sim.control.errors import BrokenRule
-from psfm_sim.control.valuation import Valuation, checked_values
+from psfm_sim.control.value_tables import Valuation, checked_values
 from psfm_sim.model.network import Network
 
 _FIELDS = tuple(field.name for field in fields(Directive) if field.name not in ("queue_limit", "values", "assignment"))

@@ -9,8 +9,8 @@ import numpy as np
 from psfm_sim.common.arrays import Floats, Ints, Records
 from psfm_sim.common.jit import choose, compiled, inlined
 from psfm_sim.engines.draws import ARRIVAL, PURPOSES, exponential, step
-from psfm_sim.engines.instants import snapped_inline, ticks_per_unit
-from psfm_sim.model.demand.law import Demand, TraceDemand
+from psfm_sim.engines.exact_times import snapped_inline, ticks_per_unit
+from psfm_sim.model.demand.distribution import Demand, TraceDemand
 from psfm_sim.model.demand.rate_path import RatePath
 
 ARRIVAL_RECORD = np.dtype([("time", np.float64), ("job_class", np.int64), ("key", np.int64), ("size", np.float64)])

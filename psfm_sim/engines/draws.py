@@ -14,13 +14,13 @@ from numpy.typing import ArrayLike
 
 from psfm_sim.common.arrays import Floats, Records
 from psfm_sim.common.jit import compiled, inlined, keep_out_of_line, separate
-from psfm_sim.model import durations
+from psfm_sim.model import distributions
 
 ARRIVAL, SERVICE, PATIENCE, ROUTE, WILLINGNESS, SERVICE_PATIENCE, NEXT_VISIT, REDIAL, REDIAL_DELAY = range(9)
 PURPOSES = 16  # room is left, so that a new purpose changes no existing draw
 
 NEVER, _EXPONENTIAL, _FIXED, _UNIFORM, _GAMMA, _LOGNORMAL, _EMPIRICAL, _TRIANGULAR, _HYPEREXPONENTIAL = range(9)
-LAW = np.dtype([("kind", np.int64), ("a", np.float64), ("b", np.float64)])
+DISTRIBUTION = np.dtype([("kind", np.int64), ("a", np.float64), ("b", np.float64)])
 
 Sampler = Callable[[int, int], float]
 
@@ -41,32 +41,32 @@ def _layer_widths() -> Floats:
 _WIDTHS = _layer_widths()
 
 
-class LawTable:
+class DistributionTable:
     """Laws as LAW records. A law with more than two numbers has `b` of them in `values`, from place `a` on."""
 
     def __init__(self) -> None:
         self.values: Floats = np.zeros(0)
 
-    def encode(self, laws: Sequence[durations.Law | None]) -> Records:
-        return np.array([self._encode(law) for law in laws], dtype=LAW)
+    def encode(self, laws: Sequence[distributions.Distribution | None]) -> Records:
+        return np.array([self._encode(law) for law in laws], dtype=DISTRIBUTION)
 
-    def _encode(self, law: durations.Law | None) -> tuple[int, float, float]:
+    def _encode(self, law: distributions.Distribution | None) -> tuple[int, float, float]:
         match law:
-            case durations.Exponential():
+            case distributions.Exponential():
                 return _EXPONENTIAL, law.mean, 0
-            case durations.Fixed():
+            case distributions.Fixed():
                 return _FIXED, law.value, 0
-            case durations.Uniform():
+            case distributions.Uniform():
                 return _UNIFORM, law.low, law.high - law.low
-            case durations.Gamma():
+            case distributions.Gamma():
                 return _GAMMA, law.shape, law.scale
-            case durations.Lognormal():
+            case distributions.Lognormal():
                 return _LOGNORMAL, law.log_mean, law.log_sd
-            case durations.Empirical():
+            case distributions.Empirical():
                 return _EMPIRICAL, *self._keep(law.atoms)
-            case durations.Triangular():
+            case distributions.Triangular():
                 return _TRIANGULAR, *self._keep([law.low, law.mode, law.high])
-            case durations.Hyperexponential():
+            case distributions.Hyperexponential():
                 return _HYPEREXPONENTIAL, *self._keep(np.column_stack([law.chances.cumsum(), law.means]))
         return NEVER, 0, 0
 
@@ -181,11 +181,11 @@ def _exponential_duration(mean: float, key: int, purpose: int) -> float:
     return mean * exponential(key, purpose)
 
 
-def sampler(law: durations.Law | None) -> Sampler:
+def sampler(law: distributions.Distribution | None) -> Sampler:
     """A law's draws as a Python function of the key and the purpose."""
-    if isinstance(law, durations.Exponential):
+    if isinstance(law, distributions.Exponential):
         return partial(_exponential_duration, float(law.mean))  # the same draw, with fewer arguments to convert
-    table = LawTable()
+    table = DistributionTable()
     kind, a, b = table.encode([law])[0].tolist()
     return partial(duration, kind, a, b, table.values)
 

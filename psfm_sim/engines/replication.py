@@ -14,19 +14,19 @@ from numpy.typing import ArrayLike
 
 from psfm_sim.common import limits
 from psfm_sim.common.arrays import Floats, Ints, frozen
-from psfm_sim.common.errors import InputError, PolicyError, SimulationError
+from psfm_sim.common.errors import InputError, PolicyError, SimulationError, reworded
 from psfm_sim.control.directive import Directive
 from psfm_sim.control.errors import BrokenRule
 from psfm_sim.control.policy import Observation, Policy, Setting
 from psfm_sim.control.rules import Rules, checked
 from psfm_sim.control.scoring import Scorer
 from psfm_sim.engines.arrivals import arrival_batches
-from psfm_sim.engines.instants import snapped, ticks_per_unit
+from psfm_sim.engines.exact_times import snapped, ticks_per_unit
 from psfm_sim.engines.tally import Tally
-from psfm_sim.engines.waits import BINS
-from psfm_sim.model.demand.law import Demand, TraceDemand
-from psfm_sim.model.demand.ranks import rank_of
+from psfm_sim.engines.wait_histogram import BINS
+from psfm_sim.model.demand.distribution import Demand, TraceDemand
 from psfm_sim.model.demand.rate_path import RatePath
+from psfm_sim.model.demand.stratification import rank_of
 from psfm_sim.model.system import System
 
 _FOR_DEMAND, _FOR_JOBS, _FOR_POLICY = range(3)
@@ -167,7 +167,7 @@ class Replication:
         """Report an exception from the policy, or a rule that it broke."""
         who = f"policy {self.experiment.label!r}"
         if isinstance(error, InputError):
-            raise InputError(f"{self.system.source}: {who}: {error}") from error
+            raise reworded(error, f"{self.system.source}: {who}: {error}") from error
         if isinstance(error, BrokenRule):
             raise PolicyError(f"{who} broke a rule at time {time:g}: {error}") from None
         place = traceback.extract_tb(error.__traceback__)[-1]

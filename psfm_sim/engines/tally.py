@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from psfm_sim.common.arrays import Floats, Records
-from psfm_sim.engines.waits import WaitCounts
+from psfm_sim.engines.wait_histogram import WaitCounts
 from psfm_sim.model.network import Network
 
 SERVED, ABANDONED, BLOCKED, BALKED, LEFT = range(5)
@@ -38,7 +38,7 @@ class Effort:
     reviews: int = 0
     directives: int = 0
     value_functions: set[int] = field(default_factory=set)  # a digest of each
-    placed_afresh: bool = False  # whether a preemptive allocation could not be repaired
+    rebuilt: bool = False  # whether a preemptive allocation could not be repaired
     laps: float = 1.0  # how many times as many jobs were run as the tally holds
 
 

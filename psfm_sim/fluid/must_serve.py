@@ -3,11 +3,14 @@
 import numpy as np
 
 from psfm_sim.common.arrays import Flags, Floats
+from psfm_sim.common.options import Option
 from psfm_sim.fluid.pointwise.forms import why_never_lost
 from psfm_sim.fluid.pointwise.linear import ShortageProblem
-from psfm_sim.model.demand.law import Demand, DemandPoints
+from psfm_sim.model.demand.distribution import Demand, DemandPoints
 from psfm_sim.model.network import general_activities, never_lost
 from psfm_sim.model.system import System
+
+_REFINE = Option("refine", True)
 
 
 def has_no_peak(system: System) -> bool:
@@ -29,9 +32,9 @@ def peaks_to_serve(system: System, demand: Demand, edges: Floats) -> DemandPoint
         cause, mend = why_never_lost(network, int(arriving.argmax()))
         message = (
             f"it {cause}, so all of its demand must be served, but {reason}, and no "
-            f"staffing is enough for that; plan by simulation with --refine, {mend}, or use a bounded law"
+            f"staffing is enough for that; plan by simulation with {_REFINE}, {mend}, or use a bounded distribution"
         )
-        raise system.error(("classes", network.classes[arriving.argmax()]), message)
+        raise system.error(("classes", network.classes[arriving.argmax()]), message, _REFINE)
     peaks = demand.peaks(edges)
     # Other jobs can be dropped, unless a general activity needs them as partners.
     return (

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from psfm_sim.common.arrays import Floats, product, sum_by
-from psfm_sim.fluid.pointwise.forms import curved_classes
+from psfm_sim.fluid.pointwise.forms import nonconvex_classes
 from psfm_sim.fluid.pointwise.model import Pointwise
-from psfm_sim.model.demand.law import Demand, DemandPoints
+from psfm_sim.model.demand.distribution import Demand, DemandPoints
 from psfm_sim.model.demand.rate_path import RatePath
 from psfm_sim.model.network import Network
 from psfm_sim.model.system import System
@@ -34,7 +34,7 @@ class FluidPath:
 
 def quadrature_size(network: Network) -> int:
     """Fewer points where each takes a search."""
-    return max(POINTS // (2 * int(curved_classes(network).sum()) or 1), POINTS // 8)
+    return max(POINTS // (2 * int(nonconvex_classes(network).sum()) or 1), POINTS // 8)
 
 
 def expected_costs(system: System, demand: Demand | None = None) -> dict[str, float]:
@@ -56,7 +56,7 @@ def path_costs(system: System, paths: Iterable[RatePath], count: int) -> Floats 
     """(27) on each of `count` paths of demand; None if that is too much work."""
     network, staffing, costs = system.network, system.staffing, []
     model, edges = Pointwise(network), staffing.edges(system.warm_up, system.horizon)
-    effort = len(network.activities) * len(network.classes) * (1 + 50 * int(curved_classes(network).sum()))
+    effort = len(network.activities) * len(network.classes) * (1 + 50 * int(nonconvex_classes(network).sum()))
     for path in paths:
         points = Demand([path], [1], None).points(edges, POINTS // 8)
         if count * (len(points.rates) * effort + 10_000) > _MOST_EFFORT:

@@ -18,9 +18,8 @@ from psfm_sim.fluid.pointwise.forms import undefined_because
 from psfm_sim.fluid.pointwise.model import Pointwise, pointwise_of
 from psfm_sim.fluid.staffing.fluid_plan import staffed
 from psfm_sim.model.cycles import unrolled
-from psfm_sim.model.durations import Exponential
+from psfm_sim.model.distributions import Exponential
 from psfm_sim.model.network import general_activities
-from psfm_sim.model.schema.loading import ScenarioLike, system_of
 from psfm_sim.model.schema.scenario import Scenario
 from psfm_sim.model.system import System
 
@@ -84,21 +83,6 @@ def no_transient_because(system: System) -> str | None:
     if general_activities(network):
         return f"the transient model (9) does not support the general activity {general_activities(network)[0]!r}"
     return None
-
-
-def transient(
-    scenario: ScenarioLike, control: Control | None = None, *, review: float | None = None, periods: int = 48
-) -> Transient:
-    """Integrate (9) from an empty system. Pools without `servers` are planned first.
-
-    Args:
-        scenario: A path, a bundled example's name, or a Scenario.
-        control: From the time, the arrival rates and the servers to the servers dedicated to each activity until the
-            next review. Nothing is then blocked. By default, X* and the admission rule of the psfm policy.
-        review: The time between reviews; by default 15 minutes.
-        periods: How many equal periods the measured window is divided into.
-    """
-    return solve_transient(system_of(scenario), control, review, periods)
 
 
 def solve_transient(system: System, control: Control | None, review: float | None, periods: int) -> Transient:

@@ -14,12 +14,12 @@ from numpy.typing import ArrayLike
 from psfm_sim.common import limits
 from psfm_sim.common.arrays import Flags, Floats, frozen
 from psfm_sim.common.errors import InputError
+from psfm_sim.common.option_checks import Seed, check_option
 from psfm_sim.control.errors import BrokenRule
 from psfm_sim.control.policy import Policy
 from psfm_sim.control.scoring import Features, Scorer, checked_actions
 from psfm_sim.learning.episodes import Episodes, Outcome
 from psfm_sim.model.schema.scenario import Scenario
-from psfm_sim.study.simulation import require_seed
 
 Info = dict[str, Any]
 _MOST_JOBS = 4 * limits.JOBS_PRESENT  # a run is stopped before its room for jobs can double twice more
@@ -142,7 +142,7 @@ class VectorEnvironment(_Face, VectorEnv[Features, Features, Any]):
         if seed is None:
             return [None] * self.num_envs
         if np.ndim(seed) == 0:
-            require_seed(seed)
+            check_option("seed", seed, Seed)
             return [int(seed) + index for index in range(self.num_envs)]
         if len(seed) != self.num_envs:
             raise InputError(f"give one seed, or one for each of the {self.num_envs} copies, not {len(seed)}")
@@ -164,4 +164,4 @@ def _check_reset(seeds: list[Any], options: Info | None) -> None:
         raise InputError(f"reset takes no options, and was given {', '.join(map(repr, options))}")
     for seed in seeds:
         if seed is not None:
-            require_seed(seed)
+            check_option("seed", seed, Seed)

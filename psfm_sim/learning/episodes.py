@@ -8,7 +8,7 @@ import numpy as np
 
 from psfm_sim.common import limits
 from psfm_sim.common.arrays import Flags, Floats, Ints
-from psfm_sim.common.shelf import Shelf
+from psfm_sim.common.state_pointer import StatePointers
 from psfm_sim.control.rules import checked
 from psfm_sim.control.scoring import UNSCORED, Features, Scorer, blockable, layout_of
 from psfm_sim.engines.compiled import loop
@@ -17,7 +17,7 @@ from psfm_sim.engines.replication import Experiment, Replication
 from psfm_sim.learning.rates import SeenRates
 from psfm_sim.learning.stepping import ACTIVITY_PRICE, CLASS_PRICE, COPY, Terms, step
 from psfm_sim.model.system import System
-from psfm_sim.study.simulation import period_edges
+from psfm_sim.study.request import period_edges
 
 
 class Outcome(NamedTuple):
@@ -43,9 +43,13 @@ class Episodes:
             learner = Scorer(np.asarray, network, every, rates)  # never called, since the scores come from outside
             return Experiment(system, learner, "the learner", "compiled", 0, period_edges(system))
 
-        self._experiment, self._terms = experiment(None), Shelf(_terms(Replication(experiment(interval), 0)))
+        self._experiment, self._terms = experiment(None), StatePointers(_terms(Replication(experiment(interval), 0)))
         spare = self._new_engine(0, 0)
-        self._engines, self._states, self._copies = [spare] * count, Shelf(spare.state, count), np.zeros(count, COPY)
+        self._engines, self._states, self._copies = (
+            [spare] * count,
+            StatePointers(spare.state, count),
+            np.zeros(count, COPY),
+        )
         self._needs, self._costs = self._copies["need"], self._copies["cost"]
         self._charged, self._stranded = np.zeros(count), np.zeros(count, np.int64)
         self._seen_rates = SeenRates(count, len(network.classes), system.horizon)

@@ -6,7 +6,7 @@ import numpy as np
 
 from psfm_sim.common.arrays import Flags, Floats, Ints, Records, record
 from psfm_sim.common.jit import compiled, inlined
-from psfm_sim.common.shelf import Shelf
+from psfm_sim.common.state_pointer import StatePointers
 from psfm_sim.control.scoring import Features
 from psfm_sim.engines.compiled.loop import AT_HORIZON, FINISHED, NEEDS_REVIEW, NEEDS_SCORES, advance, schedule
 from psfm_sim.engines.compiled.routing import is_eligible
@@ -33,8 +33,8 @@ class Terms(NamedTuple):
 
 @compiled
 def step(
-    states: Shelf[State],
-    shared: Shelf[Terms],
+    states: StatePointers[State],
+    shared: StatePointers[Terms],
     copies: Records,
     actions: Floats,
     chosen: Ints,
@@ -74,7 +74,7 @@ def _act(state: State, action: Floats) -> None:
 
 
 @inlined
-def _run(states: Shelf[State], index: int, copy: Any, terms: Terms) -> int:
+def _run(states: StatePointers[State], index: int, copy: Any, terms: Terms) -> int:
     """A run that does not ask at each event asks at each review."""
     state = states[index]
     run = state.run[0]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from psfm_sim.common.arrays import Floats
-from psfm_sim.model.demand.law import Demand, TraceDemand, WeightedPaths
+from psfm_sim.model.demand.distribution import Demand, TraceDemand, WeightedPaths
 from psfm_sim.model.demand.rate_path import RatePath
 from psfm_sim.model.network import Network
 from psfm_sim.model.staffing import Schedule

@@ -7,8 +7,8 @@ from typing import Any, Self
 import numpy as np
 
 from psfm_sim.common.arrays import Flags, Floats, frozen, product
-from psfm_sim.model.durations import Law, race
-from psfm_sim.model.parts import Activity, JobClass, Pool
+from psfm_sim.model.components import Activity, JobClass, Pool
+from psfm_sim.model.distributions import Distribution, race
 
 
 class Network:
@@ -133,7 +133,7 @@ def _matrix(names: tuple[str, ...], columns: list[Mapping[str, float]]) -> Float
     return frozen(matrix)
 
 
-def _rates(laws: Iterable[Law | None]) -> Floats:
+def _rates(laws: Iterable[Distribution | None]) -> Floats:
     return frozen([1 / law.expectation if law else 0 for law in laws])
 
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from psfm_sim.common.arrays import Floats, product
+from psfm_sim.common.notices import Notice
 from psfm_sim.model.calendar import DAY
-from psfm_sim.model.remarks import Advice
 from psfm_sim.model.shifts import Shift, heads_behind
 from psfm_sim.model.staffing import Staffing
 from psfm_sim.model.system import System
@@ -80,7 +80,7 @@ def head_count(system: System) -> int:
     return int(np.max(others)) + sum(_needed(system, name)[0] for name in on_shifts)
 
 
-def too_few_people(system: System) -> Iterator[Advice]:
+def too_few_people(system: System) -> Iterator[Notice]:
     """The callers affected are the missing people's share of all."""
     if all(pool.people is None for pool in system.pools.values()):
         return
@@ -94,4 +94,4 @@ def too_few_people(system: System) -> Iterator[Advice]:
             "nobody works more than one shift a day, or more than their pool's `weekly_hours`."
         )
         share = missing / sum(own.needed for own in people.values())
-        yield Advice("too_few_people", missing, 0, message, share * system.expected_jobs)
+        yield Notice("too_few_people", message, "warning", value=missing, callers=share * system.expected_jobs)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from psfm_sim.common.arrays import Flags, Floats, Ints, product
-from psfm_sim.model.parts import Pool
+from psfm_sim.model.components import Pool
 from psfm_sim.model.staffing import Schedule, Staffing
 
 

@@ -11,16 +11,17 @@ from pydantic import ValidationError
 
 from psfm_sim.common.arrays import Floats, Records
 from psfm_sim.common.errors import InputError, suggest
+from psfm_sim.common.options import Option
 from psfm_sim.common.validation import Spec, Text, dotted, explain
 from psfm_sim.model.absences import absences_of, rounded_up
 from psfm_sim.model.calendar import Calendar
-from psfm_sim.model.demand.law import Demand, TraceDemand
+from psfm_sim.model.components import Activity, JobClass, PlannedPolicy, PlanSettings, Pool, Targets
+from psfm_sim.model.demand.distribution import Demand, TraceDemand
 from psfm_sim.model.demand.rate_path import RatePath
-from psfm_sim.model.edits import plain
 from psfm_sim.model.network import Network
-from psfm_sim.model.parts import Activity, JobClass, PlannedPolicy, PlanSettings, Pool, Targets
 from psfm_sim.model.shifts import Shift, concurrencies, servers_of, wages
 from psfm_sim.model.staffing import Schedule, Staffing
+from psfm_sim.model.table_edits import plain
 
 
 class _Pools(Spec):
@@ -145,9 +146,9 @@ class System:
         """Of people, by period and pool."""
         return self.staffing.scheduled_time(edges) / concurrencies(self.pools) / self.minute / 60
 
-    def error(self, key: tuple[str, ...], message: str) -> InputError:
-        """One that blames a key of the file."""
-        return InputError(f"{self.source}: {dotted(key)}: {message}")
+    def error(self, key: tuple[str, ...], message: str, *remedies: Option) -> InputError:
+        """Return an error that blames a key of the file. `remedies` are the options that the message names."""
+        return InputError(f"{self.source}: {dotted(key)}: {message}", topic="scenario", remedies=remedies)
 
     def with_servers(self, servers: Mapping[str, Any]) -> "System":
         """As `Scenario.with_servers`."""
@@ -169,7 +170,7 @@ class System:
         try:
             checked = _Pools.model_validate(plain({"pools": pools})).pools
         except ValidationError as error:
-            raise InputError(f"{self.source}: {explain(error)}") from None
+            raise InputError(f"{self.source}: {explain(error)}", topic="scenario") from None
         shifts = {name: replace(self.shifts[name], heads=count) for name, count in heads.items()}
         return replace(self, pools={**self.pools, **checked}, shifts={**self.shifts, **shifts})
 

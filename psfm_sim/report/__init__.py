@@ -1,1 +1,1 @@
-"""What people read: terminal tables, charts and the HTML page."""
+"""What people read: tables, charts, the HTML report and the workbook."""

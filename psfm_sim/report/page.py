@@ -3,55 +3,42 @@
 from dataclasses import dataclass
 
 import jinja2
-import pandas as pd
 
-from psfm_sim.fluid.transient import Transient
 from psfm_sim.model.system import System
-from psfm_sim.report import dated_tables, plan_tables, tables, weak_spots
-from psfm_sim.report.drawing import charts
-from psfm_sim.report.drawing.network_chart import network_figure
-from psfm_sim.report.drawing.style import chart_style, colour
-from psfm_sim.report.drawing.week_chart import week_figure
-from psfm_sim.report.notes import all_advice, notes
+from psfm_sim.report import day_table, plan_tables, simulation_tables, weak_spots
+from psfm_sim.report.charts import panels
+from psfm_sim.report.charts.network import network_figure
+from psfm_sim.report.charts.style import colour, house_style
+from psfm_sim.report.charts.week import week_figure
+from psfm_sim.report.contents import ReportContents
+from psfm_sim.report.notices import messages
 from psfm_sim.report.plan_tables import spans_days
-from psfm_sim.search.handover.intervals import Intervals
-from psfm_sim.search.handover.review import Review
-from psfm_sim.search.plan import Plan
-from psfm_sim.study.results import PolicyResult, Simulation
-from psfm_sim.study.sample import Sample
-from psfm_sim.study.sensitivity import Variation
+from psfm_sim.report.text import number, servers_text, total_servers_text
 
 
 @dataclass(frozen=True)
 class _Section:
     title: str
     text: str
-    panels: list[charts.Panel]
+    panels: list[panels.Panel]
     of: int
 
 
-def render(
-    plan: Plan | None,
-    simulation: Simulation,
-    leader: PolicyResult,
-    sample: Sample,
-    paths: pd.DataFrame,
-    middle: Transient | str,
-    variations: list[Variation],
-    intervals: Intervals | None,
-    review: Review,
-) -> str:
-    """`leader` is the result that the page leads with, and `sample` its runs."""
+def render(contents: ReportContents) -> str:
+    """Return the page."""
+    plan, simulation, sample, review = contents.plan, contents.simulation, contents.sample, contents.review
+    leader, intervals, variations = simulation[contents.policy], contents.intervals, contents.sensitivity
+    paths, transient = contents.paths, contents.transient
     system = sample.system
     network, busy = system.network, sample.design.means(sample.total("busy_time"))
-    servers = [tables.servers_text(count) for count in simulation.servers.values()]
-    with chart_style():
-        diagram = charts.data_url(network_figure(network, busy, servers))
-        staffing = [charts.staffing_panel(system, busy), *charts.sensitivity_panels(variations)]
-        week = intervals and charts.data_url(week_figure(intervals))
-        demand = charts.demand_panels(system)
+    servers = [servers_text(count) for count in simulation.servers.values()]
+    with house_style():
+        diagram = panels.data_url(network_figure(network, busy, servers))
+        staffing = [panels.staffing_panel(system, busy), *panels.sensitivity_panels(variations)]
+        week = intervals and panels.data_url(week_figure(intervals))
+        demand = panels.demand_panels(system)
         sections = [
-            _Section(title, text, charts.path_panels(paths, measure, label, system), len(names))
+            _Section(title, text, panels.path_panels(paths, measure, label, system), len(names))
             for title, text, measure, label, names in (
                 ("Service level", "By the time of arrival.", "service_level", "Answered in time", network.classes),
                 ("Queues", "The fluid queue leaves out random fluctuation.", "queue", "Jobs waiting", network.classes),
@@ -66,31 +53,31 @@ def render(
         scenario=simulation.scenario,
         leader=leader,
         is_cheapest=leader is simulation.ranking[0],
-        heads=tables.total_servers_text(system),
+        heads=total_servers_text(system),
         planned=bool(plan and plan.planned),
-        fluid_cost=None if simulation.fluid_cost is None else tables.number(simulation.fluid_cost),
+        fluid_cost=None if simulation.fluid_cost is None else number(simulation.fluid_cost),
         gap=simulation.fluid_gap(leader.policy),
-        ranking=tables.ranking(simulation) if len(simulation.results) > 1 else None,
+        ranking=simulation_tables.ranking(simulation) if len(simulation.results) > 1 else None,
         answers=[
-            *(plan_tables.overview(plan) if plan else [tables.given_staffing(simulation)]),
-            tables.service_levels(simulation),
-            *tables.redials(simulation),
-            tables.costs(simulation),
-            tables.utilisation(simulation),
-            *([] if isinstance(middle, str) else [tables.gap_split(simulation, middle)]),
+            *(plan_tables.overview(plan) if plan else [simulation_tables.given_staffing(simulation)]),
+            simulation_tables.service_levels(simulation),
+            *simulation_tables.redials(simulation),
+            simulation_tables.costs(simulation),
+            simulation_tables.utilisation(simulation),
+            *([] if isinstance(transient, str) else [simulation_tables.gap_split(simulation, transient)]),
             *([plan_tables.sensitivity(variations, leader.policy)] if variations else []),
-            *tables.announcements(simulation),
+            *simulation_tables.announcements(simulation),
         ],
-        no_split=middle if isinstance(middle, str) else None,
-        advice=notes(all_advice(plan, simulation, review)),
+        no_split=transient if isinstance(transient, str) else None,
+        advice=messages(contents.notices),
         weak_spots=weak_spots.table(review, system) if review.findings else None,
         weak_headline=weak_spots.headline(review),
-        details=[tables.waits(simulation), *map(tables.classes, simulation.results)],
-        method=tables.method(simulation),
+        details=[simulation_tables.waits(simulation), *map(simulation_tables.classes, simulation.results)],
+        method=simulation_tables.method(simulation),
         diagram=diagram,
         week=week,
         assumptions=system.notes,
-        days=dated_tables.by_day(intervals) if intervals and spans_days(system) else None,
+        days=day_table.by_day(intervals) if intervals and spans_days(system) else None,
         window=_window(system),
         demand=demand,
         staffing=staffing,

@@ -9,20 +9,20 @@ from psfm_sim.model.people import people_of
 from psfm_sim.model.schema.loading import system_of
 from psfm_sim.model.staffing import Schedule
 from psfm_sim.model.system import System
+from psfm_sim.optimise.confirmation.refinement import Refinement
+from psfm_sim.optimise.erlang_match import ErlangC
+from psfm_sim.optimise.plan import StaffingPlan
 from psfm_sim.report import target_tables
-from psfm_sim.report.tables import CUT_SHORT, Table, count_text, number, servers_text
-from psfm_sim.search.confirming.refinement import Refinement
-from psfm_sim.search.matched import ErlangC
-from psfm_sim.search.plan import Plan
+from psfm_sim.report.text import CUT_SHORT, Table, count_text, number, servers_text
 from psfm_sim.study.sensitivity import Variation
 from psfm_sim.study.statistics.estimates import Estimate
-from psfm_sim.study.targets import achieved_text, target_text
+from psfm_sim.study.target_results import achieved_text, target_text
 
 _MOST_ROWS = 60
 _ABOUT_THE_SAME = 0.01  # of the wages
 
 
-def overview(plan: Plan) -> list[Table]:
+def overview(plan: StaffingPlan) -> list[Table]:
     tables, system = [_staffing(plan)], system_of(plan.scenario)
     if any(pool.people is not None for pool in system.pools.values()):
         tables.append(_people(system))
@@ -43,7 +43,7 @@ def spans_days(system: System) -> bool:
     return system.calendar.start is not None and system.horizon > 1.5 * DAY * system.minute
 
 
-def by_time(plan: Plan) -> list[Table]:
+def by_time(plan: StaffingPlan) -> list[Table]:
     """The servers of the planned pools over time, if they vary."""
     if not any(isinstance(plan.servers[pool], Schedule) for pool in plan.planned):
         return []
@@ -57,7 +57,7 @@ def by_time(plan: Plan) -> list[Table]:
     return [Table("Servers on duty", ["From", *plan.planned], rows)]
 
 
-def _hours_by_day(plan: Plan) -> Table:
+def _hours_by_day(plan: StaffingPlan) -> Table:
     system = system_of(plan.scenario)
     midnights = (
         np.arange(0, system.horizon / system.minute + DAY, DAY) - system.calendar.origin.minutes
@@ -74,7 +74,7 @@ def sensitivity(variations: list[Variation], policy: str) -> Table:
     return Table("A few servers more or fewer", ["Servers", "Cost", "Service level", "Abandonment"], rows, note)
 
 
-def _staffing(plan: Plan) -> Table:
+def _staffing(plan: StaffingPlan) -> Table:
     system, pools = system_of(plan.scenario), list(plan.servers)
     columns = {"Pool": pools, "Source": ["planned" if pool in plan.planned else "given" for pool in pools]}
     columns["Servers"] = [servers_text(servers) for servers in plan.servers.values()]
@@ -98,7 +98,7 @@ def _staffing(plan: Plan) -> Table:
     return Table("Staffing", list(columns), [list(row) for row in zip(*columns.values(), strict=True)], note, labels=2)
 
 
-def _shifts(plan: Plan) -> Table:
+def _shifts(plan: StaffingPlan) -> Table:
     system = system_of(plan.scenario)
 
     def length(time: float) -> str:
@@ -115,7 +115,7 @@ def _within(gap: float) -> str:
     return f"within {100 * gap:.0f}%" if gap >= 0.1 else f"within {100 * max(gap, 1e-6):.2g}%"
 
 
-def _refinement(plan: Plan, found: Refinement) -> Table:
+def _refinement(plan: StaffingPlan, found: Refinement) -> Table:
     columns = {"Simulated cost": [f"{found.start_cost}", f"{found.cost}"]}
     if found.start_smoothing_cost or plan.smoothing_cost:
         columns["Smoothing"] = [number(found.start_smoothing_cost), number(plan.smoothing_cost)]
@@ -151,7 +151,7 @@ def _people(system: System) -> Table:
     return Table("People", ["Pool", "Has", "Needs", "Paid hours"], rows, note)
 
 
-def _beside_erlang_c(plan: Plan, rival: ErlangC) -> Table:
+def _beside_erlang_c(plan: StaffingPlan, rival: ErlangC) -> Table:
     rows = [["This plan", f"{plan.total_heads:,}", number(plan.wages)]]
     note = "No scaling of Erlang C was found to meet the same targets, so no saving is claimed."
     if rival.matched_wages is not None and rival.matched_target:
@@ -168,7 +168,7 @@ def _beside_erlang_c(plan: Plan, rival: ErlangC) -> Table:
     return Table("Beside Erlang C", ["", "Heads", "Wages"], rows, note)
 
 
-def against_erlang_c(plan: Plan, matched_wages: float) -> str:
+def against_erlang_c(plan: StaffingPlan, matched_wages: float) -> str:
     """Return a sentence that claims a saving only for a confirmed plan, and only beyond the scaling's precision."""
     rival = f"Erlang C, scaled to meet the same targets, would pay {number(matched_wages)}"
     share = plan.wages / matched_wages - 1 if matched_wages else math.inf

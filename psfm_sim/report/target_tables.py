@@ -5,10 +5,10 @@ from typing import Any
 
 from psfm_sim.model.schema.loading import system_of
 from psfm_sim.model.system import System
-from psfm_sim.report.tables import Table, number
-from psfm_sim.search.confirming.refinement import Refinement
-from psfm_sim.search.plan import Plan
-from psfm_sim.study.targets import TargetResult, that_count
+from psfm_sim.optimise.confirmation.refinement import Refinement
+from psfm_sim.optimise.plan import StaffingPlan
+from psfm_sim.report.text import Table, number
+from psfm_sim.study.target_results import TargetResult, that_count
 
 _MOST_TARGETS, _MOST_RULES = 20, 60  # rows
 _MEASURES = {"service_level": "service level", "abandonment": "lost", "mean_wait": "mean wait"}
@@ -37,7 +37,7 @@ def targets(found: Refinement, system: System) -> Table:
     return Table("Targets", list(columns), rows, _on_targets(found, system), labels=3)
 
 
-def routing(plan: Plan) -> Table:
+def routing(plan: StaffingPlan) -> Table:
     """The tuned policy: its rule, or if it has none that a table can hold, its options."""
     system = system_of(plan.scenario)
     assert system.policy

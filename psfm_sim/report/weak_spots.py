@@ -1,8 +1,8 @@
 """The weak spots of a staffed scenario, as text."""
 
 from psfm_sim.model.system import System
-from psfm_sim.report.tables import Table
-from psfm_sim.search.handover.review import Review, callers_text
+from psfm_sim.optimise.plan_review import Review, callers_text
+from psfm_sim.report.text import Table
 
 _MOST_ROWS = 8
 
@@ -28,7 +28,7 @@ def table(review: Review, system: System) -> Table:
             f"{found.spot.service_level:%}",
             f"{found.target:.0%}",
         ]
-        for found, remedy in review.findings[:_MOST_ROWS]
+        for found, remedy, _ in review.findings[:_MOST_ROWS]
     ]
     header = ["Class", "When", "Cause and remedy", "Callers", "Not in time", "Service level", "Target"]
     more = len(review.findings) - len(rows)

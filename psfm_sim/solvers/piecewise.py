@@ -3,13 +3,12 @@
 The LP may mix any vertices of a curve, which gives its convex hull. The true optimum mixes two neighbours at most.
 """
 
-import logging
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from psfm_sim.common.arrays import Floats, Ints, Records, product
 from psfm_sim.common.errors import InputError
+from psfm_sim.common.notices import Notice
 from psfm_sim.solvers import branching
 from psfm_sim.solvers.branching import Curves
 from psfm_sim.solvers.highs import Programme
@@ -91,7 +90,7 @@ class Piecewise:
     def _warn_once(self, message: str, figure: float) -> None:
         if message not in self._said:
             self._said.add(message)
-            logging.getLogger("psfm_sim").warning(f"warning: {message}", figure)
+            Notice("hard_problem", message % figure, "warning", value=figure).log()
 
 
 def _choose_a_segment(programme: Programme, columns: Ints, vertices: Records, most_flow: float) -> Ints:

@@ -9,19 +9,20 @@ import numpy as np
 
 from psfm_sim.common.arrays import Floats
 from psfm_sim.common.errors import InputError, suggest
+from psfm_sim.common.notices import Notice, ranked
 from psfm_sim.engines.replication import demand_path
 from psfm_sim.engines.tally import OUTCOMES
 from psfm_sim.fluid.prediction import path_costs
+from psfm_sim.model.notices import nobody_on_duty, part_heads, past_the_horizon
 from psfm_sim.model.people import too_few_people
-from psfm_sim.model.remarks import Advice, nobody_on_duty, part_heads, past_the_horizon, ranked
 from psfm_sim.model.schema.scenario import Scenario
 from psfm_sim.model.staffing import Schedule, plain_servers
 from psfm_sim.study import frames
-from psfm_sim.study.caveats import caveats
-from psfm_sim.study.constraints import missed_targets
+from psfm_sim.study.notices import simulation_notices
 from psfm_sim.study.sample import Sample
 from psfm_sim.study.statistics.estimates import Estimate, Share
 from psfm_sim.study.statistics.percentiles import PERCENTS, WaitTable
+from psfm_sim.study.target_checks import missed_targets
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -86,7 +87,7 @@ class PolicyResult:
     _sample: Sample = field(repr=False)
 
     @cached_property
-    def advice(self) -> tuple[Advice, ...]:
+    def notices(self) -> tuple[Notice, ...]:
         """What these figures depend on, such as the horizon or overtime, and any targets that they miss."""
         sample = self._sample
         advice = (
@@ -95,9 +96,14 @@ class PolicyResult:
             *past_the_horizon(sample.system),
             *nobody_on_duty(sample.system),
             *part_heads(sample.system),
-            *caveats(sample),
+            *simulation_notices(sample),
         )
         return ranked(advice)
+
+    @property
+    def advice(self) -> tuple[Notice, ...]:
+        """The same as `notices`."""
+        return self.notices
 
     def to_dict(self) -> dict[str, Any]:
         names = "policy", "engine", "jobs", "seconds", "cost", "operating_cost", "costs", "overall", "classes"
@@ -105,7 +111,7 @@ class PolicyResult:
             pool: {"utilisation": utilisation, "overtime": self.overtime[pool]}
             for pool, utilisation in self.utilisation.items()
         }
-        advice = [vars(advice) for advice in self.advice]
+        advice = [advice.to_dict() for advice in self.advice]
         return _plain({name: getattr(self, name) for name in names} | {"pools": pools, "advice": advice})
 
 

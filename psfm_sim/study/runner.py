@@ -1,28 +1,30 @@
 """Running replications here, on other cores or on a cluster. The tallies are the same wherever they are made."""
 
 import math
+import threading
 import time
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
 from dataclasses import replace
-from numbers import Integral
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
-from psfm_sim.common.errors import InputError, SimulationError
-from psfm_sim.engines.choice import run_replication, warm_up
+from psfm_sim.common.errors import InputError, SimulationError, bad_option
+from psfm_sim.common.option_checks import between, check_option
+from psfm_sim.common.options import Option
+from psfm_sim.common.progress import checkpoint
 from psfm_sim.engines.replication import Experiment
+from psfm_sim.engines.selection import run_replication, warm_up
 from psfm_sim.engines.tally import Tally
+from psfm_sim.study.executors import DaskCluster, Executor, LocalProcesses, available_cores
 from psfm_sim.study.sample import Sample
-from psfm_sim.study.statistics.intervals import scout_ranks
-from psfm_sim.study.workers import Cluster, Processes, Workers, available_cores
+from psfm_sim.study.statistics.intervals import tail_ranks
 
-_MOST_WORKERS = 1024
+_Count = Annotated[int, between(1, 1024)]
 # Below these times, starting workers, or sending work to those that have started, would cost more than it saves.
 _SECONDS_TO_START = 4.0
 _SECONDS_TO_SHARE = 0.1
 _PILOT_SECONDS = 0.02
 _CHUNK_SECONDS = 0.25
-_FIRST_SCOUT = 10**12  # scouts have customers of their own
+_FIRST_TAIL_RUN = 10**12  # scouts have customers of their own
 _FASTEST = {"compiled": 3e7, "simpy": 3e5}  # jobs a second that no machine is likely to beat
 
 
@@ -31,8 +33,8 @@ class Batch(NamedTuple):
     seconds: float
 
 
-class Runner(ExitStack):
-    """Runs experiments. Use it in a `with` block, at the end of which its workers stop.
+class Runner:
+    """Runs experiments, and starts workers when they are first needed. Several threads may share it.
 
     Args:
         workers: How many processes to use. By default every core, once the work proves long enough to repay that.
@@ -40,15 +42,23 @@ class Runner(ExitStack):
     """
 
     def __init__(self, workers: int | None = None, cluster: str | None = None) -> None:
-        super().__init__()
-        if workers is not None and not (isinstance(workers, Integral) and 1 <= workers <= _MOST_WORKERS):
-            raise InputError(f"workers must be a whole number from 1 to {_MOST_WORKERS:,}, not {workers!r}")
+        check_option("workers", workers, _Count | None)
         if workers is not None and cluster is not None:
-            raise InputError("give --workers or --cluster, not both; a cluster uses all of its own workers")
+            both = Option("workers"), Option("cluster")
+            message = f"give {both[0]} or {both[1]}, not both; a cluster uses all of its own workers"
+            raise InputError(message, topic="option", remedies=both)
         self._automatic = workers is None and cluster is None
         self._count = int(workers or available_cores())
-        self._workers: Workers | None = None if cluster is None else self.enter_context(Cluster(cluster))
+        self._executor: Executor | None = None if cluster is None else DaskCluster(cluster)
+        self._lock, self._is_closed = threading.Lock(), False
         self._seconds_alone = 0.0
+
+    def close(self) -> None:
+        """Stop any workers."""
+        with self._lock:
+            executor, self._executor, self._is_closed = self._executor, None, True
+        if executor:
+            executor.close()
 
     def replicate(
         self, experiment: Experiment, numbers: range, advance: Callable[[float], None] = lambda _: None
@@ -60,15 +70,15 @@ class Runner(ExitStack):
 
     def sample(self, experiment: Experiment, tallies: Sequence[Tally]) -> Sample:
         """Of replications that have been run, with the scouts that their intervals need."""
-        system, scouts = experiment.system, list[Tally]()
-        for place, rank in enumerate([] if system.demand.is_certain else scout_ranks(len(tallies))):
-            number = _FIRST_SCOUT + tallies[0].number + place
-            scout = replace(experiment, rank=rank, trace=False)
+        system, tail_runs = experiment.system, list[Tally]()
+        for place, rank in enumerate([] if system.demand.is_certain else tail_ranks(len(tallies))):
+            number = _FIRST_TAIL_RUN + tallies[0].number + place
+            tail_run = replace(experiment, rank=rank, trace=False)
             try:
-                scouts += self.replicate_each([scout], range(number, number + 1))[0]
+                tail_runs += self.replicate_each([tail_run], range(number, number + 1))[0]
             except SimulationError:  # this day is beyond the limits, so the last that was not stands in for it
-                scouts.append(scouts[-1] if scouts else max(tallies, key=lambda tally: tally.rank))
-        return Sample.collect(system, tallies, scouts)
+                tail_runs.append(tail_runs[-1] if tail_runs else max(tallies, key=lambda tally: tally.rank))
+        return Sample.collect(system, tallies, tail_runs)
 
     def replicate_each(
         self, experiments: Sequence[Experiment], numbers: range, advance: Callable[[float], None] = lambda _: None
@@ -83,24 +93,32 @@ class Runner(ExitStack):
         while len(tallies) < total and not self._worth_sharing(total - len(tallies), each):
             tallies.append(run_replication(experiments[len(tallies) // count], numbers[len(tallies) % count]))
             advance(1)
+            checkpoint()
             if (spent := time.perf_counter() - began) > _PILOT_SECONDS:
                 each = spent / len(tallies)
         self._seconds_alone += time.perf_counter() - began
         if remaining := total - len(tallies):
-            self._workers = self._workers or self.enter_context(Processes(self._count))
-            size = math.ceil(min(_CHUNK_SECONDS / max(each, 1e-3), remaining / (4 * self._workers.count)))
+            executor = self._started()
+            size = math.ceil(min(_CHUNK_SECONDS / max(each, 1e-3), remaining / (4 * executor.count)))
             chunks = [
                 (experiment, numbers[first : first + size])
                 for place, experiment in enumerate(experiments)
                 for first in range(max(len(tallies) - place * count, 0), count, size)
             ]
-            tallies += self._workers.run(chunks, advance)
+            tallies += executor.run(chunks, advance)
         return [tallies[first : first + count] for first in range(0, total, count)]
+
+    def _started(self) -> Executor:
+        with self._lock:
+            if self._is_closed:
+                raise bad_option("workers", "is a pool that has been closed; make a new one")
+            self._executor = self._executor or LocalProcesses(self._count)
+            return self._executor
 
     def _worth_sharing(self, remaining: int, each: float) -> bool:
         if not self._automatic:
-            return self._workers is not None or self._count > 1
+            return self._executor is not None or self._count > 1
         if self._count == 1 or remaining == 1 or remaining * each < _SECONDS_TO_SHARE:
             return False
         # Many short experiments in a row, as in a search, repay the start as one long one does.
-        return self._workers is not None or max(remaining * each, self._seconds_alone) > _SECONDS_TO_START
+        return self._executor is not None or max(remaining * each, self._seconds_alone) > _SECONDS_TO_START

@@ -8,7 +8,7 @@ import numpy as np
 
 from psfm_sim.common.arrays import Floats, Ints, product
 from psfm_sim.engines.tally import Tally
-from psfm_sim.engines.waits import WaitCounts
+from psfm_sim.engines.wait_histogram import WaitCounts
 from psfm_sim.model.network import Network
 from psfm_sim.model.shifts import wage_rates
 from psfm_sim.model.system import System
@@ -44,15 +44,15 @@ class Sample:
     waits: tuple[WaitCounts, ...] = ()
 
     @classmethod
-    def collect(cls, system: System, tallies: Sequence[Tally], scouts: Sequence[Tally] = ()) -> Self:
+    def collect(cls, system: System, tallies: Sequence[Tally], tail_runs: Sequence[Tally] = ()) -> Self:
         ranks = None if system.demand.is_certain else np.array([tally.rank for tally in tallies])
-        totals = _totals(system, [*tallies, *scouts])
+        totals = _totals(system, [*tallies, *tail_runs])
         first = int(system.warm_up > 0)
         end = totals["length"].shape[1] - (not system.drain)
         measured = {name: values[:, first:end] for name, values in totals.items()}
         follow_up = {name: values[:, end:] for name, values in totals.items()}
-        days = tuple((tally.number, tally.rank) for tally in (*tallies, *scouts))
-        waits = tuple(tally.waits for tally in (*tallies, *scouts) if tally.waits is not None)
+        days = tuple((tally.number, tally.rank) for tally in (*tallies, *tail_runs))
+        waits = tuple(tally.waits for tally in (*tallies, *tail_runs) if tally.waits is not None)
         return cls(system, Design(len(tallies), ranks), days, measured, follow_up, waits)
 
     @property

@@ -10,9 +10,9 @@ from psfm_sim.common.errors import SimulationError
 from psfm_sim.engines.replication import Experiment
 from psfm_sim.model.shifts import wages
 from psfm_sim.model.system import System
+from psfm_sim.study.request import period_edges
 from psfm_sim.study.runner import Runner
 from psfm_sim.study.sample import Sample
-from psfm_sim.study.simulation import period_edges
 from psfm_sim.study.statistics.estimates import Estimate
 
 _MOST_REPLICATIONS = 30

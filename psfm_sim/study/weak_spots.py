@@ -7,13 +7,14 @@ from typing import Any, Literal
 import numpy as np
 
 from psfm_sim.common.arrays import Flags, Floats, Ints
+from psfm_sim.common.notices import Notice
+from psfm_sim.common.options import Option
 from psfm_sim.model.coverage import can_serve
-from psfm_sim.model.remarks import Advice
 from psfm_sim.model.system import System
-from psfm_sim.study.caveats import typical_service
-from psfm_sim.study.constraints import only_redials
+from psfm_sim.study.notices import typical_service
 from psfm_sim.study.sample import Sample
 from psfm_sim.study.statistics.estimates import Estimate, Share
+from psfm_sim.study.target_checks import only_redials
 
 SHORTFALL = 0.3  # below a class's target, beyond which a stretch is a weak spot
 _MUCH_IDLE = 0.1  # of the jobs
@@ -137,7 +138,7 @@ def leaves_servers_idle(sample: Sample, classes: Flags) -> bool:
     return bool(met_one_idle > _MUCH_IDLE * counted.sum() and answered.sum() < met_one_idle / 2)
 
 
-def high_occupancy(sample: Sample, edges: Floats) -> Iterator[Advice]:
+def high_occupancy(sample: Sample, edges: Floats) -> Iterator[Notice]:
     """The longest stretch in which a pool stays over 90% busy, if that is two hours or more, or the whole run."""
     system, design = sample.system, sample.design
     busy, at_work = (part[:, : len(edges) - 1] for part in sample.occupancy())
@@ -156,9 +157,10 @@ def high_occupancy(sample: Sample, edges: Floats) -> Iterator[Advice]:
     occupancy = Share(**vars(design.ratio(*(part[:, first:last, pool].sum(axis=1) for part in (busy, at_work)))))
     more = len(stretches) - 1
     others = f" There {'is one more such stretch' if more == 1 else f'are {more:,} more such stretches'}." * bool(more)
+    remedies = Option("max_occupancy", adjusts=True), Option("each_interval", True, adjusts=True)
     message = (
         f"Occupancy stays above 90% in pool {system.network.pools[pool]!r} {system.span(edges[first], edges[last])}: "
-        f"it is {occupancy:%}.{others} Few people can keep that up. --max-occupancy caps it, and with --each-interval "
+        f"it is {occupancy:%}.{others} Few people can keep that up. {remedies[0]} caps it, and with {remedies[1]} "
         "does so in every interval."
     )
-    yield Advice("high_occupancy", occupancy.mean, _HIGH_OCCUPANCY, message)
+    yield Notice("high_occupancy", message, "warning", value=occupancy.mean, limit=_HIGH_OCCUPANCY, remedies=remedies)

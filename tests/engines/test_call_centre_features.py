@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from psfm_sim import Directive, InputError, Policy, PolicyError, SimulationError, make_env, simulate
 from psfm_sim.control.lookup import policy_names
-from psfm_sim.engines.instants import has_reached, snapped, ticks_per_unit
+from psfm_sim.engines.exact_times import has_reached, snapped, ticks_per_unit
 
 from support import assert_agrees
 from support.build import Constant, fixed, on_both_engines, one_pool, trace_of, traced

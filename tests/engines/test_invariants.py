@@ -6,9 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from psfm_sim import simulate
+from psfm_sim.control.labels import label_policies
 from psfm_sim.model.schema.loading import system_of
+from psfm_sim.study.request import Request, run_request
 from psfm_sim.study.runner import Runner
-from psfm_sim.study.simulation import Request, label_policies, run_request
 
 from support.strategies import HORIZON, Whimsical, random_network, seeds
 

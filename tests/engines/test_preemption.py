@@ -9,7 +9,7 @@ from scipy.optimize import linprog
 from psfm_sim import Directive, Setting, load_policy, load_scenario, plan
 from psfm_sim.control.policy import Observation
 from psfm_sim.control.rules import Rules
-from psfm_sim.engines.compiled.preemption.records import AFRESH, REPAIRED, following, new_preemption
+from psfm_sim.engines.compiled.preemption.records import REBUILT, REPAIRED, following, new_preemption
 from psfm_sim.engines.matching import best_allocations
 
 from support.paths import assert_same_path
@@ -59,7 +59,7 @@ def test_the_bundled_rules_are_repaired_on_a_call_centre(name):
 
 @pytest.mark.parametrize("field", [{"reserve": 1}, {"shortfall_weight": 1}, {"queue_weight": -1}, {"wait_weight": -1}])
 def test_other_directives_are_built_afresh(field):
-    assert method_for(Directive(**field), load_scenario("discretionary-routing").network) == AFRESH
+    assert method_for(Directive(**field), load_scenario("discretionary-routing").network) == REBUILT
 
 
 @settings(max_examples=60)

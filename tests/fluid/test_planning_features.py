@@ -159,7 +159,7 @@ def test_weights_sets_and_tunes_overflow():
         .min()
     )
     assert (visits["help"], visits["b"]) == (pytest.approx(0.25), 0)
-    assert "min_wait" in [knob.option for knob in load_policy("weights").tunables(scenario.network)]
+    assert "min_wait" in [tunable.option for tunable in load_policy("weights").tunables(scenario.network)]
     timed = scenario.replace(activities={"help": {"min_wait": 0.1}}).network
     assert [(k.key, k.least) for k in load_policy("weights").tunables(timed) if k.option == "min_wait"] == [
         ("help", 0.1)

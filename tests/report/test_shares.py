@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from psfm_sim import plan, run
+from psfm_sim.api.run import contents_of
 
 from support.build import fixed, one_pool, steps
 from support.strategies import random_network, seeds, with_call_centre_features, with_shrinkage
@@ -18,7 +19,7 @@ SHARES = ("service_level", "abandonment", "lost", "callers_lost", "occupancy", "
 
 def shares_in(report):
     """The name and the values of every share, in every table."""
-    simulation, intervals = report.simulation, report._intervals  # noqa: SLF001 - these are the workbook's sheets
+    simulation, intervals = report.simulation, contents_of(report).intervals  # the workbook's sheets
     tables = [simulation.class_table(), simulation.pool_table(), report.interval_table()]
     for table in [*tables, intervals.by_class(), intervals.by_pool(), intervals.by_day().overall]:
         yield from ((name, table[name]) for name in SHARES if name in table)

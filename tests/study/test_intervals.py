@@ -6,8 +6,8 @@ from hypothesis import given
 from scipy import stats
 
 from psfm_sim import Estimate, simulate
-from psfm_sim.model.demand.ranks import rank_of, whole_sets
-from psfm_sim.study.statistics.intervals import Design, mean_of, scout_ranks
+from psfm_sim.model.demand.stratification import rank_of, whole_sets
+from psfm_sim.study.statistics.intervals import Design, mean_of, tail_ranks
 
 from support.build import one_pool
 from support.strategies import seeds
@@ -47,7 +47,7 @@ def test_stratified_days_cover_a_cost_that_lies_in_the_tail(count):
     covered, random = 0, np.random.default_rng(0)
     for seed in range(600):
         ranks = np.array([rank_of(seed, number) for number in range(count)])
-        excess = np.maximum(stats.norm.ppf([*ranks, *scout_ranks(count)]) - 1.5, 0)
+        excess = np.maximum(stats.norm.ppf([*ranks, *tail_ranks(count)]) - 1.5, 0)
         estimate = Design(count, ranks).mean(excess * random.gamma(25, 1 / 25, len(excess)))
         covered += estimate.low < truth < estimate.high
     assert covered / 600 > 0.93

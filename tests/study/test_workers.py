@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 from psfm_sim import InputError, PolicyError, SimulationError, simulate
-from psfm_sim.study import workers
+from psfm_sim.study import executors
 
 from support.strategies import random_network
 
@@ -84,14 +84,14 @@ def test_a_failure_in_a_worker_is_reported(plugin, mode, kind, message):
 def test_a_cluster_without_workers_is_reported(monkeypatch):
     from distributed import LocalCluster
 
-    monkeypatch.setattr(workers, "_WAIT_FOR_WORKERS_SECONDS", 0.2)
+    monkeypatch.setattr(executors, "_WAIT_FOR_WORKERS_SECONDS", 0.2)
     empty = LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None)
     with empty, pytest.raises(SimulationError, match="has no workers"):
         traces("fcfs", cluster=empty.scheduler_address)
 
 
 def test_an_address_where_no_scheduler_listens_is_reported(monkeypatch):
-    monkeypatch.setattr(workers, "_CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr(executors, "_CONNECT_SECONDS", 0.3)
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))
         with pytest.raises(InputError, match="no Dask scheduler answers"):

@@ -7,10 +7,11 @@ import pandas as pd
 import pytest
 
 from psfm_sim import SimulationError
+from psfm_sim.control.labels import label_policies
 from psfm_sim.fluid.staffing.fluid_plan import staffed
 from psfm_sim.model.schema.loading import system_of
+from psfm_sim.study.request import Request, run_request
 from psfm_sim.study.runner import Runner
-from psfm_sim.study.simulation import Request, label_policies, run_request
 
 
 def outcome(scenario, policy, engine, **options):

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from psfm_sim.data.fitting.laws import FittedLaw
+from psfm_sim.data.fitting.distributions import FittedDistribution
 from psfm_sim.data.fitting.service import pool_speeds, service_law
 from psfm_sim.data.fitting.skills import Pools
 from psfm_sim.data.options import FitOptions
@@ -30,7 +30,7 @@ class ClassFit:
     mean_service_seconds: float
     mean_patience_seconds: float
     assumed: tuple[str, ...]
-    _law: FittedLaw
+    _law: FittedDistribution
     redials: int = 0
     redial_chance: float | None = None
     mean_redial_seconds: float | None = None
@@ -44,19 +44,19 @@ class ClassFit:
 class Way(NamedTuple):
     job_class: int
     pool: int
-    law: FittedLaw  # in minutes
+    law: FittedDistribution  # in minutes
     routes: dict[str, float]
 
 
 class Estimated(NamedTuple):
     figures: ClassFit
-    service: FittedLaw
+    service: FittedDistribution
 
 
 def estimate_class(rows: pd.DataFrame, options: FitOptions, patient: bool) -> Estimated:
     assumed = []
     if options.handling_time or not (law := service_law(rows)):
-        law = FittedLaw.from_mean((options.handling_time or _HANDLING_SECONDS) / 60)
+        law = FittedDistribution.from_mean((options.handling_time or _HANDLING_SECONDS) / 60)
         assumed += [] if options.handling_time else ["handling_time"]
     if not (patience := options.patience or _patience(rows)):
         # Jobs that wait longer than callers would, and of which none gives up, are no callers.
@@ -69,12 +69,12 @@ def estimate_class(rows: pd.DataFrame, options: FitOptions, patient: bool) -> Es
     return Estimated(ClassFit(arrivals, visits, abandoned, *means, tuple(assumed), law), law)
 
 
-def with_redials(found: ClassFit, rows: pd.DataFrame, chance: float, after: FittedLaw) -> ClassFit:
+def with_redials(found: ClassFit, rows: pd.DataFrame, chance: float, after: FittedDistribution) -> ClassFit:
     redials = round(float((rows["count"] - rows["fresh"]).sum()))
     return replace(found, redials=redials, redial_chance=chance, mean_redial_seconds=round(60 * after.mean, 6))
 
 
-def activities(rows: pd.DataFrame, whole: FittedLaw, pools: Pools, index: int, timed: bool) -> list[Way]:
+def activities(rows: pd.DataFrame, whole: FittedDistribution, pools: Pools, index: int, timed: bool) -> list[Way]:
     """Each pool has its own speed if the log `timed` the class, and its own law and routing if it served enough."""
     ways, skilled = [], np.flatnonzero(pools.skills[:, index]).tolist()
     speeds = pool_speeds(rows, pools.people) if timed and len(skilled) > 1 else {}

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from psfm_sim.common.arrays import Floats
-from psfm_sim.data.fitting import denoise, headcount, writing
-from psfm_sim.data.fitting.doubts import doubts, unlike_weekdays
+from psfm_sim.data.fitting import denoise, pool_limits, scenario_file
+from psfm_sim.data.fitting.distributions import fit_distribution
 from psfm_sim.data.fitting.estimates import ClassFit, Way, activities, estimate_class, with_redials
-from psfm_sim.data.fitting.laws import fit_law
+from psfm_sim.data.fitting.notices import doubts, unlike_weekdays
 from psfm_sim.data.fitting.service import runaway_from
 from psfm_sim.data.fitting.skills import Pools, find_pools, one_pool
 from psfm_sim.data.history.history import Grid, History
@@ -50,14 +50,14 @@ class FittedNetwork(NamedTuple):
     history: History
     pools: Pools
     classes: dict[str, ClassFit]
-    text: writing.NetworkText
+    text: scenario_file.NetworkText
     notes: list[str]
 
 
 def fit_model(history: History, grid: Grid) -> Model:
     rates = denoise.rates(grid)
     history, pools, classes, network, notes = fit_network(history, grid, rates)
-    text = writing.scenario_text(history, grid, rates, network)
+    text = scenario_file.scenario_text(history, grid, rates, network)
     scenario = Scenario(tomllib.loads(text), source="the fitted scenario")
     notes += unlike_weekdays(grid)
     return Model(history, grid, pools, classes, scenario, text, list(network.assumed.values()), notes)
@@ -70,7 +70,7 @@ def fit_network(history: History, grid: Grid, rates: Floats, has_targets: bool =
     pools = find_pools(rows, history.classes) if options.pools == "auto" else one_pool(rows, len(history.classes))
     figures = rows[rows.columns.intersection(_ESTIMATED_FROM)].assign(pool=pools.of_row)
     classes, ways, job_class = {}, list[Way](), rows["job_class"].cat.codes.to_numpy()
-    after = history.redials and fit_law(history.redials.delays / 60)
+    after = history.redials and fit_distribution(history.redials.delays / 60)
     in_order = np.split(
         np.argsort(job_class, kind="stable"), np.bincount(job_class, minlength=len(history.classes)).cumsum()
     )
@@ -84,10 +84,10 @@ def fit_network(history: History, grid: Grid, rates: Floats, has_targets: bool =
     most: list[int | None] = [None] * len(pools.names)
     if options.headcount == "log" and any(pools.people):
         never_lost = [math.isinf(found.mean_patience_seconds) for found in classes.values()]
-        peaks = headcount.flows(60 * rates.reshape(-1, len(classes)), ways, history.classes)
-        most = headcount.most_servers(pools, ways, peaks * never_lost)
+        peaks = pool_limits.flows(60 * rates.reshape(-1, len(classes)), ways, history.classes)
+        most = pool_limits.most_servers(pools, ways, peaks * never_lost)
         notes.append(_note_on_headcount(pools, most))
-    text = writing.NetworkText(options, classes, pools, ways, most, has_targets, after)
+    text = scenario_file.NetworkText(options, classes, pools, ways, most, has_targets, after)
     return FittedNetwork(history, pools, classes, text, notes + doubts(history, grid, classes))
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from psfm_sim.common.arrays import Floats
-from psfm_sim.data.fitting.laws import FittedLaw, fit_law
+from psfm_sim.data.fitting.distributions import FittedDistribution, fit_distribution
 
 _FAR = 10  # times the next longest
 _USUAL_SPREAD = 0.2  # between the speeds of agents, and of pools, until the log shows its own
@@ -26,15 +26,17 @@ def runaway_from(seconds: Floats) -> float:
     return float(top[breaks[0] + 1]) if len(breaks) else np.inf
 
 
-def service_law(rows: pd.DataFrame, scale: float = 1) -> FittedLaw | None:
+def service_law(rows: pd.DataFrame, scale: float = 1) -> FittedDistribution | None:
     """In minutes."""
     minutes = rows["service"].to_numpy() * (scale / 60)
     known = minutes > 1e-6
     if "served" not in rows:
-        return fit_law(minutes[known]) if known.any() else None
+        return fit_distribution(minutes[known]) if known.any() else None
     weights = rows["served"].to_numpy()
     known &= weights > 0
-    return FittedLaw.from_mean(float(np.average(minutes[known], weights=weights[known]))) if known.any() else None
+    return (
+        FittedDistribution.from_mean(float(np.average(minutes[known], weights=weights[known]))) if known.any() else None
+    )
 
 
 def pool_speeds(rows: pd.DataFrame, people: list[int | None]) -> dict[int, float]:

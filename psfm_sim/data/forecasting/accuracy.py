@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from psfm_sim.common.arrays import Floats
-from psfm_sim.data.forecasting.forecaster import Diary, Forecaster
+from psfm_sim.data.forecasting.forecaster import Forecaster, UserCalendar
 from psfm_sim.data.history.calendar import weekday_of
 from psfm_sim.data.history.history import Grid
 
@@ -30,20 +30,20 @@ class Accuracy:
     coverage: float
 
 
-def past_accuracy(grid: Grid, diary: Diary, ahead: int) -> list[Accuracy]:
+def past_accuracy(grid: Grid, user_calendar: UserCalendar, ahead: int) -> list[Accuracy]:
     """The model is fitted before the first of the days, and then sees each in turn. Odd days are not spared."""
     tested, ahead = min(len(grid.days) // 3, _MOST_TESTED), min(ahead, _FURTHEST)
     if tested < _FEWEST_TESTED or not grid.counts[:-tested].any():
         return []
-    forecaster = Forecaster.fitted(grid.on(np.s_[:-tested]), diary, grid.days[-1])
+    forecaster = Forecaster.fitted(grid.on(np.s_[:-tested]), user_calendar, grid.days[-1])
     later = grid.on(np.s_[-tested:])
     later = later.on(forecaster.is_open(later.days) | later.counts.any(axis=(1, 2)))
     sums = {lead: np.zeros(5) for lead in (1, ahead)}
     for first, day in enumerate(later.days):
         since, coming = later.on(np.s_[:first]), later.on((later.days >= day) & (later.days < day + ahead))
-        since = since.on(forecaster.model.almanac.kind_of(since.days) >= 0)
+        since = since.on(forecaster.model.features.kind_of(since.days) >= 0)
         outlook, known = forecaster.outlook(coming.days, since=since), forecaster.past.followed_by(since)
-        rival = np.array([weekday_means(known, diary, each) for each in coming.days])
+        rival = np.array([weekday_means(known, user_calendar, each) for each in coming.days])
         rival *= forecaster.is_open(coming.days)[:, None, None]
         (low, high), counts, whole = outlook.band(), coming.counts, np.isclose(coming.seen, 1)
         inside, live = (low <= counts) & (counts <= high), outlook.mean > 0
@@ -57,8 +57,8 @@ def past_accuracy(grid: Grid, diary: Diary, ahead: int) -> list[Accuracy]:
     ]
 
 
-def weekday_means(past: Grid, diary: Diary, day: int) -> Floats:
+def weekday_means(past: Grid, user_calendar: UserCalendar, day: int) -> Floats:
     """What a careful spreadsheet would forecast: the mean of that weekday, without holidays, or else of all days."""
-    alike = (weekday_of(past.days) == weekday_of(np.array(day))) & ~np.isin(past.days, list(diary.holidays))
+    alike = (weekday_of(past.days) == weekday_of(np.array(day))) & ~np.isin(past.days, list(user_calendar.holidays))
     own = past.on(alike | ~alike.any())
     return own.counts.sum(axis=0) / np.maximum(own.seen.sum(axis=0), 1e-9)

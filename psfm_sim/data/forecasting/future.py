@@ -9,12 +9,12 @@ import numpy as np
 from psfm_sim.common import limits
 from psfm_sim.common.arrays import Flags, Floats, Ints
 from psfm_sim.common.errors import InputError
-from psfm_sim.data.forecasting.forecaster import Diary, Forecaster
-from psfm_sim.data.forecasting.outlook import Outlook, Today
+from psfm_sim.data.forecasting.forecaster import Forecaster, UserCalendar
+from psfm_sim.data.forecasting.predictive import PredictiveDistribution, Today
 from psfm_sim.data.history.calendar import weekday_of
 from psfm_sim.data.history.history import Grid, History
 from psfm_sim.data.tables.stamps import DAY
-from psfm_sim.model.demand.counts import band
+from psfm_sim.model.demand.count_band import band
 
 _MISSED = 8  # arrivals that the rest of a log's last day would have had, for it to count as cut short
 _PAIRS, _FEWEST_PAIRS = 25, 5  # of paths
@@ -32,12 +32,12 @@ class Future:
     days: Ints
     today: Today | None
     forecaster: Forecaster
-    outlook: Outlook
+    outlook: PredictiveDistribution
     leaves_rows_out: bool
     scale: float
 
     @classmethod
-    def of(cls, history: History, days: Ints, diary: Diary, scale: float) -> Self:
+    def of(cls, history: History, days: Ints, user_calendar: UserCalendar, scale: float) -> Self:
         last = history.rows["day"].max()
         if lacks := history.files[0].lacks & {"date", "year"}:
             mend = "give --year" if "date" not in lacks else "name their column with --column date=NAME"
@@ -51,7 +51,7 @@ class Future:
         grid = grid.on(grid.days < days[0])
         cells = len(days) * grid.counts[0].size
         limits.refuse_above(limits.FORECAST_CELLS, cells, "intervals × classes", "lower --days, or raise --interval")
-        forecaster = Forecaster.fitted(grid, diary, days[-1])
+        forecaster = Forecaster.fitted(grid, user_calendar, days[-1])
         leaves_rows_out = bool(last >= days[0] and not is_begun)
         return cls(history, grid, days, today, forecaster, forecaster.outlook(days, today), leaves_rows_out, scale)
 

@@ -8,8 +8,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from psfm_sim.common.arrays import Floats, Ints
-from psfm_sim.data.forecasting.almanac import EFFECTS, Almanac
-from psfm_sim.data.forecasting.process import Belief, Process
+from psfm_sim.data.forecasting.calendar_features import EFFECTS, CalendarFeatures
+from psfm_sim.data.forecasting.gaussian_process import Belief, Process
 from psfm_sim.data.forecasting.profiles import Profiles
 from psfm_sim.data.forecasting.scores import Factors, Scores, scores_of
 from psfm_sim.data.history.history import Grid
@@ -45,7 +45,7 @@ class Model:
         correlation: Between the surprises in the longest waves of the first factor.
     """
 
-    almanac: Almanac
+    features: CalendarFeatures
     profiles: Profiles
     factors: Factors
     processes: list[tuple[Group, Process]]
@@ -53,9 +53,9 @@ class Model:
     correlation: Floats
 
     @classmethod
-    def fitted(cls, grid: Grid, almanac: Almanac, profiles: Profiles) -> Self:
+    def fitted(cls, grid: Grid, features: CalendarFeatures, profiles: Profiles) -> Self:
         factors = Factors.of(grid, profiles)
-        scores, likeness = scores_of(grid, profiles, factors), almanac.likeness(grid.days, grid.days[-1])
+        scores, likeness = scores_of(grid, profiles, factors), features.likeness(grid.days, grid.days[-1])
         processes, explained = [], np.zeros(scores.values.shape)
         for group in _groups(grid.counts.shape[1], factors):
             values, noise = group.history(scores)
@@ -65,12 +65,12 @@ class Model:
             cells[:] = process.left_out(own, values, noise)[0].reshape(cells.shape)
         levels = explained[:, 0] @ factors.loadings.T
         surprises = (scores.values - explained)[-_SHAPE_DAYS:, :_LINKED_WAVES, 0]
-        return cls(almanac, profiles, factors, processes, _scale(grid, almanac, profiles, levels), _linked(surprises))
+        return cls(features, profiles, factors, processes, _scale(grid, features, profiles, levels), _linked(surprises))
 
     def beliefs(self, past: Grid, days: Ints) -> list[tuple[Group, Belief]]:
         """About these days, from a history that may be longer than the one that was fitted."""
         scores = scores_of(past, self.profiles, self.factors)
-        likeness = self.almanac.likeness(np.append(past.days, days), past.days[-1])
+        likeness = self.features.likeness(np.append(past.days, days), past.days[-1])
         found = []
         for group, process in self.processes:
             values, noise = group.history(scores)
@@ -90,8 +90,8 @@ def _groups(waves: int, factors: Factors) -> Iterator[Group]:
             yield Group(slice(first, last), slice(1, count), size / count**0.5)
 
 
-def _scale(grid: Grid, almanac: Almanac, profiles: Profiles, levels: Floats) -> Floats:
-    ordinary = almanac.holiday[grid.days - almanac.first] == 0
+def _scale(grid: Grid, features: CalendarFeatures, profiles: Profiles, levels: Floats) -> Floats:
+    ordinary = features.holiday[grid.days - features.first] == 0
     expected = profiles.in_what_was_seen(grid).sum(axis=1) * np.exp(np.minimum(levels, 20))
     return (grid.counts[ordinary].sum(axis=(0, 1)) + 0.1) / (expected[ordinary].sum(axis=0) + 0.1)
 

@@ -11,7 +11,7 @@ from psfm_sim.common.arrays import Floats, Ints
 from psfm_sim.data.fitting.fit import FittedNetwork, fit_network
 from psfm_sim.data.fitting.handling import handling_factors
 from psfm_sim.data.forecasting.future import Future
-from psfm_sim.data.forecasting.remarks import remarks
+from psfm_sim.data.forecasting.notices import remarks
 from psfm_sim.data.history.calendar import clock_text, date_of
 from psfm_sim.data.tables.stamps import DAY
 

@@ -5,20 +5,20 @@ from typing import Any
 import numpy as np
 
 from psfm_sim.common.jit import inlined, keep_out_of_line, separate
-from psfm_sim.common.shelf import Shelf
+from psfm_sim.common.state_pointer import StatePointers
 from psfm_sim.engines import draws
 from psfm_sim.engines.attendance import accrue_inline, attend_inline, is_waiting_to_leave_inline
 from psfm_sim.engines.compiled import jobs
 from psfm_sim.engines.compiled.preemption.records import Preemption
 from psfm_sim.engines.compiled.state import NOBODY, State
 from psfm_sim.engines.compiled.timers import cancel_timer, earliest, earliest_leaf, set_timer
-from psfm_sim.engines.instants import has_reached_inline, snapped_inline
+from psfm_sim.engines.exact_times import has_reached_inline, snapped_inline
 
 
 @separate
-def set_alarm(shelf: Shelf[State], place: int) -> None:
+def set_alarm(pointers: StatePointers[State], place: int) -> None:
     keep_out_of_line()
-    state = shelf[place]
+    state = pointers[place]
     run = state.run[0]
     for slot in state.lost[: run.lost]:
         _may_redial(state, slot)
@@ -74,7 +74,7 @@ def _may_redial(state: State, slot: Any) -> None:
     run.away += 1
     run.serial += 1
     law = buffer.redial_after
-    delay = draws.duration(law.kind, law.a, law.b, state.law_values, job.key, draws.REDIAL_DELAY)
+    delay = draws.duration(law.kind, law.a, law.b, state.distribution_values, job.key, draws.REDIAL_DELAY)
     set_timer(state.redials, slot, jobs.after(run, delay), run.serial)
 
 

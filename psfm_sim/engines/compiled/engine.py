@@ -7,15 +7,15 @@ import numpy as np
 
 from psfm_sim.common import limits
 from psfm_sim.common.arrays import Ints, clone
-from psfm_sim.common.shelf import Shelf
+from psfm_sim.common.state_pointer import StatePointers
 from psfm_sim.control.rules import Rules
 from psfm_sim.engines.arrivals import ARRIVAL_RECORD
 from psfm_sim.engines.compiled import loop
-from psfm_sim.engines.compiled.preemption.records import AFRESH, following
+from psfm_sim.engines.compiled.preemption.records import REBUILT, following
 from psfm_sim.engines.compiled.state import NOBODY, new_state, with_more_room
 from psfm_sim.engines.replication import Replication
 from psfm_sim.engines.tally import LEFT, VISIT, Tally
-from psfm_sim.engines.valuation import new_reading
+from psfm_sim.engines.value_lookup import new_reading
 
 _NO_MORE_ARRIVALS = np.array([(math.inf, 0, 0, 1)], ARRIVAL_RECORD)
 
@@ -32,12 +32,12 @@ class Engine:
     def run(self) -> Tally:
         replication = self.replication
         _, self._next_servers = next(self._calendar)
-        shelf = Shelf(self.state)
-        while (need := loop.advance(shelf, 0, limits.VISITS_PER_JOB)) != loop.FINISHED:
+        pointers = StatePointers(self.state)
+        while (need := loop.advance(pointers, 0, limits.VISITS_PER_JOB)) != loop.FINISHED:
             state = self.state
             self.supply(need)
             if self.state is not state:
-                shelf[0] = self.state
+                pointers[0] = self.state
         if replication.system.drain:
             self._end_run()
         replication.tally.edges[-1] -= self.progress["empty"]
@@ -85,7 +85,7 @@ class Engine:
             preemption=state.preemption and following(state.preemption, rules, network, progress["asking"]),
         )
         if state.preemption:
-            self.replication.tally.effort.placed_afresh |= bool(state.preemption.mode["method"] == AFRESH)
+            self.replication.tally.effort.rebuilt |= bool(state.preemption.mode["method"] == REBUILT)
 
     def _review(self, now: float) -> None:
         """Staffing changes, and then the policy speaks."""

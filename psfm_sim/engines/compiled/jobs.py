@@ -10,9 +10,9 @@ from psfm_sim.common.jit import inlined
 from psfm_sim.engines import draws
 from psfm_sim.engines.compiled.state import NOBODY, State
 from psfm_sim.engines.compiled.timers import cancel_timer, set_timer
-from psfm_sim.engines.instants import is_within_inline, snapped_inline
+from psfm_sim.engines.exact_times import is_within_inline, snapped_inline
 from psfm_sim.engines.tally import ABANDONED, BALKED, BLOCKED, SERVED
-from psfm_sim.engines.waits import place_of_inline
+from psfm_sim.engines.wait_histogram import place_of_inline
 
 
 @inlined
@@ -129,7 +129,7 @@ def balks(state: State, job: Any, ahead: int) -> bool:
         rate += activity.removal_rate * activity.busy
     job.announced = ahead / rate if ahead else 0.0
     law = buffer.willingness
-    willingness = draws.duration(law.kind, law.a, law.b, state.law_values, job.key, draws.WILLINGNESS)
+    willingness = draws.duration(law.kind, law.a, law.b, state.distribution_values, job.key, draws.WILLINGNESS)
     return is_within_inline(willingness, job.announced, job.announced)
 
 
@@ -141,7 +141,7 @@ def await_abandonment(state: State, slot: Any) -> None:
     run.stale |= buffer.overflows
     if buffer.impatient:
         law = buffer.patience
-        patience = draws.duration(law.kind, law.a, law.b, state.law_values, job.key, draws.PATIENCE)
+        patience = draws.duration(law.kind, law.a, law.b, state.distribution_values, job.key, draws.PATIENCE)
         run.serial += 1
         set_timer(state.deadlines, slot, after(run, patience - job.wait), run.serial)
 
@@ -166,11 +166,13 @@ def occupy(state: State, slot: Any, index: Any) -> None:
     change_busy(activity, 1, run.now)
     state.pools[activity.pool].idle -= 1
     law = activity.service
-    job.service_time = draws.duration(law.kind, law.a, law.b, state.law_values, job.key, draws.SERVICE)
+    job.service_time = draws.duration(law.kind, law.a, law.b, state.distribution_values, job.key, draws.SERVICE)
     job.activity, job.due = index, after(run, job.work_left * job.service_time)
     if activity.impatient:
         law = activity.patience
-        job.service_patience = draws.duration(law.kind, law.a, law.b, state.law_values, job.key, draws.SERVICE_PATIENCE)
+        job.service_patience = draws.duration(
+            law.kind, law.a, law.b, state.distribution_values, job.key, draws.SERVICE_PATIENCE
+        )
         job.quits = after(run, job.patience_left * job.service_patience)
     run.free_seats -= 1
     job.seat = state.free_seats[run.free_seats]

@@ -7,7 +7,7 @@ import numpy as np
 
 from psfm_sim.common.arrays import Ints, Records
 from psfm_sim.common.jit import compiled, inlined, keep_out_of_line, separate
-from psfm_sim.common.shelf import Shelf
+from psfm_sim.common.state_pointer import StatePointers
 from psfm_sim.engines import draws
 from psfm_sim.engines.attendance import accrue_inline, attend_inline, is_waiting_to_leave_inline
 from psfm_sim.engines.compiled import alarms, jobs
@@ -18,7 +18,7 @@ from psfm_sim.engines.compiled.routing import best_of_two_spans, best_start, has
 from psfm_sim.engines.compiled.state import NOBODY, State
 from psfm_sim.engines.compiled.timers import earliest, earliest_leaf
 from psfm_sim.engines.tally import ABANDONED, BALKED, BLOCKED, SERVED
-from psfm_sim.engines.valuation import value_of
+from psfm_sim.engines.value_lookup import value_of
 
 NEEDS_REVIEW, NEEDS_SCORES, NEEDS_ARRIVALS, NEEDS_ROOM, NEEDS_TRACE_ROOM = range(5)
 PAUSED, AT_HORIZON, FINISHED, STUCK, CIRCLING = range(5, 10)
@@ -26,13 +26,13 @@ _EVENTS_PER_CALL = 50_000  # so that Python can notice Ctrl-C
 
 
 @compiled
-def advance(shelf: Shelf[State], place: int, most_visits: int) -> int:
+def advance(pointers: StatePointers[State], place: int, most_visits: int) -> int:
     """Run events in the order of the SimPy engine's clock, and return the reason for stopping.
 
     Most events have their instant to themselves and affect one class or pool, so they are settled on the spot. The
     others set `unsettled`, and are settled together once the instant's events are all in.
     """
-    state = shelf[place]
+    state = pointers[place]
     run, arrivals, preemption = state.run[0], state.arrivals, state.preemption
     for _ in range(_EVENTS_PER_CALL):
         if run.next_arrival == len(arrivals):
@@ -42,7 +42,7 @@ def advance(shelf: Shelf[State], place: int, most_visits: int) -> int:
         if run.tracing and run.traced + run.newcomers + 2 >= len(state.visits):
             return NEEDS_TRACE_ROOM
         if run.stale:
-            alarms.set_alarm(shelf, place)
+            alarms.set_alarm(pointers, place)
         arrival, edge = arrivals[run.next_arrival], state.edges[np.uint32(run.period + 1)]
         outside = min(arrival.time, run.review_at, run.alarm_at)
         if run.unsettled and min(earliest(state.completions), outside) > run.now:
@@ -50,7 +50,7 @@ def advance(shelf: Shelf[State], place: int, most_visits: int) -> int:
                 run.answered = not run.answered and has_choice(state, preemption)
                 if run.answered:  # by the time that the loop resumes
                     return NEEDS_SCORES
-            _settle(shelf, place)
+            _settle(pointers, place)
             if run.stale:
                 continue
         completion, deadline = earliest(state.completions), earliest(state.deadlines)
@@ -59,7 +59,7 @@ def advance(shelf: Shelf[State], place: int, most_visits: int) -> int:
         if edge <= min(soonest, deadline):
             if edge == math.inf and run.present and run.draining:
                 return STUCK
-            _close_period(shelf, place, run.now if edge == math.inf else edge)
+            _close_period(pointers, place, run.now if edge == math.inf else edge)
             if run.period + 1 == len(state.edges):
                 return FINISHED
             if run.period + 2 == len(state.edges) and not run.draining:
@@ -83,7 +83,7 @@ def advance(shelf: Shelf[State], place: int, most_visits: int) -> int:
             if edge == math.inf and not run.present:
                 run.empty += outside - run.now
             run.now = outside
-            if _ring(shelf, place) >= most_visits:
+            if _ring(pointers, place) >= most_visits:
                 return CIRCLING
     return PAUSED
 
@@ -94,7 +94,7 @@ def schedule(progress: Records, pools: Records, servers: Ints) -> None:
     run = progress[0]
     for index, pool in enumerate(pools):
         accrue_inline(pool, run.now)
-        pool.rostered = servers[index]
+        pool.staffed = servers[index]
         run.stale |= pool.owed > 0
         attend_inline(pool, run.now, 0.0, run.preemptive)
 
@@ -114,13 +114,13 @@ def _arrive(state: State, preemption: Preemption | None, arrival: Any, last_of_i
 
 
 @separate
-def _ring(shelf: Shelf[State], place: int) -> int:
+def _ring(pointers: StatePointers[State], place: int) -> int:
     """A caller redials, a wait reaches a `min_wait`, or an absence starts or ends.
 
     Returns the number of the visit that begins, or 0.
     """
     keep_out_of_line()
-    state = shelf[place]
+    state = pointers[place]
     run = state.run[0]
     run.stale, slot = True, np.uint32(NOBODY)
     if alarms.is_redial(state):
@@ -213,10 +213,10 @@ def _too_dear(state: State, job_class: Any) -> bool:
 
 
 @separate
-def _settle(shelf: Shelf[State], place: int) -> None:
+def _settle(pointers: StatePointers[State], place: int) -> None:
     """Start all that the directive allows, then turn away the newcomers that it does not admit."""
     keep_out_of_line()
-    state = shelf[place]
+    state = pointers[place]
     run, preemption = state.run[0], state.preemption
     while run.unsettled:
         _start_services(state, preemption)
@@ -266,9 +266,9 @@ def _screen(state: State, preemption: Preemption | None, slot: Any) -> bool:
 
 
 @separate
-def _close_period(shelf: Shelf[State], place: int, now: float) -> None:
+def _close_period(pointers: StatePointers[State], place: int, now: float) -> None:
     keep_out_of_line()
-    state = shelf[place]
+    state = pointers[place]
     run = state.run[0]
     run.now = state.edges[run.period + 1] = now
     for index, buffer in enumerate(state.buffers):

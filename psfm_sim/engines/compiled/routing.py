@@ -8,8 +8,8 @@ import numpy as np
 from psfm_sim.common.jit import inlined
 from psfm_sim.engines.compiled.preemption.records import Preemption
 from psfm_sim.engines.compiled.state import NOBODY, State
-from psfm_sim.engines.instants import has_reached_inline
-from psfm_sim.engines.valuation import bonus_of
+from psfm_sim.engines.exact_times import has_reached_inline
+from psfm_sim.engines.value_lookup import bonus_of
 
 INELIGIBLE, BORROWING, ENTITLED = range(3)
 Place = tuple[int, float]  # a standing and a score

@@ -8,13 +8,13 @@ import numpy as np
 from psfm_sim.common.arrays import Floats, Ints, Records, clone, record, spans
 from psfm_sim.control.rules import RULE, tie_order
 from psfm_sim.control.scoring import scores_each_event
-from psfm_sim.control.valuation import no_valuation
+from psfm_sim.control.value_tables import no_valuation
 from psfm_sim.engines.arrivals import ARRIVAL_RECORD
 from psfm_sim.engines.compiled.preemption.records import Preemption, new_preemption
 from psfm_sim.engines.compiled.timers import Timers, new_timers
-from psfm_sim.engines.draws import LAW, LawTable
+from psfm_sim.engines.draws import DISTRIBUTION, DistributionTable
 from psfm_sim.engines.replication import Replication
-from psfm_sim.engines.valuation import Reading, new_reading
+from psfm_sim.engines.value_lookup import Reading, new_reading
 from psfm_sim.model.network import Network
 from psfm_sim.model.shifts import concurrencies
 
@@ -47,23 +47,23 @@ JOB = record(
 BUFFER = record(
     reals="answer_within holding_power queue_limit room redial_chance block_above queue_time held updated",
     counts="waiting newcomers arrivals abandonments unplaced",
-    patience=LAW,
-    willingness=LAW,
-    redial_after=LAW,
+    patience=DISTRIBUTION,
+    willingness=DISTRIBUTION,
+    redial_after=DISTRIBUTION,
     places="first last next_unplaced",
     flags="impatient announcing blockable overflows",
 )
 # engines/attendance.py explains most of these.
 POOL = record(
     reals="overtime absence updated owed since back_at",
-    counts="idle scheduled unplaced rostered leaver absent",
+    counts="idle scheduled unplaced staffed leaver absent",
     places="first last",
 )
 ACTIVITY = record(
     reals="removal_rate bonus busy_time updated",
     counts="busy completions tie_rank quota",
-    service=LAW,
-    patience=LAW,
+    service=DISTRIBUTION,
+    patience=DISTRIBUTION,
     places="job_class pool first_route last_route",
     flags="impatient unconditional",
 )
@@ -82,7 +82,7 @@ class State(NamedTuple):
     rules: Records
     routes: Records
     members: Records  # activities by class, and again by pool; each buffer and pool owns those from `first` to `last`
-    law_values: Floats
+    distribution_values: Floats
     reading: Reading
     present: Ints  # Z
     preemption: Preemption | None  # numba compiles the loop apart for each
@@ -107,7 +107,7 @@ class State(NamedTuple):
 
 def new_state(replication: Replication) -> State:
     network, tally = replication.network, replication.tally
-    buffers, pools, activities, routes, members, law_values = _layout(network)
+    buffers, pools, activities, routes, members, distribution_values = _layout(network)
     heads = 2 * len(buffers)
     run, jobs, nothing = np.zeros(1, RUN), np.zeros(heads, JOB), np.zeros(0, np.uint32)
     run["stamp"], run["tracing"] = 1, replication.experiment.trace
@@ -132,7 +132,7 @@ def new_state(replication: Replication) -> State:
         rules=np.zeros(len(activities), RULE),
         routes=routes,
         members=members,
-        law_values=law_values,
+        distribution_values=distribution_values,
         reading=new_reading(no_valuation()),
         present=np.zeros(len(buffers), np.int64),
         preemption=new_preemption(network) if replication.system.preemptive else None,
@@ -181,7 +181,7 @@ def with_more_room(state: State, servers: int) -> State:
 
 @lru_cache(maxsize=8)
 def _layout(network: Network) -> tuple[Records, ...]:
-    laws, order = LawTable(), tie_order(network)
+    laws, order = DistributionTable(), tie_order(network)
     buffers, pools = np.zeros(len(network.classes), BUFFER), np.zeros(len(network.pools), POOL)
     buffers["answer_within"], buffers["patience"] = network.answer_within, laws.encode(network.patience)
     buffers["impatient"], buffers["blockable"] = network.abandon_rate > 0, np.isfinite(network.block_cost)

@@ -3,7 +3,7 @@
 import math
 
 from psfm_sim.engines import draws
-from psfm_sim.engines.instants import is_within
+from psfm_sim.engines.exact_times import is_within
 from psfm_sim.engines.simpy_engine.state import Buffer, Job
 
 

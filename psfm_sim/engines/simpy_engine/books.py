@@ -8,11 +8,11 @@ import numpy as np
 from psfm_sim.common import limits
 from psfm_sim.common.arrays import Records
 from psfm_sim.engines import attendance
-from psfm_sim.engines.instants import is_within
+from psfm_sim.engines.exact_times import is_within
 from psfm_sim.engines.replication import Replication
 from psfm_sim.engines.simpy_engine.state import Activity, Buffer, Job, Pool
 from psfm_sim.engines.tally import COHORT, COHORT_FIELDS, OUTCOMES, VISIT, Tally
-from psfm_sim.engines.waits import place_of
+from psfm_sim.engines.wait_histogram import place_of
 
 
 class Books:

@@ -6,7 +6,7 @@ from typing import Any
 
 import simpy
 
-from psfm_sim.engines.instants import snapped
+from psfm_sim.engines.exact_times import snapped
 
 # SimPy itself starts and interrupts processes at priority 0, and ends them at 1.
 AT_ONCE, BOUNDARY, COMPLETION, REVIEW, ARRIVAL, ALARM, STARTS, ABANDONMENT = range(1, 9)

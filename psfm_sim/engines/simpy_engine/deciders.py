@@ -12,13 +12,13 @@ from psfm_sim.control.errors import BrokenRule
 from psfm_sim.control.policy import Policy, Situation, WaitingJob
 from psfm_sim.control.rules import Rules
 from psfm_sim.control.scoring import blockable
-from psfm_sim.control.valuation import Valuation
+from psfm_sim.control.value_tables import Valuation
 from psfm_sim.engines.matching import assignments
 from psfm_sim.engines.simpy_engine.announcements import balks
 from psfm_sim.engines.simpy_engine.routing import best_start, fresh_allocation, may_take, tiers_of
 from psfm_sim.engines.simpy_engine.state import Activity, Buffer, Job, Pool, Rule
 from psfm_sim.engines.simpy_engine.world import World
-from psfm_sim.engines.valuation import values_at_each
+from psfm_sim.engines.value_lookup import values_at_each
 
 
 class Decider:

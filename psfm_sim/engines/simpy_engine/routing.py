@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 
-from psfm_sim.engines.instants import has_reached
+from psfm_sim.engines.exact_times import has_reached
 from psfm_sim.engines.simpy_engine.state import Activity, Buffer, Job
 
 Rank = tuple[bool, float, int]

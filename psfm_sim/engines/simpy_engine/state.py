@@ -99,7 +99,7 @@ class Pool:
 
     leaver: int
     activities: list["Activity"] = field(default_factory=list)
-    rostered: int = 0
+    staffed: int = 0
     scheduled: int = 0
     idle: int = 0
     absent: int = 0

@@ -10,7 +10,7 @@ from psfm_sim.common.arrays import Ints
 from psfm_sim.control.rules import tie_order
 from psfm_sim.engines import attendance, draws
 from psfm_sim.engines.draws import sampler
-from psfm_sim.engines.instants import has_reached
+from psfm_sim.engines.exact_times import has_reached
 from psfm_sim.engines.replication import Replication
 from psfm_sim.engines.simpy_engine.books import Books
 from psfm_sim.engines.simpy_engine.clock import ABANDONMENT, ALARM, COMPLETION, Clock, Moment
@@ -56,9 +56,9 @@ class World:
         return np.array([len(buffer.waiting) + len(buffer.serving) for buffer in self.buffers])
 
     def schedule(self, servers: Ints) -> None:
-        for pool, rostered in zip(self.pools, servers.tolist(), strict=True):
+        for pool, staffed in zip(self.pools, servers.tolist(), strict=True):
             attendance.accrue(pool, self.env.now)
-            pool.rostered = rostered
+            pool.staffed = staffed
             self.attend(pool)
 
     def attend(self, pool: Pool, more_owed: float = 0.0) -> None:

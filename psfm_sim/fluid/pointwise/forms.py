@@ -5,12 +5,12 @@ from functools import lru_cache
 import numpy as np
 
 from psfm_sim.common.arrays import Flags, Floats, frozen, product
-from psfm_sim.model.durations import Exponential
+from psfm_sim.model.distributions import Exponential
 from psfm_sim.model.network import Network, never_lost
 
 
 @lru_cache(maxsize=8)
-def curved_classes(network: Network) -> Flags:
+def nonconvex_classes(network: Network) -> Flags:
     """Those whose losses are not linear, by their patience or their announcements."""
     announcing = np.array([law is not None for law in network.willingness])
     memoryless = np.array([isinstance(law, Exponential | None) for law in network.patience])
@@ -36,10 +36,9 @@ def unsupported_because(network: Network) -> str | None:
     if not convex_classes(network).any():
         return None
     convex = f"`holding_power` (class {network.classes[convex_classes(network).argmax()]!r})"
-    if curved_classes(network).any():
-        curved = (
-            f"announcements or non-exponential patience (class {network.classes[curved_classes(network).argmax()]!r})"
-        )
+    if nonconvex_classes(network).any():
+        name = network.classes[nonconvex_classes(network).argmax()]
+        curved = f"announcements or non-exponential patience (class {name!r})"
         return f"the fluid model does not support {convex} together with {curved}; remove one of them"
     if (multiplying := network.input_output.sum(axis=0) < -1e-9 * network.service_rate).any():
         name = network.activities[multiplying.argmax()]

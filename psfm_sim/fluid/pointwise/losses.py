@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from psfm_sim.common.arrays import Floats, Ints, product
-from psfm_sim.model.durations import Law
+from psfm_sim.model.distributions import Distribution
 from psfm_sim.model.network import Network
 
 _QUANTILES = 2048
@@ -81,7 +81,7 @@ class LossCurve:
 _ALL_BLOCKED = np.array([0.0, 0, 1, 0, 0])
 
 
-def _without_blocking(patience: Law | None, willingness: Law | None) -> Floats:
+def _without_blocking(patience: Distribution | None, willingness: Distribution | None) -> Floats:
     """Vertices from everyone served to nobody, found along the announced delay (36): queue over throughput."""
     delay, joining, staying = np.zeros(1), np.ones(1), np.ones(1)
     if patience:
@@ -110,7 +110,7 @@ def _by_caller(vertices: Floats, redial_chance: float) -> Floats:
     return vertices * [1, 1, *[1 - redial_chance] * 3] / fresh
 
 
-def _survival_polyline(law: Law) -> tuple[Floats, Floats]:
+def _survival_polyline(law: Distribution) -> tuple[Floats, Floats]:
     """Times from 0 and the chances of outlasting them, with a vertex on each side of any atom."""
     if law.atoms is not None:
         times, chances = law.strata(0)

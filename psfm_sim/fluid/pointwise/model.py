@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from psfm_sim.common.arrays import Floats, product
-from psfm_sim.common.errors import InputError
-from psfm_sim.fluid.pointwise.folding import folded, unfolded
-from psfm_sim.fluid.pointwise.forms import convex_classes, curved_classes, unsupported_because
+from psfm_sim.common.errors import InputError, reworded
+from psfm_sim.fluid.pointwise.equivalent_network import equivalent_network, in_original_terms
+from psfm_sim.fluid.pointwise.forms import convex_classes, nonconvex_classes, unsupported_because
 from psfm_sim.fluid.pointwise.linear import LinearProblem
 from psfm_sim.fluid.pointwise.losses import Losses
+from psfm_sim.fluid.pointwise.penalty_scaling import with_scaled_penalties
 from psfm_sim.fluid.pointwise.problem import Problem, cost_of
-from psfm_sim.fluid.pointwise.tempering import tempered
 from psfm_sim.model.network import Network, never_lost
 from psfm_sim.model.system import System
 
@@ -78,8 +78,8 @@ class Pointwise:
 
     def __init__(self, network: Network) -> None:
         self.network = network
-        self._folded = folded(network)
-        self.problem = _problem_of(tempered(self._folded))
+        self._folded = equivalent_network(network)
+        self.problem = _problem_of(with_scaled_penalties(self._folded))
         self._has_limits = bool(np.isfinite(network.queue_limit).any())
         self._abandons_in_service = bool(network.service_abandon_rate.any())
         self._must_serve = bool(self.problem.must_serve.any())
@@ -94,7 +94,7 @@ class Pointwise:
         value, allocation, job_price, server_price = problem.solve(rates, servers)
         losses = problem.losses(rates, allocation)
         if problem.network is not self._folded:
-            hidden = self._hidden_by_tempering(losses)
+            hidden = self._hidden_by_scaling(losses)
             value += hidden
             # Where a tempered class is lost, its true penalty sets the prices.
             if len(dear := np.flatnonzero(hidden)):
@@ -105,7 +105,7 @@ class Pointwise:
             value -= product(lost, problem.penalty)
             unserved = lost * never_lost(network)
         if self._has_limits or self._folded is not network:
-            losses = unfolded(problem.within_limits(losses, rates, allocation), allocation, network)
+            losses = in_original_terms(problem.within_limits(losses, rates, allocation), allocation, network)
             value = cost_of(losses, network) + product(allocation, network.activity_cost)
         queue, blocked, abandoned, balked = losses
         if self._abandons_in_service:
@@ -121,9 +121,9 @@ class Pointwise:
         problem = self.problem
         if problem.network is self._folded:
             return np.zeros(len(rates))
-        return self._hidden_by_tempering(problem.losses(rates, problem.solve(rates, servers).allocation))
+        return self._hidden_by_scaling(problem.losses(rates, problem.solve(rates, servers).allocation))
 
-    def _hidden_by_tempering(self, losses: Losses) -> Floats:
+    def _hidden_by_scaling(self, losses: Losses) -> Floats:
         return cost_of(losses, self._folded) - cost_of(losses, self.problem.network)
 
 
@@ -131,17 +131,17 @@ def pointwise_of(system: System) -> Pointwise:
     try:
         return Pointwise(system.network)
     except InputError as error:
-        raise InputError(f"{system.source}: {error}") from None
+        raise reworded(error, f"{system.source}: {error}") from None
 
 
 @lru_cache(maxsize=8)
 def _problem_of(network: Network) -> Problem:
     if reason := unsupported_because(network):
         raise InputError(reason)
-    if curved_classes(network).any():
-        from psfm_sim.fluid.pointwise.curved import CurvedProblem
+    if nonconvex_classes(network).any():
+        from psfm_sim.fluid.pointwise.nonconvex import NonconvexProblem
 
-        return CurvedProblem(network)
+        return NonconvexProblem(network)
     if convex_classes(network).any():
         from psfm_sim.fluid.pointwise.convex import ConvexProblem
 

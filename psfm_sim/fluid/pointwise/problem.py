@@ -7,7 +7,7 @@ import numpy as np
 from psfm_sim.common.arrays import Floats, product
 from psfm_sim.fluid.pointwise.forms import spending_per_job
 from psfm_sim.fluid.pointwise.losses import LossCurve, Losses
-from psfm_sim.model.durations import Exponential
+from psfm_sim.model.distributions import Exponential
 from psfm_sim.model.network import Network
 
 _PROHIBITIVE = 1e4  # the penalty on a job that must be served, as a multiple of the dearest cost per job

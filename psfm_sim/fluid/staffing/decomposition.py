@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from psfm_sim.common.arrays import Floats
-from psfm_sim.fluid.staffing.exchanges import Exchanges
+from psfm_sim.common.progress import checkpoint
 from psfm_sim.fluid.staffing.first_stage import completed
+from psfm_sim.fluid.staffing.local_search import HeadExchanges
 from psfm_sim.fluid.staffing.master import Master
+from psfm_sim.fluid.staffing.problem import StaffingProblem
 from psfm_sim.fluid.staffing.recourse import Evaluation, Recourse
-from psfm_sim.fluid.staffing.roster import Roster
 
 # Work is capped by counts, never by the clock, so that a plan is the same on every machine.
 MOST_ROUNDS = 400
@@ -102,14 +103,14 @@ class Decomposition:
             raise NoStaffing
         return Optimum(best.heads, best.total, bound)
 
-    def solve_large(self, roster: Roster, relaxed: Optimum, gap: float) -> Optimum:
+    def solve_large(self, problem: StaffingProblem, relaxed: Optimum, gap: float) -> Optimum:
         """For a roster too large to branch on: rounded in turns, and then improved by exchanges."""
-        exchanges, decisions = Exchanges(roster, self._recourse), self._recourse.decisions
+        exchanges, decisions = HeadExchanges(problem, self._recourse), self._recourse.decisions
         for upwards in (False, True):  # rounding to the nearest can leave too few for work that cannot be lost
-            posts = self._master.rounded(len(roster.posts), upwards)
-            if posts is None or not roster.allows(posts, decisions):
+            variables = self._master.rounded(len(problem.variables), upwards)
+            if variables is None or not problem.allows(variables, decisions):
                 continue
-            if (best := self._evaluate(completed(roster, posts))).total < np.inf:
+            if (best := self._evaluate(completed(problem, variables))).total < np.inf:
                 break
         else:
             return self.solve_linked(relaxed, max(gap, LARGE_GAP))
@@ -118,7 +119,7 @@ class Decomposition:
                 break
             last = best
             best = min(
-                best, self._evaluate(completed(roster, exchanges.improved(best.heads[: len(posts)]))), key=_total
+                best, self._evaluate(completed(problem, exchanges.improved(best.heads[: len(variables)]))), key=_total
             )
             if last.total - best.total < _WORTH_A_PASS * abs(best.total):
                 break
@@ -154,6 +155,7 @@ class Decomposition:
         return found
 
     def _evaluate(self, heads: Floats) -> Evaluation:
+        checkpoint()
         if _key(heads) not in self._seen:
             self._seen[_key(heads)] = self._recourse.evaluate(heads)
             self._master.add_cuts(self._seen[_key(heads)])

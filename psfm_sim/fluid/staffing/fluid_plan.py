@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from psfm_sim.common.arrays import Floats, product
-from psfm_sim.fluid.advice import warn_of_free_balking
 from psfm_sim.fluid.must_serve import peaks_to_serve, require_served
+from psfm_sim.fluid.notices import warn_of_free_balking
 from psfm_sim.fluid.pointwise.model import pointwise_of
 from psfm_sim.fluid.prediction import expected_costs
-from psfm_sim.fluid.staffing.programme import Solution, is_large, solve_roster
-from psfm_sim.fluid.staffing.roster import Gap, Roster
-from psfm_sim.model.demand.law import Demand
+from psfm_sim.fluid.staffing.problem import Gap, StaffingProblem
+from psfm_sim.fluid.staffing.programme import Solution, is_large, solve_staffing
+from psfm_sim.model.demand.distribution import Demand
 from psfm_sim.model.system import System
 
 _ROUGH_GAP, _ROUGH_IF_LARGE = 1e-3, 0.03
@@ -44,56 +44,56 @@ class FluidPlan:
 
 def staffed(system: System) -> System:
     """With the fluid plan in any pools that have no servers."""
-    return system if system.is_staffed else fluid_plan(Roster(system), lag=system.plan.lag).system
+    return system if system.is_staffed else fluid_plan(StaffingProblem(system), lag=system.plan.lag).system
 
 
-def fluid_plan(roster: Roster, gap: float | None = None, lag: bool = False) -> FluidPlan:
-    system = roster.system
+def fluid_plan(problem: StaffingProblem, gap: float | None = None, lag: bool = False) -> FluidPlan:
+    system = problem.system
     pointwise_of(system)
     warn_of_free_balking(system)
-    if not roster.posts and (peaks := peaks_to_serve(system, system.load, roster.edges)):
+    if not problem.variables and (peaks := peaks_to_serve(system, system.load, problem.edges)):
         require_served(
-            system, peaks.rates, roster.fixed[peaks.period], roster.edges[peaks.period], "with these servers"
+            system, peaks.rates, problem.fixed[peaks.period], problem.edges[peaks.period], "with these servers"
         )
-    if not roster.posts:
-        return plan_of(roster, Solution(np.zeros(0), np.zeros(0), 0.0))
-    if not (lag and roster.varies):
-        return plan_of(roster, solve_roster(roster, gap))
-    demand = roster.lagged_demand
-    solution = solve_roster(roster, gap, demand)
-    own = plan_of(roster, solution, demand)
-    rough = max(gap or 0, _ROUGH_IF_LARGE if is_large(roster) else _ROUGH_GAP)
+    if not problem.variables:
+        return plan_of(problem, Solution(np.zeros(0), np.zeros(0), 0.0))
+    if not (lag and problem.varies):
+        return plan_of(problem, solve_staffing(problem, gap))
+    demand = problem.lagged_demand
+    solution = solve_staffing(problem, gap, demand)
+    own = plan_of(problem, solution, demand)
+    rough = max(gap or 0, _ROUGH_IF_LARGE if is_large(problem) else _ROUGH_GAP)
     # `fluid_cost` is the PSFM's, for this plan as for any other, so `gap` must be against the PSFM's best.
-    plain = restaffed(plan_of(roster, solve_roster(roster, rough)), roster, solution.whole)
+    plain = restaffed(plan_of(problem, solve_staffing(problem, rough)), problem, solution.whole)
     return replace(plain, fluid_servers=own.fluid_servers, lagged=Lagged(own.fluid_cost or 0, own.gap))
 
 
-def restaffed(plan: FluidPlan, roster: Roster, heads: Floats, priced: bool = True) -> FluidPlan:
+def restaffed(plan: FluidPlan, problem: StaffingProblem, heads: Floats, priced: bool = True) -> FluidPlan:
     """The plan with other numbers for its posts and, if `priced`, the fluid cost and gap of those."""
-    system = roster.staffed(heads)
+    system = problem.staffed(heads)
     costs = expected_costs(system) if priced else None
-    other = replace(plan, system=system, heads=heads, fluid_costs=costs, smoothing_cost=roster.smoothing_cost(heads))
+    other = replace(plan, system=system, heads=heads, fluid_costs=costs, smoothing_cost=problem.smoothing_cost(heads))
     if other.fluid_cost is None or plan.fluid_cost is None:
         return other
-    least = plan.fluid_cost + roster.charges(plan.heads) - plan.gap * abs(plan.fluid_cost)
-    return replace(other, gap=_share(max(other.fluid_cost + roster.charges(heads) - least, 0), other.fluid_cost))
+    least = plan.fluid_cost + problem.charges(plan.heads) - plan.gap * abs(plan.fluid_cost)
+    return replace(other, gap=_share(max(other.fluid_cost + problem.charges(heads) - least, 0), other.fluid_cost))
 
 
 def _share(amount: float, cost: float) -> float:
     return round(float(amount) / max(abs(cost), 1e-12), 12)
 
 
-def plan_of(roster: Roster, solution: Solution, demand: Demand | None = None) -> FluidPlan:
-    system = roster.staffed(solution.whole)
+def plan_of(problem: StaffingProblem, solution: Solution, demand: Demand | None = None) -> FluidPlan:
+    system = problem.staffed(solution.whole)
     pools, costs = system.network.pools, expected_costs(system, demand)
-    average = product(np.diff(roster.edges), roster.servers(solution.real)) / np.ptp(roster.edges)
+    average = product(np.diff(problem.edges), problem.servers(solution.real)) / np.ptp(problem.edges)
     return FluidPlan(
         system=system,
         heads=solution.whole,
-        planned=tuple(pools[index] for index in roster.pools),
+        planned=tuple(pools[index] for index in problem.pools),
         fluid_servers=dict(zip(pools, np.round(average, 9).tolist(), strict=True)),
         fluid_costs=costs,
         gap=_share(solution.shortfall, sum(costs.values())),
-        smoothing_cost=roster.smoothing_cost(solution.whole),
-        uncovered=tuple(roster.gaps()),
+        smoothing_cost=problem.smoothing_cost(solution.whole),
+        uncovered=tuple(problem.gaps()),
     )

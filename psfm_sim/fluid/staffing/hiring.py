@@ -7,7 +7,7 @@ part of any cost that is reported.
 import numpy as np
 
 from psfm_sim.common.arrays import Floats, product
-from psfm_sim.fluid.staffing.posts import Post
+from psfm_sim.fluid.staffing.variables import StaffingVariable
 from psfm_sim.model.people import people_per_head, whole_people
 from psfm_sim.model.system import System
 
@@ -22,13 +22,15 @@ class Hiring:
         charge: For one more person in each: the wages of the most that one person can work there, paid again.
     """
 
-    def __init__(self, system: System, posts: list[Post]) -> None:
-        blocks, people, charge = [np.zeros((0, len(posts)))], [], []
+    def __init__(self, system: System, variables: list[StaffingVariable]) -> None:
+        blocks, people, charge = [np.zeros((0, len(variables)))], [], []
         for index, pool in enumerate(system.pools.values()):
-            own = {place: post for place, post in enumerate(posts) if post.pool == index and post.shift}
+            own = {
+                place: variable for place, variable in enumerate(variables) if variable.pool == index and variable.shift
+            }
             if own and pool.people is not None:
-                counts = people_per_head(system, [system.shifts[post.shift or ""] for post in own.values()])
-                blocks.append(np.zeros((len(counts), len(posts))))
+                counts = people_per_head(system, [system.shifts[variable.shift or ""] for variable in own.values()])
+                blocks.append(np.zeros((len(counts), len(variables))))
                 blocks[-1][:, list(own)] = counts
                 people.append(pool.people)
                 charge.append(_most_earned(system, pool.weekly_hours, list(own.values())))
@@ -52,9 +54,9 @@ class Hiring:
         return np.maximum(whole_people(needed) - self.people, 0)
 
 
-def _most_earned(system: System, weekly_hours: float, posts: list[Post]) -> float:
+def _most_earned(system: System, weekly_hours: float, variables: list[StaffingVariable]) -> float:
     """By one person over the horizon: at the highest wage, for the longest shift on each day, up to a week's hours."""
-    hour, shifts = 60 * system.minute, [system.shifts[post.shift or ""].hours for post in posts]
-    wage = max(post.cost / (own.length * len(own.starts)) for post, own in zip(posts, shifts, strict=True))
+    hour, shifts = 60 * system.minute, [system.shifts[variable.shift or ""].hours for variable in variables]
+    wage = max(variable.cost / (own.length * len(own.starts)) for variable, own in zip(variables, shifts, strict=True))
     days = np.ceil(system.horizon / (24 * hour) - 1e-9)
     return float(wage * min(days * max(own.length for own in shifts), np.ceil(days / 7) * weekly_hours * hour))

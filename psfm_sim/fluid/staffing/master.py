@@ -73,10 +73,10 @@ class Master:
         heads = np.maximum(solution[self._heads], 0)
         return np.where(whole, np.round(heads), np.round(heads, 6)) + 0.0, self._programme.whole_bound * self._unit
 
-    def rounded(self, posts: int, upwards: bool) -> Floats | None:
+    def rounded(self, variables: int, upwards: bool) -> Floats | None:
         """Whole numbers for the first so many head counts, without branching."""
-        found, _ = dive(self._programme, self._heads[:posts], upwards)
-        return None if found is None else np.round(found[self._heads[:posts]]) + 0.0
+        found, _ = dive(self._programme, self._heads[:variables], upwards)
+        return None if found is None else np.round(found[self._heads[:variables]]) + 0.0
 
     def bounds_at(self, candidates: Floats) -> Floats:
         """What the cuts alone prove about the cost of each row of head counts."""

@@ -8,17 +8,17 @@ import numpy as np
 
 from psfm_sim.common import limits
 from psfm_sim.common.arrays import Floats, Ints
-from psfm_sim.common.errors import InputError
+from psfm_sim.common.errors import InputError, reworded
 from psfm_sim.fluid.must_serve import peaks_to_serve, require_served
-from psfm_sim.fluid.pointwise.forms import convex_classes, curved_classes
+from psfm_sim.fluid.pointwise.forms import convex_classes, nonconvex_classes
 from psfm_sim.fluid.pointwise.model import pointwise_of
 from psfm_sim.fluid.prediction import quadrature_size
-from psfm_sim.fluid.staffing.boxes import BoxSearch
+from psfm_sim.fluid.staffing.box_search import BoxSearch
 from psfm_sim.fluid.staffing.decomposition import LARGE_GAP, MOST_ROUNDS, Decomposition, NoStaffing, Optimum
 from psfm_sim.fluid.staffing.first_stage import decisions_of
+from psfm_sim.fluid.staffing.problem import StaffingProblem
 from psfm_sim.fluid.staffing.recourse import Recourse
-from psfm_sim.fluid.staffing.roster import Roster
-from psfm_sim.model.demand.law import Demand, DemandPoints
+from psfm_sim.model.demand.distribution import Demand, DemandPoints
 from psfm_sim.model.system import System
 
 _EXTENSIVE_COLUMNS = 2_000  # up to this size the master problem is the extensive form itself
@@ -36,40 +36,40 @@ class Solution(NamedTuple):
     shortfall: float
 
 
-def solve_roster(
-    roster: Roster,
+def solve_staffing(
+    problem: StaffingProblem,
     gap: float | None = None,
     demand: Demand | None = None,
     cushion: Callable[[Floats], Floats] | None = None,
     rounds: int = MOST_ROUNDS,
 ) -> Solution:
     """Intervals that nothing links are solved one by one. `cushion` raises rows of rates beforehand."""
-    system = roster.system
+    system = problem.system
     demand = demand or system.load
     part = (
-        np.zeros(len(roster.covers), int)
-        if roster.linked
-        else roster.own_edges.searchsorted(roster.edges[:-1], "right")
+        np.zeros(len(problem.covers), int)
+        if problem.linked
+        else problem.own_edges.searchsorted(problem.edges[:-1], "right")
     )
-    real, whole, shortfall = np.zeros(len(roster.posts)), np.zeros(len(roster.posts)), 0.0
+    real, whole, shortfall = np.zeros(len(problem.variables)), np.zeros(len(problem.variables)), 0.0
     solved: dict[bytes, tuple[Floats, Optimum]] = {}
     for periods in (np.flatnonzero(part == value) for value in np.unique(part)):
-        if not roster.covers[periods].any():  # it is closed
+        if not problem.covers[periods].any():  # it is closed
             continue
-        recourse = _recourse(roster, demand, periods, cushion)
+        recourse = _recourse(problem, demand, periods, cushion)
         if recourse.key not in solved:
             try:
-                solved[recourse.key] = optimise(recourse, gap, rounds, roster if is_large(roster) else None)
+                solved[recourse.key] = optimise(recourse, gap, rounds, problem if is_large(problem) else None)
             except InputError as error:
-                raise InputError(f"{system.source}: {error}") from None
+                raise reworded(error, f"{system.source}: {error}") from None
             except NoStaffing:
                 raise InputError(
                     f"{system.source}: no staffing meets `min_servers`, `max_servers` and the shifts' `min_heads` "
                     "and `max_heads`, and serves every class that cannot be lost; relax one of them"
                 ) from None
         relaxed, best = solved[recourse.key]
-        posts = np.flatnonzero(roster.covers[periods].any(axis=0) | roster.linked)
-        real[posts], whole[posts] = relaxed[: len(posts)], best.heads[: len(posts)]
+        variables = np.flatnonzero(problem.covers[periods].any(axis=0) | problem.linked)
+        real[variables], whole[variables] = relaxed[: len(variables)], best.heads[: len(variables)]
         hidden = recourse.expected(pointwise_of(system).hidden_cost_rate, best.heads)
         shortfall += max(best.cost - best.bound, 0) + hidden
     _require_countable(system, whole)
@@ -82,13 +82,17 @@ def _require_countable(system: System, heads: Floats) -> None:
         raise system.error(("demand", system.rates_key), f"{message} and the `service` times")
 
 
-def is_large(roster: Roster) -> bool:
-    periods = len(roster.covers)
-    return roster.linked and periods * len(roster.pools) > _MOST_CELLS and periods * len(roster.posts) > _MOST_BRANCHED
+def is_large(problem: StaffingProblem) -> bool:
+    periods = len(problem.covers)
+    return (
+        problem.linked
+        and periods * len(problem.pools) > _MOST_CELLS
+        and periods * len(problem.variables) > _MOST_BRANCHED
+    )
 
 
 def optimise(
-    recourse: Recourse, gap: float | None, rounds: int = MOST_ROUNDS, large: Roster | None = None
+    recourse: Recourse, gap: float | None, rounds: int = MOST_ROUNDS, large: StaffingProblem | None = None
 ) -> tuple[Floats, Optimum]:
     """`large` is the roster, if that is too large to branch on unless a close `gap` is asked for."""
     network, decisions = recourse.problem.network, recourse.decisions
@@ -97,7 +101,7 @@ def optimise(
         gap = LARGE_GAP / 2
     elif gap is None:
         small = len(network.activities) + len(network.classes) + len(decisions.cost) <= _SMALL_COLUMNS
-        gap = 1e-3 if not small else 1e-5 if (curved_classes(network) | convex_classes(network)).any() else 1e-7
+        gap = 1e-3 if not small else 1e-5 if (nonconvex_classes(network) | convex_classes(network)).any() else 1e-7
     method = Decomposition(recourse, rounds)
     relaxed = method.solve(max(gap, LARGE_GAP / 5) / 3 if large else gap)
     if large:
@@ -116,17 +120,19 @@ def optimise(
     return search.solve_real(best), best
 
 
-def _recourse(roster: Roster, demand: Demand, periods: Ints, cushion: Callable[[Floats], Floats] | None) -> Recourse:
-    system, network = roster.system, roster.system.network
-    edges, decisions = roster.edges[periods[0] : periods[-1] + 2], decisions_of(roster, periods)
-    points = demand.points(edges, quadrature_size(network) * (2 if roster.linked else 1))
+def _recourse(
+    problem: StaffingProblem, demand: Demand, periods: Ints, cushion: Callable[[Floats], Floats] | None
+) -> Recourse:
+    system, network = problem.system, problem.system.network
+    edges, decisions = problem.edges[periods[0] : periods[-1] + 2], decisions_of(problem, periods)
+    points = demand.points(edges, quadrature_size(network) * (2 if problem.linked else 1))
     points = replace(points, rates=cushion(points.rates)) if cushion else points
     if peaks := peaks_to_serve(system, demand, edges):
         # Periods that no shift covers are listed, and the rest is still planned.
-        kept = roster.covered[periods][:, roster.pools].all(axis=1)[peaks.period]
+        kept = problem.covered[periods][:, problem.pools].all(axis=1)[peaks.period]
         peaks = DemandPoints(peaks.rates[kept], peaks.duration[kept], peaks.period[kept]) if kept.any() else None
     if peaks:
-        servers = (decisions.fixed + 1e9 * roster.covered[periods])[peaks.period]
+        servers = (decisions.fixed + 1e9 * problem.covered[periods])[peaks.period]
         require_served(system, peaks.rates, servers, edges[peaks.period], "however the other pools are planned")
     columns = len(network.activities) + len(network.classes)
     small = len(points.rates) * columns <= _EXTENSIVE_COLUMNS

@@ -9,7 +9,7 @@ from psfm_sim.common.arrays import Floats, Ints, product, sum_by
 from psfm_sim.fluid.pointwise.linear import ShortageProblem
 from psfm_sim.fluid.pointwise.problem import Problem
 from psfm_sim.fluid.staffing.decisions import Decisions
-from psfm_sim.model.demand.law import DemandPoints
+from psfm_sim.model.demand.distribution import DemandPoints
 
 
 class Evaluation(NamedTuple):

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import special
 
 from psfm_sim.common.arrays import Floats, product, sum_by
-from psfm_sim.model.demand.law import FEWEST_STRATA, MIDDLES, RANK_EDGES, Demand, DemandPoints, require_room
+from psfm_sim.model.demand.distribution import FEWEST_STRATA, MIDDLES, RANK_EDGES, Demand, DemandPoints, require_room
 from psfm_sim.model.demand.rate_path import RatePath
-from psfm_sim.model.durations import Law
+from psfm_sim.model.distributions import Distribution
 
 
 class DiffusionDemand(Demand):
@@ -19,7 +19,13 @@ class DiffusionDemand(Demand):
     """
 
     def __init__(
-        self, profile: RatePath, cv: Floats, correlation: Floats, reversion_time: float, step: float, level: Law | None
+        self,
+        profile: RatePath,
+        cv: Floats,
+        correlation: Floats,
+        reversion_time: float,
+        step: float,
+        level: Distribution | None,
     ) -> None:
         super().__init__([profile], [1], level)
         self.log_sd = np.sqrt(np.log1p(cv**2))

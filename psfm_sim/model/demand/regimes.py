@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from psfm_sim.common.arrays import Floats, Ints, rounded_off
-from psfm_sim.model.demand.law import MIDDLES, RANK_EDGES, Demand, draw_index
+from psfm_sim.model.demand.distribution import MIDDLES, RANK_EDGES, Demand, draw_index
 from psfm_sim.model.demand.rate_path import RatePath
-from psfm_sim.model.durations import Law
+from psfm_sim.model.distributions import Distribution
 
 _MOST_HISTORIES = 100
 _SWITCHES_TO_DRAW = 5_000  # a history with many switches is seldom unusual, so fewer are drawn to choose among
@@ -16,7 +16,9 @@ _SWITCHES_TO_DRAW = 5_000  # a history with many switches is seldom unusual, so 
 class RegimeDemand(Demand):
     """Λ switches between profiles as a continuous-time Markov chain with the given generator matrix."""
 
-    def __init__(self, profiles: Sequence[RatePath], switching: Floats, initial: Floats, level: Law | None) -> None:
+    def __init__(
+        self, profiles: Sequence[RatePath], switching: Floats, initial: Floats, level: Distribution | None
+    ) -> None:
         super().__init__(profiles, initial, level)
         self.switching = switching
 

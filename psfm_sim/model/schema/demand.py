@@ -30,10 +30,10 @@ from psfm_sim.common.validation import (
     require_known,
 )
 from psfm_sim.model.demand.diffusion import DiffusionDemand
-from psfm_sim.model.demand.law import Demand, TraceDemand
+from psfm_sim.model.demand.distribution import Demand, TraceDemand
 from psfm_sim.model.demand.rate_path import RatePath
 from psfm_sim.model.demand.regimes import RegimeDemand
-from psfm_sim.model.duration_keys import Duration
+from psfm_sim.model.distribution_schema import Duration
 
 _TRACE_MINUTES = 15
 _TRACE_ARRIVALS_PER_INTERVAL = 25

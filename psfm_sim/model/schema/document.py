@@ -24,15 +24,15 @@ from psfm_sim.common.validation import (
     explain,
     require_known,
 )
-from psfm_sim.model.edits import merged, plain
+from psfm_sim.model.components import Activity, JobClass, PlannedPolicy, PlanSettings, Pool, Targets
 from psfm_sim.model.network import Network
-from psfm_sim.model.parts import Activity, JobClass, PlannedPolicy, PlanSettings, Pool, Targets
 from psfm_sim.model.schema.demand import AnyDemand
-from psfm_sim.model.schema.planning import opening_hours
+from psfm_sim.model.schema.opening_hours import opening_hours
 from psfm_sim.model.schema.references import check_references
 from psfm_sim.model.schema.shifts import ShiftEntry, shifts_of, with_heads
 from psfm_sim.model.schema.times import SECONDS, calendar_of, convert_times
 from psfm_sim.model.system import System
+from psfm_sim.model.table_edits import merged, plain
 
 FORMAT = 1
 _DEFAULT_THRESHOLD_SECONDS = 20
@@ -106,7 +106,7 @@ def system_from(table: Mapping[str, Any], source: str) -> System:
     try:
         return _built(_validated(table, source), source)
     except KeyProblem as problem:
-        raise InputError(f"{source}: {dotted(problem.key)}: {problem}") from None
+        raise InputError(f"{source}: {dotted(problem.key)}: {problem}", topic="scenario") from None
 
 
 def _built(file: _File, source: str) -> System:
@@ -178,4 +178,4 @@ def _validated(table: Any, source: str) -> _File:
             convert_times(table)
         return _File.model_validate(table)
     except ValidationError as error:
-        raise InputError(f"{source}: {explain(error, _PLACES)}") from None
+        raise InputError(f"{source}: {explain(error, _PLACES)}", topic="scenario") from None

@@ -12,23 +12,23 @@ from psfm_sim.model.system import System
 ScenarioLike = Scenario | str | PathLike[str]
 
 
-def _bundled(folder: str = "examples") -> dict[str, str]:
+def bundled_examples(folder: str = "examples") -> dict[str, str]:
     files = {file.name.removesuffix(".toml"): file for file in resources.files("psfm_sim").joinpath(folder).iterdir()}
     return {name: str(files[name]) for name in sorted(files) if files[name].name.endswith(".toml")}
 
 
-def _known() -> dict[str, str]:
+def bundled_scenarios() -> dict[str, str]:
     """The examples, and the published networks of `psfm benchmark`."""
-    return _bundled() | _bundled("examples/published")
+    return bundled_examples() | bundled_examples("examples/published")
 
 
-def load_scenario(scenario: ScenarioLike) -> Scenario:
+def read_scenario(scenario: ScenarioLike) -> Scenario:
     """Read a scenario file or a bundled example. A file of the same name wins over an example."""
     if isinstance(scenario, Scenario):
         return scenario
     if not isinstance(scenario, str | PathLike):
         raise InputError(f"a scenario is a path, an example's name or a Scenario, not a {type(scenario).__name__}")
-    name, bundled = os.fspath(scenario), _known()
+    name, bundled = os.fspath(scenario), bundled_scenarios()
     if name in bundled and not os.path.isfile(name):
         return Scenario(read_toml(bundled[name]), source=name)
     if not os.path.exists(name):
@@ -38,18 +38,4 @@ def load_scenario(scenario: ScenarioLike) -> Scenario:
 
 def system_of(scenario: ScenarioLike) -> System:
     """The door: a public function calls this once, and hands the result down."""
-    return load_scenario(scenario)._system  # noqa: SLF001 - the one place that looks behind the face
-
-
-def examples() -> dict[str, str]:
-    """The names of the bundled scenarios, each with its description."""
-    return {name: read_toml(path)["description"] for name, path in _bundled().items()}
-
-
-def example_text(name: str) -> str:
-    """The commented scenario file of a bundled example."""
-    bundled = _known()
-    if name not in bundled:
-        raise InputError(f"no bundled example is called {name!r}; {suggest(name, bundled)}")
-    with open(bundled[name], encoding="utf-8") as file:
-        return file.read()
+    return read_scenario(scenario)._system  # noqa: SLF001 - the one place that looks behind the face

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from psfm_sim.common.validation import KeyProblem, require_known
-from psfm_sim.model.parts import ROUNDING, Activity, JobClass, Pool
+from psfm_sim.model.components import ROUNDING, Activity, JobClass, Pool
 
 
 def check_references(

@@ -7,7 +7,7 @@ from typing import Any
 
 from psfm_sim.common.errors import InputError
 from psfm_sim.common.files import write_atomically
-from psfm_sim.model.schema.adjusting import Adjustments
+from psfm_sim.model.schema.adjustments import Adjustments
 from psfm_sim.model.schema.document import changed, system_from, table_of, text_of
 from psfm_sim.model.schema.scaling import scale
 from psfm_sim.model.system import System

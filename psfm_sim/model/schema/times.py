@@ -8,13 +8,17 @@ from psfm_sim.common.validation import Key, KeyProblem
 from psfm_sim.model.calendar import Calendar, Moment, minutes_in
 
 SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": 86400}
-_LAWS = (
+_DISTRIBUTIONS = (
     *("classes.*.patience", "classes.*.willingness", "classes.*.redial.after"),
     *("activities.*.service", "activities.*.patience"),
 )
 _LENGTHS = (
-    *_LAWS,
-    *(f"{law}.{key}" for law in _LAWS for key in ("mean", "value", "low", "mode", "high", "means.*", "values.*")),
+    *_DISTRIBUTIONS,
+    *(
+        f"{law}.{key}"
+        for law in _DISTRIBUTIONS
+        for key in ("mean", "value", "low", "mode", "high", "means.*", "values.*")
+    ),
     *("classes.*.answer_within", "classes.*.max_mean_wait", "targets.max_mean_wait", "plan.interval"),
     "activities.*.min_wait",
     *("shifts.*.length", "shifts.*.start.every", "shifts.*.breaks.*.length"),

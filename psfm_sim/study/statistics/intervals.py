@@ -7,20 +7,20 @@ import numpy as np
 from scipy import special
 
 from psfm_sim.common.arrays import Flags, Floats, product
-from psfm_sim.model.demand.ranks import whole_sets
+from psfm_sim.model.demand.stratification import whole_sets
 from psfm_sim.study.statistics.estimates import Estimate, Share
 
 FEWEST = 10  # replications that can support a verdict
 AMPLE = 30  # and those that can, even if a few of them hold most of the variation
-_LOPSIDED = 0.5  # the skewness of a mean whose variation comes from about four replications
+_SKEWED = 0.5  # the skewness of a mean whose variation comes from about four replications
 
 # Scouts are days from the busiest stratum. They show how far its one replication may be from that stratum's mean.
-_SCOUT_DEPTHS = np.array([1 / 2, 1 / 8, 1 / 40])  # the share of the stratum that is busier still
-_SCOUT_WEIGHTS = np.array([3 / 4, 3 / 16, 1 / 16])
+_TAIL_DEPTHS = np.array([1 / 2, 1 / 8, 1 / 40])  # the share of the stratum that is busier still
+_TAIL_WEIGHTS = np.array([3 / 4, 3 / 16, 1 / 16])
 
 
-def scout_ranks(count: int) -> list[float]:
-    return (1 - _SCOUT_DEPTHS / count).tolist() if count >= FEWEST else []
+def tail_ranks(count: int) -> list[float]:
+    return (1 - _TAIL_DEPTHS / count).tolist() if count >= FEWEST else []
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,19 +80,19 @@ class Design:
             return np.full(values.shape[1:], np.nan)
         if self.ranks is None:
             return (values - values[0]).std(axis=0, ddof=1) / math.sqrt(count)
-        ordered, scouts = values[self.ranks.argsort()], values[count:]
+        ordered, tail_runs = values[self.ranks.argsort()], values[count:]
         variance = np.zeros(values.shape[1:])
         for strata, members in whole_sets(count).items():
             # Days half a stratum apart differ as much as two days in one stratum, or more.
             apart = max(round(count / strata / 2), 1)
             variance += members * ((ordered[apart:] - ordered[:-apart]) ** 2).mean(axis=0) / 2
-        if len(scouts):
-            variance += product(np.moveaxis(scouts - ordered[-1], 0, -1), _SCOUT_WEIGHTS) ** 2
+        if len(tail_runs):
+            variance += product(np.moveaxis(tail_runs - ordered[-1], 0, -1), _TAIL_WEIGHTS) ** 2
         return np.sqrt(variance) / count
 
-    def is_lopsided(self, values: Floats) -> Flags:
+    def is_skewed(self, values: Floats) -> Flags:
         """Whether a few replications hold most of the variation, so that others not yet seen could hold more."""
-        return self._skewness(values) > _LOPSIDED
+        return self._skewness(values) > _SKEWED
 
     def _skewness(self, values: Floats) -> Floats:
         """Of the mean, in size."""

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse, special
 
 from psfm_sim.common.arrays import Floats
-from psfm_sim.engines.waits import BIN_EDGES, BINS, WaitCounts
+from psfm_sim.engines.wait_histogram import BIN_EDGES, BINS, WaitCounts
 from psfm_sim.study.statistics.estimates import Estimate
 from psfm_sim.study.statistics.intervals import Design
 

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from psfm_sim import InputError, Scenario, backtest, fit
+from psfm_sim.analytic.erlang import erlang_a_servers, erlang_c_servers
 from psfm_sim.model.schema.loading import system_of
-from psfm_sim.search.exact.erlang import erlang_a_servers, erlang_c_servers
 
 from support.build import gamma, one_pool, trace_of, way
 

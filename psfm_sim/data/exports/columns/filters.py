@@ -22,10 +22,10 @@ _TOTAL = re.compile(
 
 
 def place_named(name: str, headings: Sequence[str], flag: str) -> int:
-    folded = [heading.casefold() for heading in headings]
-    if tidy(name).casefold() not in folded:
+    equivalent_network = [heading.casefold() for heading in headings]
+    if tidy(name).casefold() not in equivalent_network:
         raise InputError(f"{flag}: there is no column {name!r}; {suggest(name, headings)}")
-    return folded.index(tidy(name).casefold())
+    return equivalent_network.index(tidy(name).casefold())
 
 
 def keep_where(sheet: Sheet, conditions: Sequence[str]) -> None:

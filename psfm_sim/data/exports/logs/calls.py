@@ -7,10 +7,10 @@ from psfm_sim.common.arrays import Flags, Floats
 from psfm_sim.data.exports.columns.fields import Fields
 from psfm_sim.data.exports.columns.timing import Timing, later
 from psfm_sim.data.exports.columns.units import handling_role, learn_unit
-from psfm_sim.data.exports.logs import contacts, exchanges, identity
+from psfm_sim.data.exports.logs import contacts, identity, pbx
+from psfm_sim.data.exports.logs.agent_time import by_nobody, handling, work, workers
 from psfm_sim.data.exports.logs.callers import callers
 from psfm_sim.data.exports.logs.outcomes import Outcomes, outcomes
-from psfm_sim.data.exports.logs.work import by_nobody, handling, work, workers
 from psfm_sim.data.tables.cells import Labels
 from psfm_sim.data.tables.headings import words
 
@@ -23,7 +23,7 @@ def read_calls(fields: Fields, timing: Timing) -> tuple[pd.DataFrame, bool]:
     sheet, start = fields.sheet, timing.start
     identity.find_id(fields, start.wall)
     contact = identity.contact_codes(fields)
-    queued = exchanges.queue_rows(fields, contact)
+    queued = pbx.queue_rows(fields, contact)
     patient = fields.export.patient or identity.names_tickets(fields)
     if (
         patient
@@ -55,7 +55,7 @@ def read_calls(fields: Fields, timing: Timing) -> tuple[pd.DataFrame, bool]:
         frame["caller"] = caller
     rows = fields.frame(frame | work(who, service, found.served) | ({} if contact is None else {"contact": contact}))
     if fields.export.queued and service is not None:
-        rows = exchanges.of_an_exchange(fields, rows, queued, service)
+        rows = pbx.of_an_exchange(fields, rows, queued, service)
     if timing.stamped_at_end:
         rows["time"] -= rows["wait"].fillna(0) + rows["service"].fillna(0)
     patient |= found.of_tickets

@@ -9,7 +9,7 @@ from psfm_sim.common.arrays import Floats
 from psfm_sim.data.exports.columns.fields import Fields
 from psfm_sim.data.exports.columns.timing import Timing, later
 from psfm_sim.data.exports.columns.units import learn_unit
-from psfm_sim.data.exports.logs.work import handling, work, workers
+from psfm_sim.data.exports.logs.agent_time import handling, work, workers
 from psfm_sim.data.tables.cells import Labels
 from psfm_sim.data.tables.stamps import stamps
 

@@ -7,13 +7,13 @@ import numpy as np
 
 from psfm_sim.common.jit import inlined
 from psfm_sim.engines.compiled import jobs
-from psfm_sim.engines.compiled.preemption.afresh import build_quotas
-from psfm_sim.engines.compiled.preemption.records import AFRESH, ASSIGNED, REPAIRED, Preemption
+from psfm_sim.engines.compiled.preemption.oldest_jobs import seat, unseat
+from psfm_sim.engines.compiled.preemption.rebuild import build_quotas
+from psfm_sim.engines.compiled.preemption.records import ASSIGNED, REBUILT, REPAIRED, Preemption
 from psfm_sim.engines.compiled.preemption.repair import count_changed, repair_quotas, withdraw
-from psfm_sim.engines.compiled.preemption.seniority import seat, unseat
 from psfm_sim.engines.compiled.state import NOBODY, State
 from psfm_sim.engines.matching import match
-from psfm_sim.engines.valuation import bonus_of
+from psfm_sim.engines.value_lookup import bonus_of
 
 
 @inlined
@@ -45,7 +45,7 @@ def reallocate(state: State, preemption: Preemption) -> None:
         repair_quotas(state, preemption)
     elif mode.method == ASSIGNED:
         _assign_quotas(state, preemption)
-    if mode.method == AFRESH or state.run[0].tiered:
+    if mode.method == REBUILT or state.run[0].tiered:
         build_quotas(state, mode.method == ASSIGNED)
         for owner in preemption.classes:
             owner.changed = True

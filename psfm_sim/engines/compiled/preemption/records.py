@@ -10,7 +10,7 @@ from psfm_sim.control.rules import Rules, tie_order
 from psfm_sim.engines.matching import Matching, new_matching
 from psfm_sim.model.network import Network
 
-AFRESH, REPAIRED, ASSIGNED = range(3)
+REBUILT, REPAIRED, ASSIGNED = range(3)
 _CLEAR = 1e-9  # a share of a score that no rounding hides
 
 _MODE = record(places="method", flags="drifts")
@@ -55,7 +55,7 @@ def new_preemption(network: Network) -> Preemption:
 def following(preemption: Preemption, rules: Rules, network: Network, rescored: bool) -> Preemption:
     """Ready for a new directive, with no server placed. If it is to be `rescored`, there will be nothing to repair."""
     lanes = np.zeros(0, _LANE) if rules.assigned or rescored or rules.overflows.any() else _lanes(rules, network)
-    method = ASSIGNED if rules.assigned else REPAIRED if len(lanes) else AFRESH
+    method = ASSIGNED if rules.assigned else REPAIRED if len(lanes) else REBUILT
     preemption.mode[0] = method, lanes["wait_weight"].any()
     preemption.matching.fixed[:], preemption.matching.least[:] = rules.activities["priority"], rules.least_score
 

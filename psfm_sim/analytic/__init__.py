@@ -1,0 +1,1 @@
+"""Answers without simulation: Erlang's formulas, Markov chains and exact optima."""

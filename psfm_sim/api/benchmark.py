@@ -1,0 +1,110 @@
+"""`benchmark`: policies on the published networks, beside the best figures known."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+from psfm_sim.api.workers import Workers, working
+from psfm_sim.common.progress import Progress, task
+from psfm_sim.control.labels import Policies, label_policies
+from psfm_sim.fluid.staffing.fluid_plan import staffed
+from psfm_sim.model.schema.loading import ScenarioLike
+from psfm_sim.model.schema.scenario import Scenario
+from psfm_sim.study import frames
+from psfm_sim.study.request import Request
+from psfm_sim.study.statistics.estimates import Estimate
+from psfm_sim.validation.benchmark_cases import case_names, load_case
+from psfm_sim.validation.benchmark_scores import Score, simulated_score, solved_score
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class CaseResult:
+    name: str
+    best_known: float | None
+    source: str
+    results: tuple[Score, ...]
+
+    def gap(self, score: Score) -> Estimate | None:
+        """How far a score is above the best known, as a share of that."""
+        if self.best_known is None:
+            return None
+        return Estimate(score.cost_rate.mean / self.best_known - 1, score.cost_rate.half_width / self.best_known)
+
+    def to_dict(self) -> dict[str, Any]:
+        results = [score.to_dict() for score in self.results]
+        return {"name": self.name, "best_known": self.best_known, "source": self.source, "results": results}
+
+
+@dataclass(frozen=True)
+class Benchmark:
+    """The cases, and the policies within each, in the order given."""
+
+    cases: tuple[CaseResult, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `psfm benchmark --json` prints."""
+        return {"cases": [case.to_dict() for case in self.cases]}
+
+    def table(self) -> "pd.DataFrame":
+        """A row for each case and policy."""
+        return frames.with_intervals(
+            {
+                "case": case.name,
+                "best_known": case.best_known,
+                "source": case.source,
+                "policy": score.policy,
+                "method": score.method,
+                "cost_rate": score.cost_rate,
+                "gap": case.gap(score) or Estimate(math.nan, math.nan),
+                "unstable": bool(score.warnings),
+            }
+            for case in self.cases
+            for score in case.results
+        )
+
+
+def benchmark(
+    cases: ScenarioLike | Sequence[ScenarioLike] | None = None,
+    policies: Policies = "psfm-plus",
+    *,
+    replications: int | None = None,
+    seed: int = 0,
+    workers: Workers | int | None = None,
+    cluster: str | None = None,
+    progress: Progress | bool = False,
+) -> Benchmark:
+    """Measure each policy's cost per time unit on each case: exactly where its chain can be solved, else by simulation.
+
+    Args:
+        cases: Names of published networks, by default all of them. Any other scenario will do too.
+        policies: As for `simulate`.
+        replications: Of each simulation. By default each case has its own number.
+        seed, workers, cluster, progress: As for `simulate`.
+    """
+    listed = [cases] if isinstance(cases, str | PathLike | Scenario) else cases or case_names()
+    loaded = [load_case(case) for case in listed]
+    requests = [
+        Request(
+            label_policies(policies, case.system), case.replications if replications is None else replications, seed
+        )
+        for case in loaded
+    ]
+    for case, request in zip(loaded, requests, strict=True):
+        request.check(case.system)
+
+    results = []
+    with working(workers, cluster, progress) as runner, task("Benchmarking", len(loaded)) as advance:
+        for case, request in zip(loaded, requests, strict=True):
+            system, scores = staffed(case.system), []
+            for label in request.policies:
+                experiment = request.experiment(system, label)
+                solved = solved_score(experiment) if case.solvable else None
+                scores.append(solved or simulated_score(experiment, request.replications, runner))
+                advance(1 / len(request.policies))
+            results.append(CaseResult(case.name, case.best_known, case.source, tuple(scores)))
+    return Benchmark(tuple(results))

@@ -1,0 +1,63 @@
+"""`make_env`: a scenario as a Gymnasium environment."""
+
+from importlib.util import find_spec
+from typing import Annotated, Any
+
+from psfm_sim.common import limits
+from psfm_sim.common.errors import InputError
+from psfm_sim.common.option_checks import Time, between, check_option
+from psfm_sim.fluid.staffing.fluid_plan import staffed
+from psfm_sim.learning.episodes import Episodes
+from psfm_sim.model.cycles import unrolled
+from psfm_sim.model.network import general_activities
+from psfm_sim.model.schema.loading import ScenarioLike, system_of
+from psfm_sim.model.system import System
+from psfm_sim.study.request import check_size
+
+
+def make_env(
+    scenario: ScenarioLike, *, copies: int | None = None, interval: float | None = None, rates: bool = False
+) -> Any:
+    """A Gymnasium environment on the compiled engine. Pools without `servers` are planned first.
+
+    The action is a score from −1 to 1 for each activity: the best-scoring eligible ones start, and none below 0. Then
+    comes a score for each class that can be blocked: below 0, a job that cannot start at once is blocked. The reward
+    is minus the operating cost since the last step. `env.as_policy(function)` turns what was learnt into a Policy.
+
+    Args:
+        scenario: A path, a bundled example's name, or a Scenario.
+        copies: If given, the result is a vector environment, which steps this many in one compiled call.
+        interval: If given, a step lasts this long, or until the staffing changes. By default it lasts until the next
+            event at which there is something to decide.
+        rates: Whether the observation ends with the arrival rates.
+    """
+    if not find_spec("gymnasium"):
+        raise InputError('make_env needs Gymnasium; install it with: pip install "psfm-sim[rl]"')
+    from gymnasium.envs.registration import EnvSpec
+
+    from psfm_sim.learning.environments import Environment, VectorEnvironment
+
+    system = system_of(scenario)
+    _check(system, copies, interval)
+    episodes = Episodes(
+        unrolled(staffed(system), follows=False).system, int(copies or 1), interval and float(interval), bool(rates)
+    )
+    if copies is not None:
+        return VectorEnvironment(episodes)
+    env = Environment(episodes)
+    options = {"scenario": env.scenario, "interval": interval, "rates": rates}
+    env.spec = EnvSpec("psfm_sim/Network-v0", "psfm_sim:make_env", kwargs=options)
+    return env
+
+
+def _check(system: System, copies: Any, interval: Any) -> None:
+    if general := general_activities(system.network):
+        reason = "is a general activity, which only the SimPy engine runs, and an environment needs the compiled one"
+        raise system.error(("activities", general[0]), reason)
+    if copies is not None:
+        check_option("copies", copies, Annotated[int, between(1, limits.COPIES)])
+    if interval is not None:
+        check_option("interval", interval, Time)
+        steps = system.horizon / float(interval)
+        limits.refuse_above(limits.REVIEWS, steps, "steps", "raise `interval` or lower `horizon`")
+    check_size(system)

@@ -1,0 +1,1 @@
+"""The tables that only the terminal shows, with a file for each command."""

@@ -1,0 +1,97 @@
+"""Printing to the terminal. Users' names are never read as markup or as control codes."""
+
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+
+from rich import box
+from rich.console import Console
+from rich.table import Table as RichTable
+from rich.text import Text
+
+from psfm_sim.optimise.plan import StaffingPlan, review_of
+from psfm_sim.optimise.plan_review import WEAK_SPOT, Review
+from psfm_sim.report import day_table, plan_tables, simulation_tables, weak_spots
+from psfm_sim.report.contents import ReportContents
+from psfm_sim.report.headline import answer
+from psfm_sim.report.notices import all_notices, messages
+from psfm_sim.report.text import Table
+from psfm_sim.study.results import Simulation
+
+_WIDTH_IN_A_FILE = 200
+
+
+def show(*parts: Table | str) -> None:
+    """Print tables and paragraphs."""
+    console = Console(highlight=False)
+    if not console.is_terminal:
+        console.width = _WIDTH_IN_A_FILE
+    for part in parts:
+        if isinstance(part, str):
+            console.print(_text(part), soft_wrap=not console.is_terminal)
+            continue
+        console.print(_text(part.title), style="bold")
+        table = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, header_style="", collapse_padding=True)
+        for column, heading in enumerate(part.header):
+            table.add_column(_text(heading), justify="left" if column < part.labels else "right", overflow="fold")
+        for row in part.rows:
+            table.add_row(*map(_text, row))
+        console.print(table)
+        if part.note:
+            console.print(_text(part.note), style="dim", soft_wrap=not console.is_terminal)
+        console.print()
+
+
+def warn(*lines: str) -> None:
+    for line in lines:
+        print(_text(line).plain, file=sys.stderr)
+
+
+def show_plan(plan: StaffingPlan) -> None:
+    show(*_weak_spots(review_of(plan)), *plan_tables.by_time(plan), *plan_tables.overview(plan))
+    show(*_noted(messages(all_notices(plan))))
+
+
+def show_simulation(simulation: Simulation) -> None:
+    several = len(simulation.results) > 1
+    show(
+        simulation_tables.utilisation(simulation),
+        simulation_tables.service_levels(simulation) if several else simulation_tables.classes(simulation[0]),
+        *simulation_tables.redials(simulation),
+        simulation_tables.waits(simulation),
+        *simulation_tables.announcements(simulation),
+        simulation_tables.costs(simulation),
+        *[simulation_tables.ranking(simulation)] * several,
+        *_noted(messages(all_notices(None, simulation))),
+        simulation_tables.method(simulation),
+    )
+
+
+def show_run(contents: ReportContents, written: Mapping[str, Path]) -> None:
+    """The answer, in one screen. Only a refined or varying plan has more to say than that, outside the report."""
+    plan, simulation, review, intervals = contents.plan, contents.simulation, contents.review, contents.intervals
+    show(*_weak_spots(review), *answer(plan, simulation, contents.policy, review), "")
+    show(
+        *_noted(messages(contents.notices)),
+        simulation_tables.ranking(simulation),
+        *simulation_tables.redials(simulation),
+    )
+    show(f"± is a 95% interval, from {simulation.replications:,} replications. Details: {written['report.html']}")
+    if intervals:
+        show(f"To hand over: {written['plan.xlsx']}")
+    by_day = [day_table.by_day(intervals)] if intervals and plan_tables.spans_days(intervals.system) else []
+    if plan and (plan.refinement or plan_tables.by_time(plan)):
+        show("", *plan_tables.overview(plan), *(by_day or plan_tables.by_time(plan)))
+
+
+def _weak_spots(review: Review) -> list[str]:
+    worst = [f"  {advice.message}" for advice in review.advice if advice.topic == WEAK_SPOT]
+    return [weak_spots.headline(review), *worst, ""] if worst else []
+
+
+def _noted(lines: list[str]) -> list[str]:
+    return [f"Note: {line}" for line in lines] + [""] * bool(lines)
+
+
+def _text(text: str) -> Text:
+    return Text("".join(character if character.isprintable() or character == "\n" else "\ufffd" for character in text))

@@ -1,0 +1,185 @@
+"""A fitted scenario as a file that a person can read and edit."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from psfm_sim.common.arrays import Floats
+from psfm_sim.common.formats import toml_list
+from psfm_sim.data.fitting.distributions import FittedDistribution
+from psfm_sim.data.fitting.estimates import ClassFit, Way
+from psfm_sim.data.fitting.skills import Pools
+from psfm_sim.data.history.calendar import clock_text, date_of
+from psfm_sim.data.history.history import Grid, History
+from psfm_sim.data.options import FitOptions, flag
+from psfm_sim.model.schema.document import FORMAT
+
+_WAGE = 30.0
+_SKILL_PREMIUM = 0.02
+_ABANDON_MULTIPLE = 4
+_MULTIPLE_WITH_TARGETS = 1.5  # so that the targets set the service, and yet no interval or class is given up lightly
+_COST_OF_A_BACKLOG = 0.2  # of a wage, for each job that waits and is never abandoned
+
+
+def scenario_text(history: History, grid: Grid, rates: Floats, network: "NetworkText") -> str:
+    span = f"{len(grid.days)} days from {date_of(grid.days[0])} to {date_of(grid.days[-1])}"
+    head = [
+        f"# Fitted by `psfm fit` to {span}.",
+        f"format = {FORMAT}",
+        f"name = {_value(Path(history.sources[0]).stem)}",
+        'time_unit = "minute"',
+        f"clock = {_value(clock_text(grid.edges[0]))}  # at time 0",
+        f"horizon = {_value(_minutes(grid.edges[-1] - grid.edges[0]))}",
+    ]
+    return "\n".join([*head, *network.lines, *_demand(grid, rates, history.classes)]) + "\n"
+
+
+class NetworkText:
+    """The classes, pools and activities as `lines`, and a line for each thing that was `assumed`, by its option."""
+
+    def __init__(
+        self,
+        options: FitOptions,
+        classes: dict[str, ClassFit],
+        pools: Pools,
+        ways: list[Way],
+        most: list[int | None],
+        has_targets: bool,
+        redial_after: FittedDistribution | None,
+    ) -> None:
+        self._has_targets, self._redial_after = has_targets, redial_after
+        self._options, self._classes, self._pools = options, classes, pools
+        self._wage, self.lines, self.assumed = (options.wage or _WAGE) / 60, list[str](), dict[str, str]()
+        for (name, found), work in zip(classes.items(), _work_to_finish(classes, ways), strict=True):
+            self._add_class(name, found, work)
+        for name, skills, servers, people in zip(pools.names, pools.skills, most, pools.people, strict=True):
+            self._add_pool(name, skills.sum() - pools.skills.sum(axis=1).min(), servers, people)
+        names = [list(classes)[way.job_class] + f" by {pools.names[way.pool]}" * (len(pools.names) > 1) for way in ways]
+        for place, (name, way) in enumerate(zip(names, ways, strict=True)):
+            self._add_activity(name if names.count(name) == 1 else f"{name} {place}", way)
+
+    def _add(self, key: str, value: Any, option: str = "", assumption: str = "") -> None:
+        if assumption:
+            self.assumed.setdefault(option, f"{assumption}; set it with {flag(option)}.")
+        self.lines.append(f"{key} = {_value(value)}" + f"  # assumed; {flag(option)} sets it" * bool(assumption))
+
+    def _add_class(self, name: str, found: ClassFit, work: float) -> None:
+        options = self._options
+        self.lines.append(f"\n[classes.{_key(name)}]  # {found.visits:,} jobs, of which {found.abandoned:,} abandoned")
+        self._add_patience(found)
+        if found.redial_chance and self._redial_after:
+            self.lines.append(f"# {found.redials:,} of its arrivals were redials, and are left out of the rates.")
+            self._add("redial", {"chance": found.redial_chance, "after": self._redial_after.table})
+        if _gives_up(found) and options.abandon_cost is not None:
+            self._add("abandon_cost", options.abandon_cost)
+        elif _gives_up(found):
+            multiple = _MULTIPLE_WITH_TARGETS if self._has_targets else _ABANDON_MULTIPLE
+            reason = f"An abandonment costs {multiple:g} times the wages for the job's work"
+            self._add("abandon_cost", float(f"{multiple * self._wage * work:.2g}"), "abandon_cost", reason)
+        if options.holding_cost is not None:
+            self._add("holding_cost", options.holding_cost / 60)
+        elif not self._has_targets:
+            reason = _HOLDING if _gives_up(found) else _BACKLOG
+            self._add("holding_cost", _holding(self._wage, found, work), "holding_cost", reason)
+
+    def _add_patience(self, found: ClassFit) -> None:
+        is_assumed = "patience" in found.assumed
+        alike = [
+            name
+            for name, other in self._classes.items()
+            if "patience" in other.assumed and _gives_up(other) == _gives_up(found)
+        ]
+        listed = ", ".join(alike[:8]) + ", ..." * (len(alike) > 8)
+        if _gives_up(found):
+            reason = f"Patience is {found.mean_patience_seconds:.0f} s, with no timed abandonment in {listed}"
+            self._add("patience", found.mean_patience_seconds / 60, "patience", reason * is_assumed)
+            return
+        self.lines.append("# With no `patience`, it is never abandoned.")
+        if is_assumed:
+            self.assumed.setdefault("never", f"Work is never abandoned in {listed}; set a patience with --patience.")
+
+    def _add_pool(self, name: str, extra_skills: int, most: int | None, people: int | None) -> None:
+        self.lines.append(f"\n[pools.{_key(name)}]  # with no `servers`, so planned")
+        if self._options.wage:
+            self._add("cost", self._wage)
+        else:
+            premium = f", and {_SKILL_PREMIUM:.0%} more for each extra skill" * (len(self._pools.names) > 1)
+            self._add(
+                "cost",
+                _WAGE / 60 * (1 + _SKILL_PREMIUM * extra_skills),
+                "wage",
+                f"Wages are {_WAGE:g} an hour{premium}",
+            )
+        if most:
+            self.lines.append(f"max_servers = {most}  # from the log; --headcount any lifts it")
+        if most and self._pools.are_named:
+            self.lines.append(f"people = {people}  # who work at most `weekly_hours` each, by default 40")
+
+    def _add_activity(self, name: str, way: Way) -> None:
+        job_class, found = list(self._classes.items())[way.job_class]
+        self.lines.append(f"\n[activities.{_key(name)}]")
+        self._add("class", job_class)
+        self._add("pool", self._pools.names[way.pool])
+        if way.law.misfit:
+            distances = ", ".join(f"{law} {distance:.3f}" for law, distance in way.law.misfit.items())
+            self.lines.append(f"# Kolmogorov-Smirnov distances: {distances}")
+        reason = f"Handling takes {way.law.mean * 60:.0f} s where the file does not say"
+        self._add("service", way.law.table, "handling_time", reason * ("handling_time" in found.assumed))
+        if way.routes:  # rounded down, so that they never sum to more than 1
+            self._add("next", {name: math.floor(share * 1e6 + 1e-6) / 1e6 for name, share in way.routes.items()})
+
+
+_HOLDING = "Waiting costs as much as an agent's time, but no more over a job's patience than its abandonment does"
+_BACKLOG = f"A job that waits costs {_COST_OF_A_BACKLOG:.0%} as much as an agent's time"
+
+
+def _holding(wage: float, found: ClassFit, work: float) -> float:
+    share = _ABANDON_MULTIPLE * work * 60 / found.mean_patience_seconds if _gives_up(found) else _COST_OF_A_BACKLOG
+    return float(f"{wage * min(1, share):.2g}")
+
+
+def _gives_up(found: ClassFit) -> bool:
+    return found.mean_patience_seconds < math.inf
+
+
+def _work_to_finish(classes: dict[str, ClassFit], ways: list[Way]) -> Floats:
+    """Minutes of service that a job of each class still needs, later stages included."""
+    onward, skilled = np.zeros((len(classes), len(classes))), np.bincount([way.job_class for way in ways])
+    for way in ways:
+        onward[way.job_class] += np.array([way.routes.get(name, 0) for name in classes]) / skilled[way.job_class]
+    own = np.array([found.mean_service_seconds / 60 for found in classes.values()])
+    return np.maximum(np.linalg.lstsq(np.eye(len(own)) - onward, own)[0], own) if onward.any() else own
+
+
+def _demand(grid: Grid, rates: Floats, classes: list[str]) -> list[str]:
+    lines = ["\n# A run draws one of these days. Rates are per minute, with the Poisson noise of the counts taken out."]
+    lines += ["[demand]", 'kind = "days"']
+    times = f"times = {_value([_minutes(edge - grid.edges[0]) for edge in grid.edges[:-1]])}"
+    keys = {index: _key(name) for index, name in enumerate(classes) if rates[..., index].any()}
+    for day, table in zip(grid.days, rates * 60, strict=True):
+        lines += ["\n[[demand.days]]", f'name = "{date_of(day):%a %Y-%m-%d}"', times]
+        lines += [
+            f"rates.{key} = {toml_list([f'{rate:.4g}' for rate in table[:, k].tolist()])}" for k, key in keys.items()
+        ]
+    return lines
+
+
+def _minutes(seconds: float) -> int | float:
+    return int(seconds // 60) if seconds % 60 == 0 else float(seconds / 60)
+
+
+def _key(name: str) -> str:
+    return tomli_w.dumps({name: 0}).removesuffix(" = 0\n")
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{_key(key)} = {_value(item)}" for key, item in value.items()) + " }"
+    if isinstance(value, list):
+        return toml_list([_value(item) for item in value])
+    if isinstance(value, str):
+        return tomli_w.dumps({"v": value.encode(errors="replace").decode()})[4:-1]
+    return str(value) if isinstance(value, int) else f"{value:.6g}"

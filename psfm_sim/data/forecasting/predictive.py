@@ -1,0 +1,107 @@
+"""From beliefs about scores to the law of the arrivals in each interval."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from psfm_sim.common.arrays import Flags, Floats, Ints
+from psfm_sim.data.forecasting.gaussian_process import Belief
+from psfm_sim.data.forecasting.model import Group, Model
+from psfm_sim.data.history.calendar import weekday_of
+from psfm_sim.model.demand.count_band import band
+
+_WIDEST = 1.0  # the variance of the logarithm of a rate
+_SCORES_UPDATED = 600  # at most, by the part of a day that has been seen
+_NEWTON_STEPS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Today:
+    """The part of the first day that has been seen, by interval and class."""
+
+    counts: Floats
+    seen: Floats
+
+
+class PredictiveDistribution:
+    """The arrivals that each interval should expect are lognormal, and its count is Poisson about that.
+
+    Attributes:
+        mean, spread: Of those arrivals, by day, interval and class. The spread is the variance of their logarithm.
+    """
+
+    def __init__(
+        self, model: Model, beliefs: list[tuple[Group, Belief]], days: Ints, is_open: Flags, today: Today | None
+    ) -> None:
+        self._model, self._beliefs, self._weekdays = model, beliefs, weekday_of(days)
+        self._scores, self._variances = np.zeros((2, len(days), *model.profiles.counts.shape[1:]))
+        for group, belief in beliefs:
+            own = self._scores[:, group.waves, group.factors]
+            own[:] = belief.mean.reshape(own.shape)
+            self._variances[:, group.waves, group.factors] = belief.covariance.diagonal()[:, None, None]
+        self._left = np.ones(self._scores.shape)  # the share of each interval's variance that today leaves
+        if today:
+            self._learn_from(today)
+        self.mean = np.array([self._mean(day, self._scores[day]) for day in range(len(days))]) * is_open[:, None, None]
+        spread = np.array([self._spread(day, self._variances[day]) for day in range(len(days))])
+        self.spread = np.minimum(spread * self._left, _WIDEST)
+
+    def band(self) -> tuple[Floats, Floats]:
+        """That holds 80% of the counts."""
+        return band(self.mean, self.mean**2 * np.expm1(self.spread))
+
+    def paths(self, count: int) -> Floats:
+        """An even number of equally likely futures, with the right mean and spread in every interval."""
+        random, shocks = np.random.default_rng(0), np.zeros((count // 2, *self._scores.shape))
+        for group, belief in self._beliefs:
+            own = shocks[:, :, group.waves, group.factors]
+            root = np.linalg.cholesky(belief.covariance + 1e-12 * np.eye(len(belief.covariance)))
+            own[:] = np.einsum("de,newf->ndwf", root, random.standard_normal(own.shape))
+        moves = np.stack([self._moves(day, shocks[:, day]) for day in range(len(self.mean))], axis=1)
+        moves *= np.sqrt(self.spread / np.maximum((moves**2).mean(axis=0), 1e-30))
+        factors = np.exp(np.concatenate([moves, -moves]))
+        return self.mean * factors / factors.mean(axis=0)
+
+    def _moves(self, day: int, scores: Floats) -> Floats:
+        """The share by which scores, by wave and factor, move each interval and class."""
+        waves = self._model.profiles.waves[self._weekdays[day]]
+        return np.einsum("tcw,...wc->...tc", waves, scores @ self._model.factors.loadings.T)
+
+    def _mean(self, day: int, scores: Floats) -> Floats:
+        model, loadings = self._model, self._model.factors.loadings
+        usual, level = model.profiles.counts[self._weekdays[day]], loadings @ scores[0]
+        shape = usual * np.maximum(1 + self._moves(day, scores) - level, 0.05)
+        shape *= usual.sum(axis=0) / np.maximum(shape.sum(axis=0), 1e-300)
+        return shape * model.scale * np.exp(level)
+
+    def _spread(self, day: int, variances: Floats) -> Floats:
+        waves = self._model.profiles.waves[self._weekdays[day]]
+        return np.einsum("tcw,wc->tc", waves**2, variances @ self._model.factors.loadings.T**2)
+
+    def _learn_from(self, today: Today) -> None:
+        """By Bayes's rule, in Laplace's approximation. The shortest waves count as noise."""
+        loadings, waves = self._model.factors.loadings, self._model.profiles.waves[self._weekdays[0]]
+        long = max(_SCORES_UPDATED // len(loadings), 1)
+        sizes, short = np.sqrt(self._variances[0, :long]), self._variances[0].copy()
+        short[:long] = 0
+        linked, root = np.arange(min(len(self._model.correlation), long)) * len(loadings), np.eye(sizes.size)
+        root[np.ix_(linked, linked)] = np.linalg.cholesky(self._model.correlation[: len(linked), : len(linked)])
+        root *= sizes.reshape(-1, 1)
+        effects = np.einsum("tcw,cf->tcwf", waves[..., :long], loadings).reshape(-1, sizes.size) @ root
+        before = np.maximum(self._spread(0, self._variances[0]), 1e-30)
+        expected = (self._mean(0, self._scores[0]) * today.seen).ravel()
+        counts, roughness = today.counts.ravel() * (expected > 0), self._spread(0, short).ravel()
+        shift = np.zeros(sizes.size)
+        for _ in range(_NEWTON_STEPS):
+            now = expected * np.exp(np.clip(effects @ shift, -5, 5))
+            trust = 1 / (1 + now * roughness)
+            precision = np.eye(len(shift)) + effects.T @ (effects * (now * trust)[:, None])
+            step = np.linalg.solve(precision, effects.T @ ((counts - now) * trust) - shift)
+            shift += step / max(np.abs(effects @ step).max(), 1)
+        after = (effects * np.linalg.solve(precision, effects.T).T).sum(axis=1) + roughness
+        self._left[0] = after.reshape(before.shape) / before
+        change = np.zeros(short.shape)
+        change[:long] = (root @ shift).reshape(sizes.shape)
+        for group, belief in self._beliefs:  # later days follow as far as they go with this one
+            follows = belief.covariance[:, 0, None, None] / belief.covariance[0, 0]
+            self._scores[:, group.waves, group.factors] += follows * change[group.waves, group.factors]

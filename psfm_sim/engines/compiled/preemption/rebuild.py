@@ -1,0 +1,81 @@
+"""Building the allocation from nothing, best score first, for a directive whose last allocation cannot be repaired."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from psfm_sim.common.jit import inlined
+from psfm_sim.engines.compiled import jobs
+from psfm_sim.engines.compiled.routing import ENTITLED, INELIGIBLE, outranks, rank
+from psfm_sim.engines.compiled.state import NOBODY, State
+from psfm_sim.engines.exact_times import has_reached_inline
+
+
+@inlined
+def build_quotas(state: State, is_assigned: bool) -> None:
+    """Tier by tier of `min_wait`. The first tier may have its quotas already, from an assignment."""
+    for job_class, buffer in enumerate(state.buffers):
+        buffer.unplaced = state.present[job_class]
+        buffer.next_unplaced = jobs.younger(state, np.uint32(job_class), jobs.in_service_head(state, job_class))
+    for pool in state.pools:
+        pool.unplaced = pool.scheduled
+    for index, activity in enumerate(state.activities):
+        assigned, activity.quota = activity.quota * is_assigned, 0
+        _place(state, index, assigned)
+    tier = _tier_after(state, 0.0) if is_assigned else 0.0
+    while tier < math.inf:
+        _fill_tier(state, tier)
+        tier = _tier_after(state, tier)
+
+
+@inlined
+def _tier_after(state: State, tier: float) -> float:
+    found = math.inf
+    for rule in state.rules:
+        if tier < rule.min_wait < found:
+            found = rule.min_wait
+    return found
+
+
+@inlined
+def _fill_tier(state: State, tier: float) -> None:
+    run = state.run[0]
+    while True:
+        best, best_place, eligible = NOBODY, (INELIGIBLE, -math.inf), 0
+        for index, activity in enumerate(state.activities):
+            buffer, idle = state.buffers[activity.job_class], state.pools[activity.pool].unplaced
+            if min(idle, buffer.unplaced) > 0 and (not run.tiered or state.rules[index].min_wait == tier):
+                wait = run.now - state.jobs[buffer.next_unplaced].arrived
+                if tier == 0 or has_reached_inline(wait, tier, run.now):
+                    place = rank(state, index, activity.quota, idle, wait, activity.bonus, True)
+                    eligible += place[0] != INELIGIBLE
+                    if outranks(state, index, place, best, best_place):
+                        best, best_place = index, place
+        if best == NOBODY:
+            return
+        unrivalled = run.static or (eligible == 1 and not run.coupled and tier == 0)
+        _place(state, best, _all_it_may_take(state, best, best_place[0]) if unrivalled else 1)
+
+
+@inlined
+def _all_it_may_take(state: State, index: Any, standing: int) -> int:
+    """How many times running an activity would win, if nothing could overtake it."""
+    rule, activity = state.rules[index], state.activities[index]
+    queue, idle = state.buffers[activity.job_class].unplaced, state.pools[activity.pool].unplaced
+    if standing == ENTITLED:
+        return int(min(rule.dedicated - activity.quota, queue, idle))
+    allowed = rule.dedicated + rule.borrow - activity.quota
+    return int(min(allowed, idle - rule.reserve, queue + 1 - max(rule.min_queue, 1)))
+
+
+@inlined
+def _place(state: State, index: Any, count: int) -> None:
+    activity = state.activities[index]
+    buffer = state.buffers[activity.job_class]
+    activity.quota += count
+    buffer.unplaced -= count
+    state.pools[activity.pool].unplaced -= count
+    if buffer.unplaced and not state.run[0].static:
+        for _ in range(count):
+            buffer.next_unplaced = jobs.younger(state, activity.job_class, buffer.next_unplaced)

@@ -1,1 +1,0 @@
-"""Evidence from outside the model: real days, and the policy contract."""

@@ -1,0 +1,184 @@
+"""The posts of a system's planned pools, laid out over time. `heads` always starts with a number for each post."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from psfm_sim.common import limits
+from psfm_sim.common.arrays import Flags, Floats, product
+from psfm_sim.common.errors import bad_option
+from psfm_sim.common.option_checks import Time, check_option
+from psfm_sim.common.options import Option
+from psfm_sim.fluid.staffing.decisions import Decisions
+from psfm_sim.fluid.staffing.hiring import Hiring
+from psfm_sim.fluid.staffing.variables import StaffingVariable, interval_edges, is_open, or_unlimited, variables_of
+from psfm_sim.model.demand.distribution import Demand
+from psfm_sim.model.shifts import Family, servers_from
+from psfm_sim.model.system import System
+
+_INTERVAL = Option("interval")
+_Cost = Annotated[float, Field(ge=0, allow_inf_nan=False, description="a cost of at least 0")]
+
+
+class Gap(NamedTuple):
+    """A stretch in which no shift of a pool is at work."""
+
+    pool: str
+    start: float
+    end: float
+
+
+class StaffingProblem:
+    """A period is a stretch in which all staffing is constant.
+
+    Attributes:
+        pools: The positions of the pools that are to be planned.
+        on_shifts: Those of them whose posts are shifts.
+        varies: Whether their staffing can change with time.
+        own_edges: The times at which it can.
+        edges: The bounds of the periods: those times, and the changes in the other pools.
+        fixed: The servers of the other pools, periods × pools.
+        servers_per_head: What a scheduled head puts on duty in each pool, with its shrinkage and concurrency.
+        fewest_heads, most_heads: The limits on heads at work: by period and pool, and by pool.
+        covers: Whether each post is at work in each period, periods × posts.
+        members: Whether each post is in each pool, pools × posts.
+        covered: Whether any post is at work, periods × pools.
+        families: Those with limits and several members, each with the positions of its posts.
+    """
+
+    def __init__(self, system: System, interval: float | None = None, smoothing: float = 0.0) -> None:
+        if interval is None:
+            interval = system.plan.interval or (None if system.open is None else system.horizon)
+        _check_options(system, interval, smoothing)
+        self.system, self.interval, self.smoothing = system, interval, smoothing
+        self.pools = [index for index, servers in enumerate(system.servers.values()) if servers is None]
+        self.variables = [variable for pool in self.pools for variable in variables_of(system, pool, interval)]
+        self.on_shifts = {variable.pool for variable in self.variables if variable.shift}
+        self.varies = interval is not None or bool(self.on_shifts)
+        if smoothing and not self.varies:
+            raise bad_option("smoothing", f"links intervals or shifts, so it needs {_INTERVAL} or [shifts]")
+
+        start = 0 if self.varies else system.warm_up
+        self.own_edges = np.unique(np.clip(self._changes(), start, system.horizon))
+        self.edges = np.union1d(self.own_edges, system.staffing.edges(start, system.horizon))
+        self.fixed = system.staffing.at(self.edges[:-1]).astype(float)
+        self.servers_per_head = np.array([pool.servers_per_head for pool in system.pools.values()])
+        self.most_heads = np.array([pool.most_heads for pool in system.pools.values()], float)
+
+        periods = len(self.edges) - 1
+        self.covers = np.array([self._at_work(variable) for variable in self.variables], bool).reshape(-1, periods).T
+        self.members = np.arange(len(system.pools))[:, None] == [variable.pool for variable in self.variables]
+        self.covered = self.covers @ self.members.T
+        self.fewest_heads = self.covered * [pool.fewest_heads for pool in system.pools.values()]
+        self.families = _families(system, self.variables)
+        self.hiring = Hiring(system, self.variables)
+
+    @property
+    def linked(self) -> bool:
+        """Whether the periods must be planned together."""
+        return bool(self.on_shifts or self.smoothing)
+
+    @cached_property
+    def lagged_demand(self) -> Demand:
+        """Demand as the servers feel it: each arrival's work is spread over the residual of its service time."""
+        network = self.system.network
+        residual = [
+            product(values**2, chances) / product(2 * values, chances)
+            for values, chances in (law.strata(512) for law in network.service)
+        ]
+        lags = product(network.incidence, np.array(residual)) / np.maximum(network.incidence.sum(axis=1), 1e-300)
+        thirds = self.edges[:-1, None] + np.diff(self.edges)[:, None] * np.arange(3) / 3
+        return self.system.load.lagged(np.maximum(lags, 1e-9), thirds.ravel(), self.system.repeats)
+
+    def servers(self, heads: Floats) -> Floats:
+        """The mean on duty in each period and pool."""
+        return self.fixed + servers_from(self.scheduled(heads), self.servers_per_head)
+
+    def scheduled(self, heads: Floats) -> Floats:
+        """The heads of the posts at work, periods × pools."""
+        return (self.covers * heads[: len(self.variables)]) @ self.members.T
+
+    def allows(self, heads: Floats, decisions: Decisions) -> bool:
+        """Whether these numbers keep to the limits on posts and on pools."""
+        variables = slice(len(self.variables))
+        variables_fit = (decisions.lower[variables] <= heads[variables]) & (
+            heads[variables] <= decisions.upper[variables]
+        )
+        scheduled = self.scheduled(heads)
+        pools_fit = (self.fewest_heads <= scheduled) & (scheduled <= self.most_heads)
+        families_fit = (
+            family.min_heads <= heads[own].sum() <= or_unlimited(family.max_heads)
+            for family, own in self.families.items()
+        )
+        return bool(variables_fit.all() and pools_fit.all() and all(families_fit))
+
+    def changes(self, heads: Floats) -> Floats:
+        """The size of each pool's step from each period to the next."""
+        scheduled = self.scheduled(heads)
+        return np.abs(np.diff(scheduled, axis=0, append=scheduled[: int(self.system.repeats)]))
+
+    def smoothing_cost(self, heads: Floats) -> float:
+        return self.smoothing * float(self.changes(heads).sum())
+
+    def charges(self, heads: Floats) -> float:
+        """What a plan minimises beside its wages and running costs: smoothing, and people that its pools lack."""
+        return self.smoothing_cost(heads) + self.hiring.cost(heads)
+
+    def staffed(self, heads: Floats) -> System:
+        numbers = map(round, heads[: len(self.variables)].tolist())
+        shifts: dict[str, Any] = {}
+        steps: dict[str, dict[float, float]] = {}
+        for variable, number in zip(self.variables, numbers, strict=True):
+            if variable.shift:
+                shifts[variable.shift] = number
+            else:
+                on_duty = float(servers_from(number, self.servers_per_head[variable.pool]))
+                steps.setdefault(self.system.network.pools[variable.pool], {})[variable.start] = on_duty
+
+        def servers(counts: dict[float, float]) -> Any:
+            return {"times": list(counts), "counts": list(counts.values())} if self.interval else counts[0]
+
+        return self.system.restaffed({name: servers(counts) for name, counts in steps.items()}, shifts)
+
+    def gaps(self) -> Iterator[Gap]:
+        """While it is open, and jobs arrive that the pool might have to serve."""
+        network = self.system.network
+        arriving = np.diff(self.system.demand.mean_path.volume(self.edges), axis=0) > 1e-9
+        arriving |= arriving.any(axis=1, keepdims=True) & network.creation.any(axis=1)
+        wanted = (arriving @ network.incidence @ network.capacity_use.T > 0) & is_open(self.system, self.edges[:-1])[
+            :, None
+        ]
+        for pool in sorted(self.on_shifts):
+            changes = np.flatnonzero(np.diff(wanted[:, pool] & ~self.covered[:, pool], prepend=False, append=False))
+            for start, end in self.edges[changes].reshape(-1, 2).tolist():
+                yield Gap(self.system.network.pools[pool], start, end)
+
+    def _changes(self) -> Floats:
+        system = self.system
+        shifts = [system.shifts[variable.shift].hours.edges for variable in self.variables if variable.shift]
+        return np.concatenate([interval_edges(system, self.interval if self.variables else None), *shifts])
+
+    def _at_work(self, variable: StaffingVariable) -> Flags:
+        if variable.shift:
+            return self.system.shifts[variable.shift].hours.covers(self.edges)
+        return (variable.start <= self.edges[:-1]) & (self.edges[:-1] < variable.end) & (not variable.closed)
+
+
+def _families(system: System, variables: list[StaffingVariable]) -> dict[Family, list[int]]:
+    members: dict[Family, list[int]] = {}
+    for index, variable in enumerate(variables):
+        if variable.shift and (shift := system.shifts[variable.shift]).heads is None:
+            members.setdefault(shift.family, []).append(index)
+    return {family: own for family, own in members.items() if own[1:] and (family.min_heads or family.max_heads)}
+
+
+def _check_options(system: System, interval: float | None, smoothing: float) -> None:
+    check_option("interval", interval, Time | None)
+    check_option("smoothing", smoothing, _Cost)
+    limits.refuse_above(
+        limits.PERIODS, system.horizon / (interval or math.inf), "intervals", f"raise {_INTERVAL}", _INTERVAL
+    )

@@ -1,0 +1,76 @@
+"""What a plan decides: a whole number for each post, which is a pool for the run or an interval, or a shift."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from psfm_sim.common.arrays import Flags, Floats
+from psfm_sim.model.system import System
+
+
+class StaffingVariable(NamedTuple):
+    """Its number is the heads on a shift, or else those scheduled in a pool from `start` to `end`."""
+
+    pool: int
+    cost: float
+    least: float
+    most: float
+    start: float = 0.0
+    end: float = math.inf
+    shift: str | None = None
+    closed: bool = False
+
+
+def interval_starts(horizon: float, interval: float | None) -> Floats:
+    return np.round(np.arange(0, horizon * (1 - 1e-12), interval), 9) if interval else np.zeros(1)
+
+
+def interval_edges(system: System, interval: float | None) -> Floats:
+    """With the times of opening and closing."""
+    edges = np.append(interval_starts(system.horizon, interval), system.horizon)
+    return edges if system.open is None else np.union1d(edges, system.open)
+
+
+def is_open(system: System, times: Floats) -> Flags:
+    return (
+        np.ones(len(times), bool) if system.open is None else system.open.ravel().searchsorted(times, "right") % 2 == 1
+    )
+
+
+def variables_of(system: System, index: int, interval: float | None) -> list[StaffingVariable]:
+    """Of a pool that is to be planned."""
+    name = system.network.pools[index]
+    variables = list(_shift_variables(system, index)) or list(_interval_variables(system, index, interval))
+    free_and_unlimited = any(variable.cost == 0 and variable.most == math.inf for variable in variables)
+    if free_and_unlimited and system.pools[name].max_servers is None:
+        message = "a pool without `servers` is planned, and needs a cost above 0; give it either"
+        raise system.error(("pools", name, "cost"), message)
+    return variables
+
+
+def or_unlimited(most: int | None) -> float:
+    return math.inf if most is None else most
+
+
+def _shift_variables(system: System, index: int) -> Iterator[StaffingVariable]:
+    """A family's limits are on the sum of its heads, so its least binds no member unless that is the only one."""
+    sizes = Counter(shift.family for shift in system.shifts.values())
+    for name, shift in system.shifts.items():
+        if shift.pool == system.network.pools[index]:
+            least = shift.family.min_heads * (sizes[shift.family] == 1) if shift.heads is None else shift.heads
+            most = or_unlimited(shift.family.max_heads) if shift.heads is None else shift.heads
+            yield StaffingVariable(index, shift.wage(system.pools), least, most, shift=name)
+
+
+def _interval_variables(system: System, index: int, interval: float | None) -> Iterator[StaffingVariable]:
+    pool = system.pools[system.network.pools[index]]
+    edges = interval_edges(system, interval)
+    paid_from = 0 if interval else system.warm_up
+    for (start, end), staffed in zip(pairwise(edges.tolist()), is_open(system, edges[:-1]), strict=True):
+        cost = pool.cost * (end - max(start, paid_from))
+        least, most = (pool.fewest_heads, pool.most_heads) if staffed else (0, 0)
+        yield StaffingVariable(index, cost, least, most, start, end, closed=not staffed)

@@ -1,0 +1,159 @@
+"""The classes, pools and activities of a scenario, as the file states them."""
+
+import math
+from typing import Annotated, Any, Self
+
+from pydantic import Field, model_validator
+
+from psfm_sim.common.validation import Count, Flag, KeyProblem, NonNegative, Number, Positive, Probability, Spec, Text
+from psfm_sim.model.distribution_schema import Delay, Duration
+from psfm_sim.model.staffing import Schedule, Servers, as_schedule
+
+ROUNDING = 1e-9  # probabilities that sum to within this of 1 sum to 1
+
+
+class Redial(Spec):
+    """A job that abandons, balks or is blocked tries again with this chance, after this time."""
+
+    chance: Probability
+    after: Delay
+
+
+class JobClass(Spec):
+    """A class of jobs, with its own FIFO buffer."""
+
+    patience: Duration | None = None
+    abandon_cost: NonNegative = 0.0
+    block_cost: NonNegative | None = None
+    holding_cost: NonNegative = 0.0
+    holding_power: Annotated[float, Field(strict=True, ge=1, le=4)] = 1.0
+    willingness: Duration | None = None
+    balk_cost: NonNegative = 0.0
+    queue_limit: Count | None = None
+    redial: Redial | None = None
+    answer_within: NonNegative | None = None
+    service_target: Probability | None = None
+    max_abandonment: Probability | None = None
+    max_mean_wait: Positive | None = None
+
+
+class Targets(Spec):
+    """Targets for all classes together. `each_interval` and `share_of_days` apply to every target."""
+
+    service_target: Probability | None = None
+    max_abandonment: Probability | None = None
+    max_mean_wait: Positive | None = None
+    each_interval: Flag = False
+    share_of_days: Annotated[float, Field(strict=True, gt=0, lt=1)] | None = None
+
+
+class Pool(Spec):
+    """Identical servers. Without `servers`, the pool is planned."""
+
+    cost: NonNegative = 0.0
+    servers: Servers | None = None
+    min_servers: Count = 0
+    max_servers: Count | None = None
+    shrinkage: Annotated[float, Field(strict=True, ge=0, le=0.99)] = 0.0
+    concurrency: Annotated[Count, Field(ge=1, le=1000)] = 1
+    max_occupancy: Annotated[float, Field(strict=True, gt=0, le=1)] | None = None
+    people: Count | None = None
+    weekly_hours: Annotated[float, Field(strict=True, ge=1, le=168)] = 40.0
+
+    @model_validator(mode="after")
+    def _limits_in_order(self) -> Self:
+        if self.max_servers is not None and self.max_servers < self.min_servers:
+            raise KeyProblem(("max_servers",), f"must be at least min_servers ({self.min_servers})")
+        if self.servers is None and self.max_servers and (fewest := max(self.fewest_on_duty, 1)) > self.most_on_duty:
+            reason = f"each head is {self.concurrency} servers, by `concurrency`"
+            raise KeyProblem(("max_servers",), f"must be at least {fewest * self.concurrency}, since {reason}")
+        return self
+
+    @model_validator(mode="after")
+    def _fractions_need_shrinkage(self) -> Self:
+        if self.servers is None or self.shrinkage:
+            return self
+        for place, count in enumerate(as_schedule(self.servers).counts):
+            if count % 1:
+                key = ("servers", "counts", place) if isinstance(self.servers, Schedule) else ("servers",)
+                raise KeyProblem(key, f"must be a whole number in a pool with no `shrinkage`, not {count:g}")
+        return self
+
+    @property
+    def servers_per_head(self) -> float:
+        """The servers that one scheduled head puts on duty, on average."""
+        return (1 - self.shrinkage) * self.concurrency
+
+    @property
+    def fewest_heads(self) -> int:
+        """The fewest scheduled heads that keep `min_servers` on duty at all times."""
+        return math.ceil(round(self.fewest_on_duty / (1 - self.shrinkage), 6))
+
+    @property
+    def most_heads(self) -> float:
+        """The most scheduled heads that `max_servers` allows; but never too few for `min_servers`."""
+        if self.max_servers is None:
+            return math.inf
+        return max(math.floor(round(self.most_on_duty / (1 - self.shrinkage), 6)), self.fewest_heads)
+
+    @property
+    def fewest_on_duty(self) -> int:
+        """`min_servers`, in people on duty."""
+        return -(-self.min_servers // self.concurrency)
+
+    @property
+    def most_on_duty(self) -> float:
+        """`max_servers`, in people on duty."""
+        return math.inf if self.max_servers is None else self.max_servers // self.concurrency
+
+
+class Activity(Spec):
+    """One way for a pool to serve a class. A general activity has `inputs`, `outputs` or `pools` (Section 8)."""
+
+    job_class: Text | None = Field(alias="class", default=None)
+    pool: Text | None = None
+    inputs: dict[Text, Positive] = Field(default_factory=dict)
+    outputs: dict[Text, Positive] = Field(default_factory=dict)
+    pools: dict[Text, Positive] = Field(default_factory=dict)
+    service: Duration
+    patience: Duration | None = None
+    next: dict[Text, Probability] = Field(default_factory=dict)
+    min_wait: NonNegative = 0.0
+    cost_rate: Number = 0.0
+    completion_cost: Number = 0.0
+
+    @property
+    def takes(self) -> dict[str, float]:
+        return self.inputs if self.job_class is None else {self.job_class: 1.0}
+
+    @property
+    def uses(self) -> dict[str, float]:
+        return self.pools if self.pool is None else {self.pool: 1.0}
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for one, many, name in ((self.job_class, "inputs", "class"), (self.pool, "pools", "pool")):
+            if one is None and not getattr(self, many):
+                raise KeyProblem((name,), f"missing; name the {name}, or give several as `{many}`")
+            if one is not None and getattr(self, many):
+                raise KeyProblem((many,), f"give `{name}` or `{many}`, not both")
+        if (total := sum(self.next.values())) > 1 + ROUNDING:
+            raise KeyProblem(("next",), f"the probabilities sum to {total:.10g}; they must sum to at most 1")
+        return self
+
+
+class PlannedPolicy(Spec):
+    """The routing that a plan was made for: a name as for `load_policy`, with its options."""
+
+    name: Text
+    options: dict[Text, Any] = Field(default_factory=dict)
+
+
+class PlanSettings(Spec):
+    """How the scenario is to be planned, where no flag says otherwise."""
+
+    interval: Positive | None = None
+    lag: Flag = False
+    meet_targets: Flag = False
+    policy: Text | None = None
+    open: tuple[Text, ...] | None = None

@@ -1,0 +1,135 @@
+"""What a planner changes without editing the file: targets, shrinkage, shifts and what-ifs."""
+
+import math
+import os
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, fields
+from numbers import Real
+from os import PathLike
+from typing import Annotated, Any, Self
+
+from pydantic import Field
+
+from psfm_sim.common import limits
+from psfm_sim.common.errors import InputError, bad_option, reworded
+from psfm_sim.common.files import read_toml
+from psfm_sim.common.option_checks import Share, check_fields, check_names
+from psfm_sim.model.calendar import minutes_in
+from psfm_sim.model.schema.document import system_from, table_of
+from psfm_sim.model.schema.scaling import multiply, scale_rates
+from psfm_sim.model.system import System
+
+_TARGETS = ("service_target", "max_abandonment", "max_mean_wait", "share_of_days", "each_interval")
+_SHORTEST_SHIFT = 25  # minutes; a smaller plain number was meant as hours
+_FACTOR = f"a factor above 0 and at most {limits.WHAT_IF_FACTOR:,}, such as 1.1 for 10% more"
+_Factor = Annotated[float, Field(gt=0, le=limits.WHAT_IF_FACTOR, description=_FACTOR)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Adjustments:
+    """The keywords of `Scenario.adjusted`, which explains them."""
+
+    service_target: Share | None = None
+    answer_within: float | str | None = None
+    max_abandonment: Share | None = None
+    max_mean_wait: float | str | None = None
+    max_occupancy: Share | None = None
+    share_of_days: Share | None = None
+    each_interval: bool | None = None
+    shrinkage: Share | None = None
+    shifts: str | PathLike[str] | None = None
+    scale_volume: _Factor | None = None
+    scale_handling: _Factor | None = None
+
+    @classmethod
+    def names(cls) -> list[str]:
+        return [field.name for field in fields(cls)]
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> Self:
+        check_names(given, cls.names())
+        return cls(**{name: value for name, value in given.items() if value is not False})
+
+    def __post_init__(self) -> None:
+        check_fields(self)
+        if self.answer_within is not None:
+            self._threshold_minutes()
+
+    @property
+    def sets_targets(self) -> bool:
+        return any(value is not None for value in (self.service_target, self.max_abandonment, self.max_mean_wait))
+
+    def applied_to(self, system: System) -> System:
+        if all(value is None for value in vars(self).values()):
+            return system
+        table = table_of(system)
+        targets = {name: _number(value) for name in _TARGETS if (value := getattr(self, name)) is not None}
+        table["targets"] = table.get("targets", {}) | targets
+        for kind in table["classes"].values() if self.answer_within is not None else ():
+            kind["answer_within"] = self._threshold_minutes() * system.minute
+        for pool in table["pools"].values():
+            pool |= {
+                name: value for name in ("max_occupancy", "shrinkage") if (value := getattr(self, name)) is not None
+            }
+        self._scale(table, system)
+        if self.shifts is None:
+            return system_from(table, system.source)
+        without = system_from(table | {"shifts": {}}, system.source)
+        try:
+            return system_from(table | {"shifts": _shifts_in(self.shifts, without)}, system.source)
+        except InputError as error:
+            reason = str(error).removeprefix(f"{system.source}: ").removeprefix(f"{self.shifts}: ")
+            raise reworded(error, f"{self.shifts}: {reason}") from None
+
+    def _threshold_minutes(self) -> float:
+        given = _number(self.answer_within)
+        minutes = (
+            minutes_in(given) if isinstance(given, str) else float(given) / 60 if isinstance(given, Real) else None
+        )
+        if minutes is None or not 0 <= minutes < math.inf:
+            raise bad_option("answer_within", f"must be seconds, or a length such as 20s or 4h, not {_shown(given)}")
+        return float(minutes)
+
+    def _scale(self, table: dict[str, Any], system: System) -> None:
+        if self.scale_volume is not None and system.is_traced:
+            error = bad_option("scale_volume", "needs rates, and this demand is a trace")
+            raise reworded(error, f"{system.source}: {error}")
+        if self.scale_volume is not None:
+            scale_rates(table["demand"], self.scale_volume)
+        for activity in table["activities"].values() if self.scale_handling is not None else ():
+            multiply(activity, self.scale_handling or 1, "service")
+        for what, factor in (("volume", self.scale_volume), ("handling time", self.scale_handling)):
+            if factor is not None:
+                table["notes"] = [*table.get("notes", []), f"What if: {what} × {factor:g} ({factor - 1:+.0%})."]
+
+
+def _shifts_in(path: str | PathLike[str], system: System) -> dict[str, Any]:
+    """A shift that names no pool is offered to each that is to be planned."""
+    file = read_toml(os.fspath(path))
+    entries = file["shifts"] if list(file) == ["shifts"] else file
+    if not (isinstance(entries, dict) and entries and all(isinstance(entry, dict) for entry in entries.values())):
+        raise InputError('must be a table for each shift, such as early = { start = "08:00", length = "8h" }')
+    if not (planned := [name for name, servers in system.servers.items() if servers is None]):
+        raise InputError(f"every pool of {system.source} has its `servers`, so shifts have no place; remove some")
+    shifts: dict[str, Any] = {}
+    for name, entry in entries.items():
+        if isinstance(length := entry.get("length"), int | float) and 0 < length < _SHORTEST_SHIFT * system.minute:
+            mend = f'give its unit, such as "{length:g}h"'
+            raise InputError(f"shift {name!r} would last {length:g} {system.time_unit}s; {mend}")
+        if isinstance(start := entry.get("start"), int | float) and 0 < start < _SHORTEST_SHIFT * system.minute:
+            mend = f'for a time of day, write "{int(start / system.minute):02}:00"'
+            raise InputError(f"shift {name!r} would start {start:g} {system.time_unit}s after time 0; {mend}")
+        pools = [entry["pool"]] if "pool" in entry else planned
+        shifts |= {f"{pool} {name}" if pools[1:] else name: entry | {"pool": pool} for pool in pools}
+    return shifts
+
+
+def _number(value: Any) -> Any:
+    with suppress(ValueError):
+        return float(value) if isinstance(value, str) else value
+    return value
+
+
+def _shown(value: Any) -> str:
+    return f"{value:g}" if isinstance(value, int | float) else repr(value)

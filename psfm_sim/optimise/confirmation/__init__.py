@@ -1,0 +1,1 @@
+"""Testing a search's plan on fresh replications, and reporting what the test shows."""

@@ -1,0 +1,1 @@
+"""The search for the staffing and a policy's options together."""

@@ -1,0 +1,118 @@
+"""A staffed scenario looked at by the half hour: its weak spots with their remedies, and any high occupancy."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from psfm_sim.common.notices import Notice
+from psfm_sim.common.options import Option, spelt
+from psfm_sim.engines.replication import Experiment
+from psfm_sim.fluid.staffing.problem import StaffingProblem
+from psfm_sim.model.calendar import HALF_HOUR
+from psfm_sim.model.system import System
+from psfm_sim.model.targets import targets_of
+from psfm_sim.study.reporting_intervals import IntervalSample, reporting_edges, simulated_intervals
+from psfm_sim.study.runner import Runner
+from psfm_sim.study.weak_spots import Diagnosis, WeakSpot, high_occupancy, weak_spots
+
+WEAK_SPOT = "weak_spot"  # the topic of their advice
+_MOST_ADVISED = 5
+
+
+class Origin(NamedTuple):
+    """How the staffing was made, which decides what would mend it. `problem` is None if it was given."""
+
+    problem: StaffingProblem | None = None
+    is_refined: bool = False
+
+
+class Finding(NamedTuple):
+    diagnosis: Diagnosis
+    remedy: str
+    options: Sequence[Option] = ()  # those that the remedy names
+
+
+@dataclass(frozen=True)
+class Review:
+    """`advice` has the worst few of the `findings`, and any note on occupancy."""
+
+    findings: tuple[Finding, ...] = ()
+    advice: tuple[Notice, ...] = ()
+
+    @property
+    def weak_spots(self) -> tuple[WeakSpot, ...]:
+        return tuple(finding.diagnosis.spot for finding in self.findings)
+
+
+def reviewed(
+    experiment: Experiment, origin: Origin, replications: int, runner: Runner, known: IntervalSample | None = None
+) -> Review:
+    """Return the review, which is empty if there are no targets. `known` saves a simulation, if it is fine enough."""
+    system = experiment.system
+    if not targets_of(system):
+        return Review()
+    interval = origin.problem.interval if origin.problem else system.plan.interval
+    interval = min(interval or np.inf, HALF_HOUR * system.minute)
+    if not (known and np.array_equal(known.edges, reporting_edges(system, interval))):
+        known = simulated_intervals(experiment, interval, replications, runner)
+    found = weak_spots(known.sample, known.edges)
+    has_gaps = bool(origin.problem and not all(_could_be_staffed(each.spot, origin.problem) for each in found))
+    findings = tuple(_with_remedy(each, system, origin, has_gaps) for each in found)
+    worst = (_advice(finding, system) for finding in findings[:_MOST_ADVISED])
+    return Review(findings, (*worst, *high_occupancy(known.sample, known.edges)))
+
+
+def _advice(finding: Finding, system: System) -> Notice:
+    found, spot = finding.diagnosis, finding.diagnosis.spot
+    message = (
+        f"Class {spot.job_class!r} has a service level of {spot.service_level:%} {system.span(spot.start, spot.end)}, "
+        f"against a target of {found.target:.0%}, as {found.detail}. That affects about {callers_text(found.late)} of "
+        f"its {callers_text(spot.arrived)} callers. {finding.remedy}"
+    )
+    return Notice(
+        WEAK_SPOT,
+        message,
+        "warning",
+        value=spot.service_level.mean,
+        limit=found.target,
+        callers=found.late,
+        remedies=finding.options,
+    )
+
+
+def callers_text(count: float) -> str:
+    return f"{count:,.0f}" if count >= 10 else f"{count:.2g}"
+
+
+def _with_remedy(found: Diagnosis, system: System, origin: Origin, has_gaps: bool) -> Finding:
+    """`has_gaps` says that jobs arrive at times that no plan could staff, so targets for each interval would fail."""
+    problem, name = origin.problem, found.spot.job_class
+    if found.cause == "idle":
+        return Finding(found, "Shorten any `min_wait`, or choose a policy that keeps fewer servers back.")
+    options: list[Option] = []
+    steps = [f"serve {name!r} first, as the policy `priority` can"] * (found.cause == "other_work")
+    if problem is None:
+        steps.append("schedule more people with that skill then")
+    elif not _could_be_staffed(found.spot, problem):
+        steps.append("add a shift, or opening hours, to cover that time")
+    else:
+        if found.is_alone and system.classes[name].service_target is None:
+            steps.append("give the class a `service_target` of its own")
+        options += [Option("refine", True)] * (not origin.is_refined)
+        options += [Option("each_interval", True, adjusts=True)] * (not system.targets.each_interval)
+        if (problem.interval or np.inf) > HALF_HOUR * system.minute:
+            options.append(Option("interval", HALF_HOUR * system.minute))
+        once = ", once shifts cover every hour with callers" * has_gaps
+        steps += [f"plan with {spelt(options)}{once}"] * bool(options)
+    return Finding(found, f"To mend it, {', and '.join(steps or ['allow more servers with that skill'])}.", options)
+
+
+def _could_be_staffed(spot: WeakSpot, problem: StaffingProblem) -> bool:
+    """Whether a pool with the skill is, or could be, at work for most of the stretch."""
+    network = problem.system.network
+    skilled = network.capacity_use @ network.incidence[network.classes.index(spot.job_class)] > 0
+    is_possible = (problem.covered | (problem.fixed > 0))[:, skilled].any(axis=1)
+    lengths = np.diff(problem.edges.clip(spot.start, spot.end))
+    return bool(lengths @ is_possible > lengths.sum() / 2)

@@ -1,0 +1,182 @@
+"""Making a plan: the fluid plan, and on request the search and the confirmation that refine it."""
+
+from dataclasses import dataclass, replace
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from psfm_sim.analytic.forward_equations import has_forward_equations, is_markov_queue
+from psfm_sim.analytic.steady_queue import SteadyQueue
+from psfm_sim.common import limits, progress
+from psfm_sim.common.errors import InputError, bad_option
+from psfm_sim.common.option_checks import check_option
+from psfm_sim.common.options import Option
+from psfm_sim.control.labels import Policies, label_policies, labelled
+from psfm_sim.engines.replication import Experiment
+from psfm_sim.engines.selection import choose_engine
+from psfm_sim.fluid.pointwise.forms import undefined_because
+from psfm_sim.fluid.staffing.fluid_plan import fluid_plan, restaffed
+from psfm_sim.fluid.staffing.problem import StaffingProblem
+from psfm_sim.model.schema.document import changed
+from psfm_sim.model.system import System
+from psfm_sim.model.targets import targets_of
+from psfm_sim.optimise.budget import Allowance, Budget
+from psfm_sim.optimise.confirmation.in_order import serves_in_order
+from psfm_sim.optimise.confirmation.refiner import Refiner
+from psfm_sim.optimise.erlang_match import erlang_c
+from psfm_sim.optimise.joint.two_stage import TunedSearch
+from psfm_sim.optimise.plan import StaffingPlan, plan_from
+from psfm_sim.optimise.plan_review import Origin
+from psfm_sim.optimise.rule_table import rule_of
+from psfm_sim.optimise.staffing.descent import Descent
+from psfm_sim.optimise.staffing.exact_descent import ExactDescent
+from psfm_sim.optimise.staffing.search import Search, Task, task_of
+from psfm_sim.optimise.staffing.search_space import SearchSpace
+from psfm_sim.optimise.staffing.starting_plan import starting_point
+from psfm_sim.optimise.tunable_space import Candidate, TunableSpace, candidate
+from psfm_sim.study.request import check_size
+from psfm_sim.study.runner import Runner
+from psfm_sim.study.target_checks import fewest_to_confirm
+
+_AS_FCFS = "weights:weight=1,thrift=0,reserve=0"
+_Gap = Annotated[float, Field(ge=0, lt=1, description="at least 0 and below 1")]
+_Confidence = Annotated[float, Field(ge=0.5, lt=1, description="at least 0.5 and below 1")]
+
+
+@dataclass(frozen=True, eq=False)
+class PlanRequest:
+    """What to plan. The fields mean what they do in `plan`."""
+
+    interval: float | None = None
+    lag: bool = False
+    smoothing: float = 0.0
+    gap: float | None = None
+    refine: bool = False
+    budget: float = 60
+    time_limit: float | None = None
+    confidence: float = 0.95
+    policy: Policies | None = None
+    seed: int = 0
+    tune: bool = False
+
+    @property
+    def searches(self) -> bool:
+        return self.refine or self.tune
+
+    def for_scenario(self, system: System) -> "PlanRequest":
+        """With what its [plan] table asks for."""
+        settings = system.plan
+        refine = self.refine or (settings.meet_targets and bool(targets_of(system)) and not system.is_staffed)
+        return replace(self, refine=refine, policy=self.policy or (None if self.tune else settings.policy))
+
+
+class Planned(NamedTuple):
+    """A plan, how it was made and, if it was refined, what simulates it."""
+
+    plan: StaffingPlan
+    origin: Origin
+    experiment: Experiment | None = None
+
+
+def make_plan(system: System, request: PlanRequest, runner: Runner) -> Planned:
+    """To refine, the system's size must have been checked."""
+    check_option("gap", request.gap, _Gap | None)
+    problem = StaffingProblem(system, request.interval, request.smoothing)
+    if request.lag and not problem.varies:
+        raise bad_option("lag", f"moves staffing in time, so it needs {Option('interval')} or [shifts]")
+    request = replace(request, lag=request.lag or system.plan.lag)
+    if request.searches:
+        return _refined(problem, request, runner)
+    origin = Origin(problem if problem.variables else None)
+    return Planned(plan_from(fluid_plan(problem, request.gap, request.lag)), origin)
+
+
+def _refined(problem: StaffingProblem, request: PlanRequest, runner: Runner) -> Planned:
+    system, allowance = problem.system, Allowance(request.budget, request.time_limit)
+    _check_refining(problem, request.confidence)
+    has_fluid_cost = not undefined_because(system.network)
+    for_targets = "weights" if request.tune else "fcfs"
+    default = "psfm-plus" if has_fluid_cost and not targets_of(system) else for_targets
+    label, given = labelled(request.policy or default).popitem()
+    tunable_space = TunableSpace(given, system) if request.tune else None
+    if tunable_space and request.policy and len(system.network.activities) > 1:
+        tunable_space.require_some()
+    policy = tunable_space.start.policy if tunable_space else label_policies({label: given}, system)[label]
+
+    start = starting_point(problem, request.gap, request.lag)
+    space, first = SearchSpace(problem, start.heads), problem.staffed(start.heads)
+    engine = choose_engine("auto", first, policy, label)
+    base = Experiment(first, policy, label, engine, int(request.seed), np.union1d([0.0], space.edges))
+    with progress.task("Refining", 1) as advance:
+        task = task_of(space, base, Budget(allowance, base, runner, advance), request.confidence)
+        tuning = _tuning(task, tunable_space, is_default=not request.policy)
+        search, steady = (tuning, None) if tuning else _staffing_alone(task)
+        heads, refinement, findings = Refiner(task, search, steady, request.tune).refine(start.baseline.heads)
+
+    for advice in findings:
+        if advice.topic == "unconfirmed":
+            advice.log()
+    found = restaffed(start.baseline, problem, heads, has_fluid_cost)
+    if tunable_space:
+        chosen = tuning.chosen if tuning else tunable_space.start
+        found = replace(found, system=_keeping(found.system, chosen))
+    rule = rule_of(search.experiment()) if tunable_space else ()
+    by_formula = any(result.steady_state is not None for result in refinement.targets)
+    rival = erlang_c(task, search.experiment(), refinement.replications, steady if by_formula else None)
+    origin = Origin(problem, is_refined=True)
+    refined = replace(plan_from(found, refinement, findings), erlang_c=rival, rule=rule)
+    return Planned(refined, origin, search.experiment())
+
+
+def _tuning(task: Task, tunable_space: TunableSpace | None, is_default: bool) -> TunedSearch | None:
+    """None if there is no routing to choose."""
+    system = task.space.system
+    if not (tunable_space and tunable_space.tunables) or (_has_one_best_rule(system) and serves_in_order(task.base)):
+        return None
+    in_place_of_fcfs = is_default and tunable_space.start.reference.name == "weights"
+    return TunedSearch(task, tunable_space, candidate(_AS_FCFS, system) if in_place_of_fcfs else tunable_space.start)
+
+
+def _staffing_alone(task: Task) -> tuple[Search, SteadyQueue | None]:
+    """The surest search that the budget allows; and the scenario as one steady queue, if it is that."""
+    system = task.space.system
+    if not (is_markov_queue(system) and serves_in_order(task.base)):
+        return Descent(task), None
+    steady = SteadyQueue.of(task.space.problem)
+    if (steady and steady.gives_plan) or not has_forward_equations(system):
+        return Descent(task), steady
+    if exact := ExactDescent.of(task):
+        return exact, steady
+    # A queue that is too large to solve from empty is too large to simulate much.
+    return Descent(task), steady and replace(steady, gives_plan=True)
+
+
+def _keeping(system: System, policy: Candidate) -> System:
+    """With the policy in its [policy] table, in place of any that was there."""
+    table = {"name": policy.reference.seen_from(system.source), "options": policy.reference.options}
+    return changed(changed(system, {"policy": None}) if system.policy else system, {"policy": table})
+
+
+def _has_one_best_rule(system: System) -> bool:
+    """With one activity, only turning jobs away or leaving them to wait could pay, and targets count against both."""
+    network = system.network
+    nothing_to_gain = np.isinf(network.block_cost).all() and (network.activity_cost <= 0).all()
+    return len(system.activities) == 1 and bool(nothing_to_gain or targets_of(system))
+
+
+def _check_refining(problem: StaffingProblem, confidence: float) -> None:
+    system = problem.system
+    check_option("confidence", confidence, _Confidence)
+    if not problem.variables:
+        raise InputError(f"{system.source}: every pool has its `servers`, so there is nothing to refine; remove some")
+    if system.targets.each_interval and not problem.varies:
+        message = f"needs {Option('interval')} or [shifts], to say what the intervals are"
+        raise system.error(("targets", "each_interval"), message, Option("interval"))
+    if (needed := fewest_to_confirm(system)) > limits.CONFIRMING_RUNS:
+        message = f"confirming it takes {needed:,} runs, over the limit of {limits.CONFIRMING_RUNS:,}; lower it"
+        raise system.error(("targets", "share_of_days"), message)
+    check_size(system, needed)
+    for name in (target.job_class for target in targets_of(system) if target.cap <= 0):
+        message = "a `service_target` of 1 or a `max_abandonment` of 0 cannot be reached with random arrivals; ease it"
+        raise system.error(("targets",) if name is None else ("classes", name), message)

@@ -1,0 +1,1 @@
+"""The search for a better staffing under a fixed policy."""

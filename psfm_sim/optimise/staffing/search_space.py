@@ -1,0 +1,168 @@
+"""The plans that a search may choose among, seen as servers by period and planned pool."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from psfm_sim.common.arrays import Flags, Floats, product
+from psfm_sim.fluid.staffing.first_stage import decisions_of
+from psfm_sim.fluid.staffing.problem import StaffingProblem
+from psfm_sim.model.network import never_lost
+from psfm_sim.model.shifts import duty_wages, servers_from
+from psfm_sim.model.system import System
+from psfm_sim.solvers.highs import Programme
+from psfm_sim.study.sample import Sample, wages_per_job
+from psfm_sim.study.target_checks import TargetChecks
+
+
+class SearchSpace:
+    """A plan, or `heads`, is a number for each of the roster's decisions.
+
+    The periods are the roster's, from the warm-up on. Where nothing varies, they are one. `servers` are counted in
+    scheduled heads, so that with shrinkage and concurrency too every whole number of them is a plan.
+
+    Attributes:
+        edges: The bounds of the periods.
+        covered: Where a post could put a server.
+        skills: Which planned pools can serve each class.
+        pools: The positions of the planned pools.
+        wages: Of a server of each pool, planned or not, for a time unit.
+        servers_per_head, head_wages: What a head in each planned pool puts on duty, and its wages.
+        most_heads: The limit of each planned pool.
+        decisions: With `cover` for these periods and pools alone.
+    """
+
+    def __init__(self, problem: StaffingProblem, start: Floats) -> None:
+        system, network = problem.system, problem.system.network
+        self.problem, self.system, self.pools = problem, system, np.array(problem.pools)
+        starts = problem.edges[:-1] if problem.varies else problem.edges[:1]
+        first = starts.searchsorted(system.warm_up, "right") - 1
+        self._periods = np.arange(first, len(starts))
+        self._cells = np.ix_(self._periods, self.pools)
+        self.edges = np.concatenate([[system.warm_up], starts[first + 1 :], [system.horizon]])
+        self.covered: Flags = problem.covered[self._cells]
+        self.skills: Flags = network.incidence @ network.capacity_use[self.pools].T > 0
+        self.wages = duty_wages(system.pools, system.shifts)
+        decisions = decisions_of(problem)
+        self.servers_per_head, self.most_heads = problem.servers_per_head[self.pools], problem.most_heads[self.pools]
+        self.head_wages = self.wages[self.pools] * self.servers_per_head
+        self.decisions = replace(decisions, cover=decisions.cover[self._cells] / self.servers_per_head[:, None])
+        self.start = self.padded(start)
+        self._leave_warm_up_alone()
+
+    def padded(self, variables: Floats) -> Floats:
+        """A plan from the number for each post."""
+        return np.pad(variables, (0, len(self.decisions.cost) - len(variables)))
+
+    def variables(self, heads: Floats) -> Floats:
+        return heads[: len(self.problem.variables)]
+
+    def servers(self, heads: Floats) -> Floats:
+        return self.problem.scheduled(heads)[self._cells]
+
+    def at_work(self) -> sparse.csr_array:
+        """Whether each post is, by period and planned pool."""
+        cells = self.problem.covers[self._periods][:, None] & self.problem.members[self.pools]
+        return sparse.csr_array(cells.reshape(-1, len(self.problem.variables))).astype(float)
+
+    def steps(self, servers: Floats, size: float) -> tuple[Floats, Floats]:
+        """How far to try each pool up, and down: so many standard deviations of its load, in whole servers."""
+        up = np.maximum(np.round(size * np.sqrt(servers / self.servers_per_head)), 1) * self.covered
+        floor = int(never_lost(self.system.network).any())  # such jobs would wait for ever
+        return up, np.clip(servers - floor, 0, up)
+
+    def helpers(self, limits: TargetChecks) -> Flags:
+        """Which planned pools bear directly on each target."""
+        return (limits.members.T @ self.skills) | limits.pools[self.pools].T
+
+    def probe(self, servers: Floats, heads: Floats) -> System:
+        """With these servers, which need not be a plan that the posts could make; and in the warm-up, with `heads`."""
+        counts = self.problem.servers(heads)[: self._periods[-1] + 1, self.pools]
+        counts[self._periods] = servers_from(servers, self.servers_per_head)
+        times, names = [0, *self.problem.edges[1 : len(counts)].tolist()], self.system.network.pools
+        columns = zip(self.pools, counts.T, strict=True)
+        return self.system.with_servers({names[pool]: {"times": times, "counts": own} for pool, own in columns})
+
+    def wages_of(self, heads: Floats) -> float:
+        """With the roster's other charges."""
+        return self.problem.staffed(heads).wages + self.problem.charges(heads)
+
+    def unpaid(self, sample: Sample) -> Floats:
+        return sample.unpaid(self.wages)
+
+    def whole_cost(self, heads: Floats, sample: Sample) -> Floats:
+        """By replication."""
+        return sample.cost() + self.unpaid(sample) + self.problem.smoothing_cost(heads)
+
+    def objective(self, heads: Floats, sample: Sample) -> Floats:
+        """What a search minimises, by replication."""
+        return self.whole_cost(heads, sample) + self.problem.hiring.cost(heads) + self._charge_for_putting_off(sample)
+
+    def running_costs(self, sample: Sample) -> Floats:
+        """The objective's mean by period, without the posts' own cost. Any drain is put in the last period."""
+        costs = sample.operating_cost_by_period() + sample.unpaid_by_period(self.wages)
+        drain_wages = sample.costs()["staffing"] - sample.system.wages
+        costs[:, -1] += drain_wages + self._charge_for_putting_off(sample)
+        return np.add.reduceat(sample.design.means(costs), np.arange(len(self._periods)))
+
+    def _charge_for_putting_off(self, sample: Sample) -> Floats:
+        """Servers never idle after the horizon, so a plan could save by piling work and servers into its last period.
+
+        The backlog's wages are therefore charged again, for the factor by which the last staffing exceeds the mean.
+        """
+        network, staffing = self.system.network, sample.system.staffing
+        window = self.edges[[0, -1]]
+        skills = np.sign(network.incidence @ network.capacity_use.T)
+        last = product(skills, staffing.counts[-1])
+        mean = product(skills, staffing.scheduled_time(window)[0]) / np.ptp(window)
+        excess = np.maximum(last / np.maximum(mean, 1e-300) - 1, 0)
+        excess *= not (self.system.drain or self.system.repeats)  # a drain is paid, and a cycle has no last period
+        return product(sample.queue_at_horizon(), excess * wages_per_job(network, self.wages))
+
+    def one_head_away(self, heads: Floats) -> list[Floats]:
+        steps = np.eye(len(self.problem.variables), len(heads))
+        return [plan for plan in (*(heads + steps), *(heads - steps)) if self.problem.allows(plan, self.decisions)]
+
+    def keep_at_least(self, heads: Floats) -> None:
+        lower = self.decisions.lower.copy()
+        self.variables(lower)[:] = self.variables(heads)
+        self.decisions = replace(self.decisions, lower=lower)
+
+    def at_a_limit(self, heads: Floats) -> bool:
+        """Whether any planned pool ever has its `max_servers`."""
+        return bool((self.servers(heads) >= self.most_heads).any())
+
+    def is_held_back(self, heads: Floats) -> bool:
+        """Whether some pool is given, or at its limit."""
+        return len(self.pools) < len(self.system.pools) or self.at_a_limit(heads)
+
+    def most_generous(self) -> Floats | None:
+        """The most servers that the limits allow, up to far more than could be needed.
+
+        None where shifts compete for a pool's places, since then no one plan is the most generous.
+        """
+        if self.problem.linked and np.isfinite(self.most_heads).any():
+            return None
+        programme, decisions = Programme(), self.decisions
+        cheapness = 1e-6 * decisions.cost / decisions.cost.max(initial=1)
+        columns = decisions.add_to(programme, cheapness - decisions.cover.sum(axis=(0, 1)))
+        programme.require_whole(columns[decisions.whole])
+        ceiling = np.maximum(3 * self.variables(self.start).max() + 20, self.variables(decisions.lower))
+        programme.add_rows(np.eye(len(ceiling)), columns[: len(ceiling)], upper=ceiling)
+        programme.set_options(mip_rel_gap=1e-3, mip_max_nodes=300)
+        found = programme.solve()
+        return None if found is None else np.round(found[columns])
+
+    def _leave_warm_up_alone(self) -> None:
+        """Posts that end in the warm-up are not measured, and those that span it are paid only for the rest."""
+        problem, decisions = self.problem, self.decisions
+        cost, lower, upper = decisions.cost.copy(), decisions.lower.copy(), decisions.upper.copy()
+        for index, variable in enumerate(problem.variables):
+            if not problem.covers[self._periods, index].any():
+                lower[index] = upper[index] = self.start[index]
+            elif problem.interval and not variable.shift:
+                cost[index] *= (variable.end - max(variable.start, self.system.warm_up)) / (
+                    variable.end - variable.start
+                )
+        self.decisions = replace(decisions, cost=cost, lower=lower, upper=upper)

@@ -1,0 +1,44 @@
+"""How long replications take on one ordinary core, worked out from what happened in them and never from a clock.
+
+The figures are seconds on the machine of docs/benchmarks.md, which shows how near they come. An error in one changes
+how long a search takes, and not whether it can be repeated.
+"""
+
+from collections.abc import Sequence
+
+from psfm_sim.control.policy import decides_each_event
+from psfm_sim.control.scoring import scores_each_event
+from psfm_sim.engines.replication import Experiment
+from psfm_sim.engines.tally import Tally
+
+_REPLICATION, _PERIOD = 9e-4, 2e-5
+_REVIEW, _DIRECTIVE = 7e-5, 2e-4
+_SCORES = 4e-5  # for each visit, where a learnt function is asked at every event
+_NEW_VALUES, _NEW_VALUES_PER_ACTIVITY = 3e-3, 5e-5
+
+
+def seconds_of(experiment: Experiment, tallies: Sequence[Tally]) -> float:
+    activities = len(experiment.system.network.activities)
+    efforts = [tally.effort for tally in tallies]
+    value_functions = set().union(*(effort.value_functions for effort in efforts))  # a policy can keep these
+    seconds = len(value_functions) * (_NEW_VALUES + activities * _NEW_VALUES_PER_ACTIVITY)
+    for tally, effort in zip(tallies, efforts, strict=True):
+        seconds += _REPLICATION + _PERIOD * len(tally.edges)
+        seconds += _REVIEW * effort.reviews + _DIRECTIVE * effort.directives
+        seconds += float(tally.outcomes["arrived"].sum()) * effort.laps * _per_visit(experiment, tally)
+    return seconds
+
+
+def _per_visit(experiment: Experiment, tally: Tally) -> float:
+    system, effort = experiment.system, tally.effort
+    activities = len(system.network.activities)
+    busy = round(float(tally.activities["busy_time"].sum()) / system.horizon)
+    if experiment.engine == "simpy":
+        if not decides_each_event(experiment.policy):
+            return 3e-5 + 1e-6 * activities
+        return (5e-5 + 5e-6 * activities) * (1 + busy * system.preemptive)
+    asking = _SCORES * scores_each_event(experiment.policy)
+    if not system.preemptive:
+        return asking + 2e-7 + activities * (4e-9 if effort.value_functions else 1e-9)
+    placed_singly = busy if effort.rebuilt and activities > 1 else 0
+    return asking + (9e-7 if effort.value_functions else 3e-7) + activities * (4e-8 + 1.3e-8 * placed_singly)

@@ -1,0 +1,71 @@
+"""All that one run found, as the page, the workbook and the terminal take it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from psfm_sim.common.errors import PsfmError
+from psfm_sim.common.notices import Notice
+from psfm_sim.fluid.transient import Transient, solve_transient
+from psfm_sim.optimise.plan import StaffingPlan
+from psfm_sim.optimise.plan_review import Review
+from psfm_sim.report.interval_tables import IntervalTables
+from psfm_sim.report.notices import all_notices
+from psfm_sim.study.results import Simulation
+from psfm_sim.study.sample import Sample
+from psfm_sim.study.sensitivity import Variation
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False)
+class ReportContents:
+    """A plan and its simulation.
+
+    Attributes:
+        plan: None if the staffing was given and the fluid model is undefined.
+        policy: The label of the policy that the report leads with. The fields below are all for that policy.
+        intervals: None if the scenario has no clock.
+    """
+
+    plan: StaffingPlan | None
+    simulation: Simulation
+    policy: str
+    sample: Sample
+    sensitivity: list[Variation]
+    intervals: IntervalTables | None
+    review: Review
+
+    @cached_property
+    def notices(self) -> tuple[Notice, ...]:
+        return all_notices(self.plan, self.simulation, self.review)
+
+    @cached_property
+    def paths(self) -> "pd.DataFrame":
+        """The simulated paths, beside the transient model's if there is one."""
+        paths = self.simulation.path_table()
+        return paths if isinstance(self.transient, str) else paths.merge(self.transient.table(), how="left")
+
+    @cached_property
+    def transient(self) -> Transient | str:
+        """The transient fluid model under the psfm policy, or the reason why there is none."""
+        system = self.sample.system
+        if "psfm" not in (result.policy for result in self.simulation.results):
+            return "that needs the psfm policy, with its default options"
+        periods = self.sample.by_period["length"].shape[1] - system.drain
+        try:
+            return solve_transient(system, None, None, periods)
+        except PsfmError as error:
+            return str(error).removeprefix(f"{system.source}: ")
+
+    def to_dict(self) -> dict[str, Any]:
+        transient = self.transient
+        lag = None if isinstance(transient, str) else {"mean": transient.lag, "half_width": transient.lag_half_width}
+        return {
+            "weak_spots": [spot.to_dict() for spot in self.review.weak_spots],
+            "advice": [notice.to_dict() for notice in self.notices],
+            **self.simulation.to_dict(),
+            "plan": self.plan.to_dict() if self.plan else None,
+            "lag": lag,
+        }

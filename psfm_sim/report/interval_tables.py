@@ -1,0 +1,159 @@
+"""What each interval expects, what it is given, and how that is predicted to go."""
+
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from psfm_sim.analytic.erlang_requirement import required_servers
+from psfm_sim.common.arrays import Floats, product, rounded_off
+from psfm_sim.model.demand.count_band import band
+from psfm_sim.model.shifts import concurrencies, scheduled_heads
+from psfm_sim.model.staffing import Staffing
+from psfm_sim.model.system import System
+from psfm_sim.study.reporting_intervals import IntervalSample
+from psfm_sim.study.target_checks import only_redials
+
+_SHARES = ("service_level", "lost", "callers_lost")
+_PATHS = 400
+
+
+class IntervalTables(IntervalSample):
+    """The tables of an IntervalSample. Each has a `start` and an `end` in the scenario's time."""
+
+    @classmethod
+    def of(cls, intervals: IntervalSample) -> Self:
+        return cls(intervals.sample, intervals.edges, intervals.policy)
+
+    @property
+    def system(self) -> System:
+        return self.sample.system
+
+    def by_day(self) -> Self:
+        """With the periods of each calendar day as one."""
+        calendar = self.system.calendar
+        day = np.floor((calendar.origin.minutes + self.edges[:-1] / calendar.minute) / 1440 + 1e-9)
+        firsts = np.unique(day, return_index=True)[1]
+        return type(self)(self.sample.merged(firsts), np.append(self.edges[firsts], self.edges[-1]), self.policy)
+
+    @cached_property
+    def overall(self) -> pd.DataFrame:
+        """All classes and pools together."""
+        everyone = slice(None)
+        staff = {
+            "required": self._required(),
+            "scheduled": self._heads.sum(axis=1),
+            "on_duty": self._on_duty.sum(axis=1),
+        }
+        occupancy = self._predicted("occupancy", *self.sample.occupancy(), everyone)
+        return self._frame(self._demand(everyone) | staff | self._service(everyone) | occupancy)
+
+    def by_class(self) -> pd.DataFrame:
+        parts = [slice(index, index + 1) for index in range(len(self.system.classes))]
+        named = zip(self.system.classes, parts, strict=True)
+        return _stacked([self._frame({"class": name} | self._demand(own) | self._service(own)) for name, own in named])
+
+    def by_pool(self) -> pd.DataFrame:
+        busy, at_work = self.sample.occupancy()
+        frames = [
+            self._frame(
+                {"pool": name, "scheduled": self._heads[:, k], "on_duty": self._on_duty[:, k]}
+                | self._predicted("occupancy", busy, at_work, slice(k, k + 1))
+            )
+            for k, name in enumerate(self.system.pools)
+        ]
+        return _stacked(frames)
+
+    def _frame(self, columns: dict[str, Any]) -> pd.DataFrame:
+        return pd.DataFrame({"start": self.edges[:-1], "end": self.edges[1:]} | columns)
+
+    def _demand(self, classes: slice) -> dict[str, Floats]:
+        mean, variance = self._moments(classes)
+        low, high = (mean, mean) if self.system.is_traced else band(mean, variance)
+        jobs, work = self._entering[:, classes].sum(axis=1), (self._entering * self._handling)[:, classes].sum(axis=1)
+        seconds = work / np.where(jobs > 0, jobs, np.nan) / self.system.minute * 60
+        return {"calls": mean, "low": low, "high": np.ceil(high), "handling": seconds}
+
+    def _service(self, classes: slice) -> dict[str, Floats]:
+        ratios, totals = self.sample.ratios(), self.sample.by_period
+        columns = (
+            self._predicted("service_level", *ratios["service_level"], classes)
+            | self._predicted("wait", totals["whole_wait"] / self.system.minute * 60, totals["ended"], classes)
+            | self._predicted("lost", *ratios["lost"], classes)
+        )
+        if self.system.network.redial_chance.any():
+            columns |= self._predicted("redials", totals["redials"], None, classes)
+            columns |= self._predicted("callers_lost", *ratios["callers_lost"], classes)
+        return columns
+
+    def _predicted(self, name: str, top: Floats, bottom: Floats | None, chosen: slice) -> dict[str, Floats]:
+        """A ratio; or, with no `bottom`, a count."""
+        design, periods = self.sample.design, len(self.edges) - 1
+        top = top[:, :periods, chosen].sum(axis=2)
+        bottom = np.ones(top.shape) if bottom is None else bottom[:, :periods, chosen].sum(axis=2)
+        values = design.linearised(top, bottom)
+        widths = design.share_half_widths(top, bottom) if name in _SHARES else design.half_widths(values)
+        return {name: design.means(values), f"{name}_half_width": widths}
+
+    def _moments(self, classes: slice) -> tuple[Floats, Floats]:
+        """The mean and the variance of the arrivals that each interval should expect."""
+        volumes, chances = self._volumes
+        own, mean = volumes[..., classes].sum(axis=2), self._arriving[:, classes].sum(axis=1)
+        return mean, chances @ (own - chances @ own) ** 2
+
+    def _required(self) -> Floats:
+        """Heads, at the roster's own shrinkage and concurrency."""
+        system, (mean, variance) = self.system, self._moments(slice(None))
+        spread = np.log1p(variance / np.maximum(mean, 1e-150) ** 2)
+        lengths = np.diff(system.open_time(self.edges))
+        entering = self._entering * ~only_redials(system, self.edges)  # redials after closing need nobody
+        rates = entering / np.where(lengths > 0, lengths, np.diff(self.edges))[:, None]
+        shares = self._heads.sum(axis=0) + 1e-9
+        shrinkage = np.average([pool.shrinkage for pool in system.pools.values()], weights=shares)
+        at_once = np.average(concurrencies(system.pools), weights=shares)
+        on_duty = np.ceil(rounded_off(required_servers(system, rates, self._handling, spread) / at_once, 24))
+        return np.ceil(np.round(on_duty / (1 - shrinkage), 6))
+
+    @cached_property
+    def _volumes(self) -> tuple[Floats, Floats]:
+        paths, chances, _ = self.system.demand.paths(_PATHS)
+        return np.array([np.diff(path.volume(self.edges), axis=0) for path in paths]), chances
+
+    @cached_property
+    def _arriving(self) -> Floats:
+        return np.maximum(np.diff(self.system.demand.mean_path.volume(self.edges), axis=0), 0).round(9)
+
+    @cached_property
+    def _entering(self) -> Floats:
+        """With redials, and the jobs that are routed on."""
+        network, means, periods = self.system.network, self.sample.design.means, len(self.edges) - 1
+        completions, redials = (means(self.sample.by_period[name])[:periods] for name in ("completions", "redials"))
+        return self._arriving + redials + product(completions, (network.routing + network.outputs).T)
+
+    @cached_property
+    def _handling(self) -> Floats:
+        """By interval and class, with each class's activities mixed as they were used."""
+        network, busy = self.system.network, self.sample.design.means(self.sample.total("busy_time")) + 1e-9
+        usual = product(network.incidence, busy) / np.maximum(product(network.removal, busy), 1e-300)
+        load = np.diff(self.system.load.mean_path.volume(self.edges), axis=0)
+        return usual * np.divide(load, self._arriving, out=np.ones(load.shape), where=self._arriving > 0)
+
+    @cached_property
+    def _heads(self) -> Floats:
+        system = self.system
+        heads = [scheduled_heads(system.pools[name], own or 0) for name, own in system.servers.items()]
+        return self._while_at_work(Staffing.merge(heads, system.horizon))
+
+    @cached_property
+    def _on_duty(self) -> Floats:
+        return self._while_at_work(self.system.staffing) / concurrencies(self.system.pools)
+
+    def _while_at_work(self, staffing: Staffing) -> Floats:
+        """The mean by interval and pool, over the part of each interval in which anyone is on duty."""
+        anyone = Staffing(staffing.times, np.sign(staffing.counts.sum(axis=1, keepdims=True)))
+        return (staffing.scheduled_time(self.edges) / np.maximum(anyone.scheduled_time(self.edges), 1e-300)).round(6)
+
+
+def _stacked(frames: list[pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(frames).sort_values("start", kind="stable", ignore_index=True)

@@ -1,0 +1,91 @@
+"""A plan's totals, and all that it takes for granted, as pairs of an item and its value."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from psfm_sim.model.calendar import length_text
+from psfm_sim.model.people import head_count
+from psfm_sim.model.system import System
+from psfm_sim.model.targets import targets_of
+from psfm_sim.report.interval_tables import IntervalTables
+from psfm_sim.study.statistics.estimates import Share
+
+Rows = Iterator[tuple[str, Any]]
+_KEY = {
+    "Calls, low and high": "The band that holds the count four times in five.",
+    "Required heads": (
+        "What the interval would need by itself, in one team with every skill, by Erlang A over the range of rates: to "
+        "meet the targets or, with none, at least cost. The plan may do with fewer where others make up for it."
+    ),
+    "Scheduled heads": "At work in this plan, and not on a break. Those on duty are what shrinkage leaves, on average.",
+    "People needed": "If nobody works more than one shift a day, or more than their pool's hours in a week.",
+    "Service level, wait and lost": "Simulated, for the jobs that arrive then. ± is a 95% interval of the mean.",
+}
+
+
+def summary(intervals: IntervalTables, notes: list[str]) -> Rows:
+    system = intervals.system
+    yield from (("Warning", note) for note in notes)
+    yield from _totals(intervals)
+    yield from _assumptions(system)
+    yield from (("Assumption", note) for note in system.notes)
+    yield from _KEY.items()
+
+
+def _totals(intervals: IntervalTables) -> Rows:
+    system, sample, table = intervals.system, intervals.sample, intervals.overall
+    ratios, design = sample.ratios(), sample.design
+
+    def whole(name: str) -> list[Any]:
+        return [part.sum(axis=(1, 2)) for part in ratios[name]]
+
+    waits, ended = whole("mean_wait")
+    yield "Plan", system.name
+    yield "Period", f"{system.clock(system.warm_up)} to {system.clock(system.horizon)}"
+    yield "Calls", round(table["calls"].sum())
+    yield "Most heads at once", round(table["scheduled"].max())
+    if system.shifts:
+        yield "People needed, at least", head_count(system)
+    yield "Hours on duty", round(float(system.hours_on_duty(intervals.edges).sum()), 1)
+    yield "Wages", round(system.wages, 2)
+    yield "Cost, with waits and losses", f"{design.mean(sample.cost())}"
+    yield "Service level", f"{design.share(*whole('service_level')):%}"
+    yield "Mean wait (s)", f"{design.ratio(waits / system.minute * 60, ended)}"
+    yield "Lost", f"{design.share(*whole('lost')):%}"
+    if system.network.redial_chance.any():
+        yield "Callers finally lost", f"{design.share(*whole('callers_lost')):%}"
+    yield "Occupancy", f"{Share(**vars(design.ratio(*whole('utilisation')))):%}"
+    yield "Simulated", f"{sample.replications:,} times, under the policy {intervals.policy}"
+
+
+def _assumptions(system: System) -> Rows:
+    network, hour = system.network, 60 * system.minute
+    scope = " in each interval" * system.targets.each_interval
+    scope += f" on {days:.0%} of runs" if (days := system.targets.share_of_days) else ""
+    yield from (("Target", f"{target}{scope}".replace("`", "")) for target in targets_of(system))
+    if not targets_of(system):
+        yield "Target", "None, so wages are weighed against the costs of waiting and of lost calls."
+    for index, name in enumerate(network.classes):
+        law = network.patience[index]
+        patience = f"mean patience {length_text(law.expectation / system.minute)}" if law else "never abandons"
+        threshold = length_text(network.answer_within[index] / system.minute)
+        waiting = network.holding_cost[index] * hour
+        blocked = "" if (cost := system.classes[name].block_cost) is None else f" {cost:.4g} if blocked,"
+        costs = f"{network.abandon_cost[index]:.4g} if abandoned,{blocked} and {waiting:.4g} an hour to wait"
+        yield f"Class {name}", f"In time within {threshold}; {patience}; costs {costs}."
+        if (limit := system.classes[name].queue_limit) is not None:
+            yield f"Class {name}", f"At most {limit:,} may wait."
+        if redial := system.classes[name].redial:
+            after = length_text(redial.after.expectation / system.minute)
+            yield f"Class {name}", f"{redial.chance:.0%} of lost attempts are made again, on average {after} later."
+    for name, activity in system.activities.items():
+        if activity.min_wait:
+            yield (
+                f"Activity {name}",
+                f"Takes a job once it has waited {length_text(activity.min_wait / system.minute)}.",
+            )
+    for name, pool in system.pools.items():
+        most = "" if pool.max_servers is None else f"; at most {pool.most_on_duty:,} on duty"
+        most += "" if pool.people is None else f"; {pool.people:,} people, for {pool.weekly_hours:g} hours a week"
+        most += f"; {pool.concurrency} jobs at once for each head" * (pool.concurrency > 1)
+        yield f"Pool {name}", f"Wage {pool.cost * hour:.4g} an hour; shrinkage {pool.shrinkage:.0%}{most}."

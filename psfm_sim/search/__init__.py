@@ -1,1 +1,0 @@
-"""Better decisions: plans, tuned policies and the exact optimum."""

@@ -1,1 +1,0 @@
-"""Testing what a search finds on fresh seeds, and saying what that shows."""

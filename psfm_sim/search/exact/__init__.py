@@ -1,1 +1,0 @@
-"""Markov chains that are solved, not simulated."""

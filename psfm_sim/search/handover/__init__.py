@@ -1,1 +1,0 @@
-"""A staffed scenario as the tables that a planner hands over."""

@@ -1,1 +1,0 @@
-"""Choosing the staffing and the options of a policy together."""

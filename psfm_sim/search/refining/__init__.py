@@ -1,1 +1,0 @@
-"""Improving the staffing of a plan, under a policy that stays as it is."""

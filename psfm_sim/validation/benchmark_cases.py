@@ -1,0 +1,40 @@
+"""The published networks, with the best figures known for them."""
+
+import os
+from dataclasses import dataclass
+from functools import cache
+from importlib import resources
+from typing import Any
+
+from psfm_sim.common.files import read_toml
+from psfm_sim.model.schema.loading import ScenarioLike, system_of
+from psfm_sim.model.system import System
+
+
+@dataclass(frozen=True)
+class Case:
+    """`replications` are enough to tell a few percent. A `solvable` case is small enough for a Markov chain."""
+
+    name: str
+    system: System
+    best_known: float | None = None
+    source: str = "none"
+    replications: int = 20
+    solvable: bool = False
+
+
+def case_names() -> list[str]:
+    return list(_index())
+
+
+def load_case(case: ScenarioLike) -> Case:
+    """A published network by its name, or any other scenario."""
+    system = system_of(case)
+    if isinstance(case, str) and case in _index() and not os.path.isfile(case):
+        return Case(case, system, **_index()[case])
+    return Case(system.name, system, solvable=True)
+
+
+@cache
+def _index() -> dict[str, Any]:
+    return read_toml(str(resources.files("psfm_sim.validation") / "best_known.toml"))
