@@ -1,3 +1,4 @@
+import inspect
 from collections import Counter
 
 import psfm_sim
@@ -17,3 +18,9 @@ def test_one_run_builds_and_sizes_its_scenario_once(monkeypatch):
     count(request, "check_size")
     psfm_sim.run("erlang-a", ["psfm", "fcfs"], replications=2)  # psfm-plus builds a standard form of its own
     assert calls == {"Network": 1, "check_size": 1}
+
+
+def test_every_public_function_is_in_the_api_folder():
+    functions = [name for name in psfm_sim.__all__ if inspect.isfunction(getattr(psfm_sim, name))]
+    assert len(functions) > 15
+    assert [name for name in functions if not getattr(psfm_sim, name).__module__.startswith("psfm_sim.api.")] == []

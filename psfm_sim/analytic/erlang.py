@@ -120,13 +120,3 @@ def erlang_c_servers(
         fits = enough(middle)
         too_few, ample = np.where(fits, too_few, middle), np.where(fits, middle, ample)
     return np.where(idle, 0, ample).astype(np.int64)
-
-
-def erlang_a_servers(rate: float, service: float, patience: float, wage: float, waiting_cost: float) -> int:
-    """The servers that minimise wages plus `waiting_cost` × the mean queue, in the M/M/s+M model."""
-    queue = ErlangQueue(rate, service, patience)
-
-    def one_more_does_not_pay(servers: int) -> bool:
-        return waiting_cost * (queue.steady_state(servers).held - queue.steady_state(servers + 1).held) <= wage
-
-    return queue.fewest_servers(one_more_does_not_pay)

@@ -10,25 +10,18 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from psfm_sim.analytic.erlang import erlang_c_servers
-from psfm_sim.analytic.erlang_teams import Teams, by_period, class_terms, could_be_served, erlang_c_teams, offered_to
+from psfm_sim.analytic.erlang_staffing import ErlangCPlans, Requirement, covering_heads, erlang_c_plans
 from psfm_sim.analytic.steady_queue import SteadyQueue
-from psfm_sim.common.arrays import Flags, Floats, product
+from psfm_sim.common.arrays import Flags, Floats
 from psfm_sim.control.directive import Directive
 from psfm_sim.control.policy import Observation, Policy
 from psfm_sim.engines.replication import Experiment, UnfinishedRun
 from psfm_sim.engines.selection import choose_engine
-from psfm_sim.fluid.staffing.first_stage import decisions_of
-from psfm_sim.fluid.staffing.problem import StaffingProblem
-from psfm_sim.model.network import answers_in_time
 from psfm_sim.model.people import head_count
 from psfm_sim.model.system import System
 from psfm_sim.optimise.budget import OutOfTime
 from psfm_sim.optimise.staffing.search import Task
-from psfm_sim.solvers.diving import dive
-from psfm_sim.solvers.highs import Programme
 from psfm_sim.study.statistics.intervals import AMPLE
 from psfm_sim.study.target_results import TargetResult
 
@@ -50,11 +43,11 @@ class ErlangC:
     """What Erlang C would pay.
 
     Attributes:
-        heads, wages: Of a team for each class that meets the target in every half hour, by the formula alone.
+        heads, wages: Those of a team for each class that meets the target in every half hour, by the formula alone.
             They are None if the pools' limits do not allow such teams.
-        matched_wages: Of Erlang C scaled until it just meets the plan's own targets in simulation. It is None if no
-            scaling does, or if the budget or the time limit left no room to find out.
-        matched_heads: The same plan's heads, counted as in `StaffingPlan.total_heads`.
+        matched_wages: Those of Erlang C scaled until it just meets the plan's own targets in simulation. It is None
+            if no scaling does, or if the budget or the time limit left no room to find out.
+        matched_heads: The same plan's heads, counted as in a plan's `total_heads`.
         matched_target: How it did on the target with least to spare.
         matched_in_teams: Whether it was cheaper with a team for each class than with all classes as one queue.
     """
@@ -67,17 +60,15 @@ class ErlangC:
     matched_in_teams: bool = False
 
     def to_dict(self) -> dict[str, Any]:
-        """Return it as in the JSON."""
+        """Return the figures as in the JSON."""
         return {"heads": self.heads, "wages": self.wages, "matched_wages": self.matched_wages}
 
 
 class _Form(NamedTuple):
-    """`needs` is by period and activity: the servers that would serve its whole class. `size` is its team's."""
+    """A form of Erlang C, and the experiment whose routing goes with it."""
 
     in_teams: bool
-    needs: Floats
-    size: Floats
-    allowed: Flags
+    requirement: Requirement
     experiment: Experiment
 
 
@@ -96,33 +87,22 @@ def erlang_c(task: Task, plan: Experiment, most_replications: int, steady: Stead
 
     If the plan was judged by the `steady` state, then so is its rival.
     """
-    if (teams := erlang_c_teams(task.space.problem)) is None:
+    if (plans := erlang_c_plans(task.space.problem)) is None:
         return None
-    match = _best_match(task, list(_forms(task.space.problem, teams, plan)), most_replications, steady)
-    heads, wages = (head_count(teams.system), teams.system.wages) if teams.system else (None, None)
+    match = _best_match(task, list(_forms(plans, plan)), most_replications, steady)
+    heads, wages = (head_count(plans.staffed), plans.staffed.wages) if plans.staffed else (None, None)
     if match is None:
         return ErlangC(heads, wages)
     return ErlangC(heads, wages, match.system.wages, head_count(match.system), match.tightest, match.in_teams)
 
 
-def _forms(problem: StaffingProblem, teams: Teams, plan: Experiment) -> Iterator[_Form]:
-    """All classes as one queue, under the plan's own routing; and a team for each class, if that differs."""
-    system, network, offered = problem.system, problem.system.network, offered_to(problem)
-    assert offered
-    allowed = answers_in_time(network)
-    mix = allowed / np.maximum(np.bincount(network.activity_class, allowed), 1)[network.activity_class]
-    rates = offered.rates * mix
-    rate, load = np.maximum(rates.sum(axis=1), 1e-300), product(rates, offered.service)
-    within, level, wait = (own[network.activity_class] for own in (network.answer_within, *class_terms(system)))
-    service = np.maximum(load / rate, 1e-300)
-    servers = erlang_c_servers(rate, service, within.min(), product(rates, level) / rate, wait.min())[:, None]
-    shares = offered.rates * offered.service / np.maximum(load, 1e-300)[:, None]
-    needs = by_period(problem, offered, servers * shares) * could_be_served(problem)
-    yield _Form(False, needs, by_period(problem, offered, servers.astype(float)), allowed, plan)
-    if teams.chosen is not None and len(network.activities) > 1:
-        policy = _OwnTeams(teams.chosen)
-        own = replace(plan, policy=policy, engine=choose_engine("auto", plan.system, policy, plan.label))
-        yield _Form(True, teams.needs, teams.needs, teams.chosen, own)
+def _forms(plans: ErlangCPlans, plan: Experiment) -> Iterator[_Form]:
+    """Yield all classes as one queue, under the plan's own routing, and a team for each class if that differs."""
+    yield _Form(False, plans.pooled, plan)
+    if plans.teams and len(plan.system.activities) > 1:
+        policy = _OwnTeams(plans.teams.allowed)
+        engine = choose_engine("auto", plan.system, policy, plan.label)
+        yield _Form(True, plans.teams, replace(plan, policy=policy, engine=engine))
 
 
 def _best_match(task: Task, forms: list[_Form], most_replications: int, steady: SteadyQueue | None) -> Match | None:
@@ -144,9 +124,8 @@ class _Scaling:
     def __init__(self, task: Task, form: _Form, numbers: range, steady: SteadyQueue | None) -> None:
         self._task, self._form, self._numbers, self._steady = task, form, numbers, steady
         network, limits = task.space.system.network, task.limits
-        serves = (network.incidence * form.allowed) @ network.capacity_use.T > 0
+        serves = (network.incidence * form.requirement.allowed) @ network.capacity_use.T > 0
         self._concerns: Flags = limits.members | (serves @ limits.pools)  # classes × targets
-        self._cover = _Cover(task.space.problem, form.allowed)
         self._tried: dict[bytes, Flags] = {}
         self._matches: list[Match] = []
 
@@ -167,10 +146,11 @@ class _Scaling:
         return min(self._matches, key=lambda match: match.system.wages, default=None)
 
     def _meets_targets(self, multiple: Floats) -> Flags:
-        """For each class."""
-        form, task = self._form, self._task
-        by_activity = multiple[task.space.system.network.activity_class]
-        heads = self._cover.heads(form.needs * np.maximum(1 + by_activity / np.sqrt(np.maximum(form.size, 1)), 0))
+        """Return, for each class, whether every target that concerns it is met with these multiples."""
+        problem, required = self._task.space.problem, self._form.requirement
+        by_activity = multiple[problem.system.network.activity_class]
+        factor = np.maximum(1 + by_activity / np.sqrt(np.maximum(required.team_size, 1)), 0)
+        heads = covering_heads(problem, required._replace(servers=required.servers * factor))
         if heads is None:
             return np.zeros(len(multiple), bool)
         if heads.tobytes() not in self._tried:
@@ -178,7 +158,7 @@ class _Scaling:
         return self._tried[heads.tobytes()]
 
     def _missed(self, heads: Floats) -> Flags:
-        """For each target."""
+        """Simulate these heads, keep them if they meet every target, and return which targets they miss."""
         limits, steady, system = self._task.limits, self._steady, self._task.space.problem.staffed(heads)
         if steady and not steady.meets_targets(steady.steady_servers(heads[0])):
             return np.ones(len(limits.targets), bool)
@@ -190,27 +170,3 @@ class _Scaling:
         if steady or (excess <= 0).all():
             self._matches.append(Match(system, self._form.in_teams, limits.judge(sample, 0.95)[excess.argmax()]))
         return (excess > 0).any(axis=0) & (steady is None)
-
-
-class _Cover:
-    """The cheapest heads that give each class its servers in each period, or as many as the limits allow."""
-
-    def __init__(self, problem: StaffingProblem, allowed: Flags) -> None:
-        self._problem, self._allowed, self._decisions = problem, allowed, decisions_of(problem)
-
-    def heads(self, needs: Floats) -> Floats | None:
-        """`needs` is by period and activity. A class may be split among the activities that are allowed."""
-        problem, decisions, network = self._problem, self._decisions, self._problem.system.network
-        programme, periods = Programme(), len(needs)
-        heads = decisions.add_to(programme, decisions.cost)
-        shares = programme.add_columns(np.zeros(needs.size), 0, np.tile(self._allowed, periods))
-        needed = (needs * self._allowed) @ network.incidence.T
-        uncovered = programme.add_columns(100 * decisions.cost.max() * needed.ravel() / problem.servers_per_head.min())
-        by_class = sparse.kron(sparse.eye_array(periods), sparse.csr_array(network.incidence))
-        programme.add_rows(sparse.hstack([by_class, sparse.eye_array(len(uncovered))]), np.append(shares, uncovered), 1)
-        cover = sparse.csr_array(decisions.cover.reshape(-1, len(heads)))
-        taken = sparse.block_diag([sparse.csr_array(network.capacity_use * need) for need in needs])
-        programme.add_rows(sparse.hstack([cover, -taken]), np.append(heads, shares), -decisions.fixed.ravel())
-        variables = heads[: len(problem.variables)]
-        found, _ = dive(programme, variables, upwards=not problem.on_shifts)
-        return None if found is None else np.round(found[variables]) + 0.0

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from psfm_sim.analytic.erlang_requirement import required_servers
+from psfm_sim.analytic.erlang_requirements import interval_requirements
 from psfm_sim.common.arrays import Floats, product, rounded_off
 from psfm_sim.model.demand.count_band import band
 from psfm_sim.model.shifts import concurrencies, scheduled_heads
@@ -31,7 +31,7 @@ class IntervalTables(IntervalSample):
         return self.sample.system
 
     def by_day(self) -> Self:
-        """With the periods of each calendar day as one."""
+        """Return the same tables with one interval for each calendar day."""
         calendar = self.system.calendar
         day = np.floor((calendar.origin.minutes + self.edges[:-1] / calendar.minute) / 1440 + 1e-9)
         firsts = np.unique(day, return_index=True)[1]
@@ -39,7 +39,7 @@ class IntervalTables(IntervalSample):
 
     @cached_property
     def overall(self) -> pd.DataFrame:
-        """All classes and pools together."""
+        """The table for all classes and pools together."""
         everyone = slice(None)
         staff = {
             "required": self._required(),
@@ -88,7 +88,7 @@ class IntervalTables(IntervalSample):
         return columns
 
     def _predicted(self, name: str, top: Floats, bottom: Floats | None, chosen: slice) -> dict[str, Floats]:
-        """A ratio; or, with no `bottom`, a count."""
+        """Return the columns for a simulated ratio, or for a count if there is no `bottom`, with its half-width."""
         design, periods = self.sample.design, len(self.edges) - 1
         top = top[:, :periods, chosen].sum(axis=2)
         bottom = np.ones(top.shape) if bottom is None else bottom[:, :periods, chosen].sum(axis=2)
@@ -97,13 +97,13 @@ class IntervalTables(IntervalSample):
         return {name: design.means(values), f"{name}_half_width": widths}
 
     def _moments(self, classes: slice) -> tuple[Floats, Floats]:
-        """The mean and the variance of the arrivals that each interval should expect."""
+        """Return the mean and the variance of the expected arrivals in each interval."""
         volumes, chances = self._volumes
         own, mean = volumes[..., classes].sum(axis=2), self._arriving[:, classes].sum(axis=1)
         return mean, chances @ (own - chances @ own) ** 2
 
     def _required(self) -> Floats:
-        """Heads, at the roster's own shrinkage and concurrency."""
+        """Return the heads that each interval needs by itself, at the plan's mean shrinkage and concurrency."""
         system, (mean, variance) = self.system, self._moments(slice(None))
         spread = np.log1p(variance / np.maximum(mean, 1e-150) ** 2)
         lengths = np.diff(system.open_time(self.edges))
@@ -112,7 +112,7 @@ class IntervalTables(IntervalSample):
         shares = self._heads.sum(axis=0) + 1e-9
         shrinkage = np.average([pool.shrinkage for pool in system.pools.values()], weights=shares)
         at_once = np.average(concurrencies(system.pools), weights=shares)
-        on_duty = np.ceil(rounded_off(required_servers(system, rates, self._handling, spread) / at_once, 24))
+        on_duty = np.ceil(rounded_off(interval_requirements(system, rates, self._handling, spread) / at_once, 24))
         return np.ceil(np.round(on_duty / (1 - shrinkage), 6))
 
     @cached_property
@@ -126,14 +126,14 @@ class IntervalTables(IntervalSample):
 
     @cached_property
     def _entering(self) -> Floats:
-        """With redials, and the jobs that are routed on."""
+        """The jobs that enter each class in each interval, including redials and jobs that are routed on."""
         network, means, periods = self.system.network, self.sample.design.means, len(self.edges) - 1
         completions, redials = (means(self.sample.by_period[name])[:periods] for name in ("completions", "redials"))
         return self._arriving + redials + product(completions, (network.routing + network.outputs).T)
 
     @cached_property
     def _handling(self) -> Floats:
-        """By interval and class, with each class's activities mixed as they were used."""
+        """The mean handling time by interval and class, with each class's activities mixed as they were used."""
         network, busy = self.system.network, self.sample.design.means(self.sample.total("busy_time")) + 1e-9
         usual = product(network.incidence, busy) / np.maximum(product(network.removal, busy), 1e-300)
         load = np.diff(self.system.load.mean_path.volume(self.edges), axis=0)
@@ -150,7 +150,7 @@ class IntervalTables(IntervalSample):
         return self._while_at_work(self.system.staffing) / concurrencies(self.system.pools)
 
     def _while_at_work(self, staffing: Staffing) -> Floats:
-        """The mean by interval and pool, over the part of each interval in which anyone is on duty."""
+        """Return the mean by interval and pool, over the part of each interval in which anyone is on duty."""
         anyone = Staffing(staffing.times, np.sign(staffing.counts.sum(axis=1, keepdims=True)))
         return (staffing.scheduled_time(self.edges) / np.maximum(anyone.scheduled_time(self.edges), 1e-300)).round(6)
 

@@ -13,14 +13,14 @@ from loky.backend.process import LokyProcess
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
-class _Worker(LokyProcess):
+class _KillableLokyProcess(LokyProcess):
     def kill(self) -> None:
         """loky calls this where it has neither psutil nor `pgrep`. Its own raises an error, and the pool then hangs."""
         self.terminate()
 
 
 class _Context(LokyContext):
-    Process = _Worker
+    Process = _KillableLokyProcess
 
 
 def process_pool(count: int) -> ProcessPoolExecutor:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from psfm_sim.analytic.erlang_pooled import ErlangPlanner
+from psfm_sim.analytic.erlang_staffing import ErlangPlanner
 from psfm_sim.common.arrays import Floats
 from psfm_sim.control.lookup import named_policy
 from psfm_sim.data.fitting.fit import Model

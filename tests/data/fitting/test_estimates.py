@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 from psfm_sim import InputError, Scenario, backtest, fit
-from psfm_sim.analytic.erlang import erlang_a_servers, erlang_c_servers
+from psfm_sim.analytic.erlang import erlang_c_servers
+from psfm_sim.analytic.erlang_requirements import OneQueue
 from psfm_sim.model.schema.loading import system_of
 
 from support.build import gamma, one_pool, trace_of, way
@@ -118,7 +119,7 @@ def test_routing_comes_from_an_event_log():
 
 def test_the_erlang_rivals_give_the_known_answers():
     assert erlang_c_servers(10 / 3, 3, 1 / 3, 0.8) == 14
-    assert erlang_a_servers(150, 1, 1 / 3, 1 / 3, 4) == 161
+    assert OneQueue(np.array([[150.0]])).erlang_a(service=1, abandon_rate=3, waiting_cost=4 * 3) == 161
 
 
 def test_a_backtest_favours_the_distribution_when_days_vary():

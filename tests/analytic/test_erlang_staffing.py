@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from psfm_sim.analytic.erlang_teams import erlang_c_teams
+from psfm_sim.analytic.erlang_staffing import erlang_c_plans
 from psfm_sim.fluid.staffing.problem import StaffingProblem
 from psfm_sim.model.people import head_count
 from psfm_sim.model.schema.loading import system_of
@@ -20,7 +20,7 @@ def team(rate):
 
 
 def teams(scenario, interval=None):
-    return erlang_c_teams(StaffingProblem(system_of(scenario), interval, 0.0)).system
+    return erlang_c_plans(StaffingProblem(system_of(scenario), interval, 0.0)).staffed
 
 
 def test_each_team_comes_from_its_cheapest_pool():
