@@ -1,1 +1,1 @@
-"""What every layer may use, with no queueing in it: arrays, errors, limits, files and compilation."""
+"""Utilities that every layer may use and that know nothing of queueing: arrays, errors, limits, files, compilation."""

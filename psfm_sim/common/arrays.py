@@ -12,7 +12,7 @@ Records = NDArray[Any]
 
 
 def frozen(values: ArrayLike, dtype: DTypeLike = np.float64) -> NDArray[Any]:
-    """A read-only copy."""
+    """Return a read-only copy of the values."""
     array = np.array(values, dtype=dtype)
     array.flags.writeable = False
     return array
@@ -26,12 +26,18 @@ def sum_by(group: Ints, values: Floats, groups: int) -> Floats:
 
 
 def product(left: NDArray[Any], right: NDArray[Any]) -> Floats:
-    """`left @ right` for a vector or matrix on the right, without BLAS, whose kernels differ in how they round."""
+    """Return `left @ right`, where `right` is a vector or a matrix.
+
+    It avoids BLAS, whose kernels round differently on different processors.
+    """
     return np.einsum("...i,i->..." if right.ndim == 1 else "...i,ij->...j", left, right)
 
 
 def rounded_off(values: ArrayLike, bits: int = 36) -> Floats:
-    """By default to about 11 digits, so that sums which differ only in how they were rounded compare as equal."""
+    """Round to `bits` significant bits, which by default is about 11 digits.
+
+    Sums that differ only by rounding error then compare as equal.
+    """
     fraction, exponent = np.frexp(values)
     return np.ldexp(np.round(fraction * 2.0**bits), exponent - bits)
 
@@ -39,20 +45,24 @@ def rounded_off(values: ArrayLike, bits: int = 36) -> Floats:
 def record(
     reals: str = "", counts: str = "", places: str = "", flags: str = "", **parts: np.dtype[Any]
 ) -> np.dtype[Any]:
-    """A type of record, from the names of its fields. Places are unsigned, so an index needs no test for its sign."""
+    """Return a structured dtype. Each argument lists the names of the fields of one type, separated by spaces.
+
+    `reals` are floats, `counts` are integers, and `flags` are booleans. `places` are array indices, which are unsigned
+    so that compiled code need not test their sign. `parts` gives fields of any other dtype.
+    """
     wide = (np.float64, reals), (np.int64, counts), *((kind, name) for name, kind in parts.items())
     kinds = *wide, (np.uint32, places), (np.bool_, flags)
     return np.dtype([(name, kind) for kind, names in kinds for name in names.split()], align=True)
 
 
 def clone(array: Records, length: int | None = None) -> Records:
-    """A copy, padded with zeros. It goes by bytes, since NumPy copies records a field at a time."""
+    """Return a copy, padded with zeros to `length`. It copies bytes, since NumPy copies records one field at a time."""
     copy = np.zeros(len(array) if length is None else length, array.dtype)
     np.frombuffer(copy, np.uint8)[: array.nbytes] = np.frombuffer(array, np.uint8)
     return copy
 
 
 def spans(owners: Records, count: int) -> Records:
-    """Where each owner's run starts and ends in a sorted array."""
+    """Return two rows: where each of `count` owners' entries start, and where they end, in the sorted `owners`."""
     edges = owners.searchsorted(np.arange(count + 1))
     return np.array([edges[:-1], edges[1:]])

@@ -1,4 +1,4 @@
-"""A digest of all that a module's compiled functions are built from, to name their place in numba's cache."""
+"""The key of a module's compiled functions in numba's cache: a digest of everything that they are built from."""
 
 import hashlib
 import sys
@@ -11,13 +11,16 @@ from typing import Any
 import numpy as np
 from numba.core.dispatcher import Dispatcher
 
-# These hold the compiler's options, and how arguments are passed.
+# These files hold the compiler's options and the way that arguments are passed, so they affect every function.
 _ALWAYS = [Path(__file__).with_name(name) for name in ("jit.py", "state_pointer.py")]
 
 
 @cache
 def source_digest(name: str) -> str:
-    """Of a module that has made its imports: its source and constants, and those of every module that it can call."""
+    """Return a digest of the source and constants of a module, and of every module that it can call.
+
+    The module must already have run its imports.
+    """
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in _ALWAYS))
     for module in _reachable(name):
         digest.update(Path(module.__file__ or "").read_bytes())
@@ -29,15 +32,15 @@ def _reachable(name: str) -> list[ModuleType]:
     package = name.partition(".")[0] + "."
     found, unread = {name}, [name]
     while unread:
-        homes = map(_home, vars(sys.modules[unread.pop()]).values())
-        new = {home for home in homes if home.startswith(package)} - found
+        modules = map(_defining_module, vars(sys.modules[unread.pop()]).values())
+        new = {module for module in modules if module.startswith(package)} - found
         found |= new
         unread += new
-    return [sys.modules[home] for home in sorted(found)]
+    return [sys.modules[module] for module in sorted(found)]
 
 
-def _home(value: Any) -> str:
-    """The module behind a name that compiled code could use: a module, a compiled function or a named tuple."""
+def _defining_module(value: Any) -> str:
+    """Return the name of the module that defines a module, a compiled function or a named tuple; otherwise ""."""
     if isinstance(value, ModuleType):
         return value.__name__
     is_named_tuple = isinstance(value, type) and issubclass(value, tuple)
@@ -45,7 +48,10 @@ def _home(value: Any) -> str:
 
 
 def _constants(module: ModuleType) -> Iterator[tuple[str, Any]]:
-    """Compiling freezes these, and an imported one does not say where it came from, so they count by value."""
+    """Yield the module's numerical constants, which numba freezes into compiled code.
+
+    An imported constant does not record its source module, so constants enter the digest by value.
+    """
     for name, value in vars(module).items():
         if isinstance(value, np.ndarray | np.generic):
             yield name, value.tolist()

@@ -1,4 +1,4 @@
-"""The errors that users are meant to read."""
+"""The exceptions that psfm-sim raises on purpose, with messages that are written for users."""
 
 import copy
 from collections.abc import Iterable, Sequence
@@ -12,7 +12,16 @@ E = TypeVar("E", bound="PsfmError")
 
 
 class PsfmError(Exception):
-    """The base of every error that psfm-sim raises on purpose. Its `notice` holds the same error as data."""
+    """The base class of every error that psfm-sim raises on purpose.
+
+    `str(error)` is a message for the user, and `error.notice` holds the same error as data.
+
+    Args:
+        args: The message.
+        topic: A short name for the kind of error. Each subclass has a default.
+        value, limit: The figure that caused the error, and the limit that it passed, or 0 where there is none.
+        remedies: The options that would remedy the error.
+    """
 
     _TOPIC = "error"
 
@@ -37,25 +46,28 @@ def reworded(error: E, message: str) -> E:
 
 
 class InputError(PsfmError, ValueError):
-    """A scenario, file or option cannot be used. The message names the cause and the remedy."""
+    """A scenario, file or option cannot be used. The message names the cause and the remedy.
+
+    It is also a ValueError. Its `notice` holds the same error as data.
+    """
 
     _TOPIC = "input"
 
 
 class PolicyError(PsfmError):
-    """A policy raised an exception or broke the contract."""
+    """A policy raised an exception, or broke a rule of the `Policy` interface, such as by using too many servers."""
 
     _TOPIC = "policy"
 
 
 class SimulationError(PsfmError):
-    """A run could not be finished."""
+    """A simulation or a numerical solution could not be finished, although its input was valid."""
 
     _TOPIC = "simulation"
 
 
 class Cancelled(PsfmError):
-    """The work was stopped by `Progress.cancel`."""
+    """The work was stopped by `Progress.cancel`, and has no result."""
 
     _TOPIC = "cancelled"
 

@@ -1,4 +1,4 @@
-"""Reading users' TOML files, and writing outputs without losing anything."""
+"""Reading users' TOML files, and writing output files so that a failure never destroys an earlier one."""
 
 import codecs
 import os
@@ -15,7 +15,7 @@ from psfm_sim.common import limits
 from psfm_sim.common.errors import InputError
 from psfm_sim.common.notices import Notice
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -44,8 +44,8 @@ def read_toml(path: str | PathLike[str]) -> dict[str, Any]:
 
 
 def marked_encoding(data: bytes) -> str:
-    """The Unicode encoding that a file's first bytes show."""
-    for mark, encoding in _MARKS:
+    """Return the Unicode encoding that a file's first bytes indicate, which by default is UTF-8."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
     if 0 in data[:2]:  # UTF-16 without a mark: files start with an ASCII character
@@ -56,7 +56,7 @@ def marked_encoding(data: bytes) -> str:
 def check_output(path: str | PathLike[str], inputs: Iterable[str | PathLike[str]] = ()) -> None:
     """Refuse, before any long work, an output that cannot be written or that would replace an input."""
     target = Path(path)
-    with _explained(target):
+    with _reporting_write_errors(target):
         if target.is_dir():
             raise InputError(f"{path}: is a folder; name a file", topic="file")
         if target.exists() and any(os.path.exists(source) and target.samefile(source) for source in inputs):
@@ -74,16 +74,17 @@ def write_atomically(path: str | PathLike[str], content: str | bytes) -> None:
 
 
 def write_together(contents: Mapping[Path, str | bytes]) -> list[Path]:
-    """Replace several files, touching none of them until all are safely on disk. Return where each went.
+    """Replace several files, touching none of them until all are safely on disk. Return the paths written.
 
-    A file that another program has locked, as Excel does, stays. The new one is put beside it, with a warning.
+    If another program has locked a file, as Excel does, that file is kept. The new one is written beside it, with a
+    warning.
     """
     written = {path.resolve(): path for path in contents}
     drafts: dict[Path, Path] = {}
     try:
         for path, content in contents.items():
             data = content.encode() if isinstance(content, str) else content
-            with _explained(path):
+            with _reporting_write_errors(path):
                 if path.exists() and not path.is_file():  # a pipe or device is written to, never replaced
                     path.write_bytes(data)
                     continue
@@ -95,7 +96,7 @@ def write_together(contents: Mapping[Path, str | bytes]) -> list[Path]:
                     file.flush()
                     os.fsync(file.fileno())
         for target, draft in drafts.items():
-            with _explained(target):
+            with _reporting_write_errors(target):
                 try:
                     draft.replace(target)
                 except PermissionError:
@@ -134,7 +135,7 @@ def path_from(folder: str | PathLike[str], file: str | PathLike[str]) -> str:
 
 
 @contextmanager
-def _explained(path: Path) -> Iterator[None]:
+def _reporting_write_errors(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:

@@ -1,4 +1,4 @@
-"""Tables and JSON as file contents."""
+"""Converting tables and results to the contents of JSON, TOML, CSV and xlsx files."""
 
 import datetime
 import io
@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     import pandas as pd
 
-_LINE = 15  # points
+_LINE_HEIGHT = 15  # points
 _NARROWEST, _WIDEST = 7, 100  # characters in a column
-_FEW_ROWS = 2000  # beyond which aligning each cell would take long
+_FEW_ROWS = 2000  # above this many rows, aligning each cell would take too long
 _NUMBERS = re.compile(r"\[\n((?: +[-+.\de]+,\n)+) *\]")
 
 
@@ -23,7 +23,7 @@ def strict_json(value: Any) -> str:
 
 
 def toml_text(table: Mapping[str, Any]) -> str:
-    """With lists of numbers filled into lines, and not one to a line."""
+    """Return the table as TOML, with each list of numbers filled into lines instead of one number to a line."""
     import tomli_w
 
     return _NUMBERS.sub(lambda found: toml_list(found[1].replace(",", " ").split()), tomli_w.dumps(table))
@@ -38,24 +38,26 @@ def toml_list(items: list[str]) -> str:
 
 
 def csv_text(*frames: "pd.DataFrame") -> str:
-    """CSV in which no name can be taken for a formula by a spreadsheet. Several tables share one header.
+    """Return the tables as CSV under one header, with any text that a spreadsheet would take for a formula escaped.
 
-    It starts with a byte-order mark, without which Excel does not take it for UTF-8.
+    The text starts with a byte-order mark, without which Excel does not read it as UTF-8.
     """
     import pandas as pd
 
-    safe = (pd.concat([frame.convert_dtypes() for frame in frames]) if frames[1:] else frames[0]).rename(columns=_inert)
+    safe = (pd.concat([frame.convert_dtypes() for frame in frames]) if frames[1:] else frames[0]).rename(
+        columns=_escape_formula
+    )
     for column in safe.select_dtypes(exclude=["number", "bool"]):
-        safe[column] = safe[column].map(_inert)
+        safe[column] = safe[column].map(_escape_formula)
     return "\ufeff" + safe.to_csv(index=False, lineterminator="\n")
 
 
 def workbook(
     sheets: Mapping[str, "pd.DataFrame"], styles: Mapping[str, str] | None = None, opens_at: str | None = None
 ) -> bytes:
-    """An xlsx file in which every name is a text cell. `styles` are number formats, by heading.
+    """Return an xlsx file with a sheet for each table. Text is always stored as text, and never as a formula.
 
-    It shows the sheet `opens_at` when it is opened, or else the first.
+    `styles` gives number formats by column heading. The file opens at the sheet `opens_at`, or else at the first.
     """
     import openpyxl
 
@@ -82,7 +84,7 @@ def _fill_column(sheet: Any, column: int, heading: str, values: list[Any], style
     longest = max((len(value) if isinstance(value, str) else len(style or "") for value in values), default=0)
     width = min(max(longest, *map(len, heading.split()), _NARROWEST) + 2, _WIDEST)
     has_text = any(isinstance(value, str | datetime.datetime) for value in values)
-    flowing = Alignment(wrap_text=True, vertical="top", horizontal="left" if has_text else "right")
+    wrapped = Alignment(wrap_text=True, vertical="top", horizontal="left" if has_text else "right")
     for row, value in enumerate([heading, *values], start=1):
         if isinstance(value, str):
             cell = sheet.cell(row, column, ILLEGAL_CHARACTERS_RE.sub("\ufffd", value))
@@ -91,16 +93,18 @@ def _fill_column(sheet: Any, column: int, heading: str, values: list[Any], style
             cell = sheet.cell(row, column, None if isinstance(value, float) and not math.isfinite(value) else value)
             cell.number_format = style or cell.number_format
         if row == 1 or len(values) < _FEW_ROWS:
-            cell.alignment = flowing
+            cell.alignment = wrapped
             if isinstance(value, str) and (lines := len(textwrap.wrap(value, width - 2))) > 1:
-                sheet.row_dimensions[row].height = max(sheet.row_dimensions[row].height or 0, min(_LINE * lines, 400))
+                sheet.row_dimensions[row].height = max(
+                    sheet.row_dimensions[row].height or 0, min(_LINE_HEIGHT * lines, 400)
+                )
         if isinstance(value, datetime.datetime):
-            cell.alignment = flowing
+            cell.alignment = wrapped
     sheet.cell(1, column).font = Font(name="Calibri", bold=True)
     sheet.column_dimensions[sheet.cell(1, column).column_letter].width = width
 
 
-def _inert(cell: Any) -> Any:
+def _escape_formula(cell: Any) -> Any:
     formula = isinstance(cell, str) and (
         cell.lstrip().startswith(("=", "+", "-", "@")) or cell.startswith(("\t", "\r"))
     )

@@ -1,4 +1,4 @@
-"""Compilation with numba: one set of options, a cache that cannot go stale, and a word to the user while it runs.
+"""Compilation with numba: one set of options, a cache that cannot go stale, and a message while it compiles.
 
 With NUMBA_DISABLE_JIT=1 the same functions run as Python, to the same results.
 """
@@ -52,7 +52,7 @@ def _interpreted(function: Callable[..., Any]) -> Any:
 
     @wraps(function)
     def call(*arguments: Any) -> Any:
-        with np.errstate(all="ignore"):  # compiled integers wrap round, and floats overflow, without a word
+        with np.errstate(all="ignore"):  # compiled code wraps integers and overflows floats without a warning
             result = function(*map(as_compiled, arguments))
         return result.item() if isinstance(result, np.generic) else result
 
@@ -60,7 +60,7 @@ def _interpreted(function: Callable[..., Any]) -> Any:
 
 
 def as_compiled(value: Any) -> Any:
-    """Numbers of 64 bits, and views of record arrays whose fields are attributes."""
+    """Convert a value so that it behaves as in compiled code: 64-bit numbers, and records with fields as attributes."""
     match value:
         case bool():
             return value
@@ -77,13 +77,13 @@ def as_compiled(value: Any) -> Any:
 
 
 def _intrinsic_or(fallback: Callable[..., Any]) -> Callable[[Callable[..., Any]], Any]:
-    """Define a function by the machine code that it generates, or as `fallback` if nothing is compiled."""
+    """Return a decorator that defines a numba intrinsic, or substitutes `fallback` when compilation is disabled."""
     return lambda definition: fallback if numba.config.DISABLE_JIT else intrinsic(definition)
 
 
 @_intrinsic_or(lambda condition, if_true, if_false: if_true if condition else if_false)
 def choose(typing_context: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
-    """`if_true if condition else if_false` without a branch, for a condition that the processor cannot predict."""
+    """Return `if_true if condition else if_false` without a branch, for a condition that is hard to predict."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         choice = builder.select(*arguments)
@@ -95,7 +95,7 @@ def choose(typing_context: Any, condition: Any, if_true: Any, if_false: Any) -> 
 
 @_intrinsic_or(lambda: None)
 def keep_out_of_line(typing_context: Any) -> Any:
-    """Stop the calling function from being copied into a hot loop, where it would crowd the registers."""
+    """Stop the calling function from being inlined into a hot loop, where it would compete for registers."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         builder.function.attributes.add("noinline")
@@ -105,7 +105,7 @@ def keep_out_of_line(typing_context: Any) -> Any:
 
 
 class _Watcher(event.Listener):
-    """Tells the user once, and pauses the garbage collector, which would take a tenth of the time."""
+    """Announces the first compilation, and pauses the garbage collector, which would take a tenth of its time."""
 
     announced = False
     paused_for = None

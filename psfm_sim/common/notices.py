@@ -1,4 +1,4 @@
-"""The one type for all that a user is told about a result or an input: errors, warnings, notes and assumptions."""
+"""`Notice`, the one type for the errors, warnings, notes and assumptions that are reported to a user."""
 
 import logging
 from collections.abc import Iterable, Sequence
@@ -16,10 +16,10 @@ class Notice:
 
     Attributes:
         topic: A short name for its kind, such as "unconfirmed".
-        message: The whole of it, in sentences.
+        message: The full text, in sentences.
         severity: An "error" stopped the work. A "warning" says that service is poor or that the answer may be wrong.
             A "note" is worth knowing, and an "assumption" stands in for something that the input did not say.
-        value, limit: The figure that raised it, and the limit that this passed. They are 0 where there is none.
+        value, limit: The figure that caused it, and the limit that the figure passed. They are 0 where there is none.
         callers: How many callers it affects in one run, on average.
         remedies: The options that would remedy it, which the message also names.
     """
@@ -40,7 +40,7 @@ class Notice:
         return vars(self) | {"remedies": [option.to_dict() for option in self.remedies]}
 
     def log(self) -> None:
-        """Send the notice to the `psfm_sim` logger, for what must be said before any result is returned."""
+        """Send the notice to the `psfm_sim` logger. Use this for a warning that cannot wait for the result."""
         logging.getLogger("psfm_sim").warning("warning: %s", self.message)
 
 

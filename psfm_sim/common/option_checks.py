@@ -41,7 +41,7 @@ def check_fields(options: object) -> None:
 
 
 def check_names(given: Iterable[str], known: Iterable[str]) -> None:
-    """Refuse a keyword that is no option."""
+    """Raise an InputError if any of the given keywords is not a known option."""
     known = list(known)
     for name in given:
         if name not in known:
@@ -59,14 +59,14 @@ def _kinds(owner: type) -> dict[str, Any]:
 
 
 def _description(kind: Any) -> str | None:
-    """Of an annotated type, or of the one in a union."""
+    """Return the description of an annotated type, or of the first member of a union that has one."""
     described = (part.description for part in getattr(kind, "__metadata__", ()) if isinstance(part, FieldInfo))
     within = map(_description, getattr(kind, "__args__", ()))
     return next(filter(None, (*described, *within)), None)
 
 
 def _plain(value: object) -> object:
-    """Numbers from NumPy and elsewhere count as Python's own."""
+    """Convert a number from NumPy or another library to a Python int or float, and leave other values unchanged."""
     if isinstance(value, bool) or not isinstance(value, Real):
         return value
     return int(value) if isinstance(value, Integral) else float(value)

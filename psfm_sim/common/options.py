@@ -1,6 +1,6 @@
-"""An option of a public function, as a message names it.
+"""How messages refer to the options of public functions.
 
-Python users read a keyword argument. Another front end, such as the command line, sets its own spelling.
+By default an option is spelt as a keyword argument. Another front end, such as the command line, sets its own spelling.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -12,7 +12,7 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Option:
-    """An option, and perhaps a value for it. In an f-string it is spelt for the present front end.
+    """An option, and perhaps a value for it. In an f-string it is spelt for the current front end.
 
     Attributes:
         name: The keyword argument.

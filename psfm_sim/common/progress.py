@@ -8,23 +8,34 @@ from psfm_sim.common.errors import Cancelled
 
 
 class Progress:
-    """Follows one call of a long function, and can stop it. Pass it as the function's `progress`.
+    """An object that receives the progress of one call of a long function, and can stop that call.
 
-    Override `report` to show progress. `cancel` and `stop_search` may be called from any thread, or from `report`.
+    Pass it as the function's `progress` argument. To show progress, subclass it and override `report`. `cancel` and
+    `stop_search` may be called from any thread, or from `report`. They stay in effect, so use a new object for each
+    call.
+
+    Attributes:
+        cancelled: Whether `cancel` has been called.
+        search_stopped: Whether `stop_search` has been called.
     """
 
     cancelled = False
     search_stopped = False
 
     def report(self, task: str, fraction: float) -> None:
-        """Take note that a task, such as "Simulating fcfs", is this far done. Each starts at 0 and ends at 1."""
+        """Receive the progress of a task. By default this does nothing.
+
+        Args:
+            task: What is being done, such as "Simulating fcfs". One call may run several tasks.
+            fraction: The share of the task that is done. It is 0 when the task starts, and 1 when it ends.
+        """
 
     def cancel(self) -> None:
-        """Make the function raise `Cancelled`, once the replication or programme in hand is finished."""
+        """Make the function raise `Cancelled`, once the current replication or programme is finished."""
         self.cancelled = True
 
     def stop_search(self) -> None:
-        """End any search as a time limit would. The function returns the best that it has found, as `cut_short`."""
+        """End any search as a time limit would. The function returns its best result so far, marked `cut_short`."""
         self.search_stopped = True
 
 
@@ -33,7 +44,7 @@ _current: ContextVar[Progress | None] = ContextVar("progress", default=None)
 
 @contextmanager
 def reporting_to(progress: Progress | None) -> Iterator[None]:
-    """Send the tasks and checkpoints within the block, in this thread, to this object."""
+    """Send the progress of all tasks within the block, in this thread, to this object, and let it cancel them."""
     token = _current.set(progress)
     try:
         checkpoint()
@@ -55,7 +66,7 @@ def is_search_stopped() -> bool:
 
 @contextmanager
 def task(name: str, total: float) -> Iterator[Callable[[float], None]]:
-    """Yield a function that adds to the work done, out of `total`, and that is also a checkpoint."""
+    """Run a named task. Yield a function that adds to the work done, out of `total`, and checks for cancellation."""
     progress, done = _current.get() or Progress(), 0.0
 
     def advance(amount: float) -> None:

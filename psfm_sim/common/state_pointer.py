@@ -1,6 +1,7 @@
-"""Tuples of arrays, which compiled code can reach by their address.
+"""Tuples of arrays that compiled code reaches through a pointer.
 
-numba passes a tuple part by part, at seven words for each array. For an engine's state that takes longer than an event.
+numba passes a tuple element by element, at seven machine words for each array. For an engine's state, that takes longer
+than processing an event.
 """
 
 from typing import Any, Generic, TypeVar
@@ -18,10 +19,10 @@ T = TypeVar("T")
 
 
 class StatePointers(Generic[T]):
-    """A list of tuples of one type. Compiled code may index it, and must stay within its places."""
+    """A list of `places` tuples of one type. Compiled code may index it, but no bounds are checked there."""
 
     def __init__(self, value: T, places: int = 1) -> None:
-        self._values = [value] * places  # which keeps their arrays alive
+        self._values = [value] * places  # these references keep the arrays alive
         if not numba.config.DISABLE_JIT:
             self._numba_type_, size = _type_and_size(value)
             self._memory = np.zeros(places * size, np.uint8)
@@ -51,7 +52,7 @@ _KNOWN: dict[bytes, tuple[_PointersType, int]] = {}
 
 
 def _type_and_size(value: Any) -> tuple[_PointersType, int]:
-    """They take longer to work out than a short replication does to run."""
+    """Return the numba pointer type and the size of a value. Both are cached, as they take longer than a short run."""
     if (key := compute_fingerprint(value)) not in _KNOWN:
         kind, context = numba.typeof(value), cpu_target.target_context
         _KNOWN[key] = _PointersType(kind), context.get_abi_sizeof(context.get_data_type(kind))

@@ -1,4 +1,4 @@
-"""Keeping linear algebra to one thread. Our matrices are small, and on a busy machine threads wait for each other."""
+"""Limiting linear algebra to one thread. The matrices are small, and on a busy machine threads wait for each other."""
 
 from collections.abc import Callable
 from functools import cache, wraps

@@ -29,7 +29,7 @@ Key = tuple[str | int, ...]
 
 
 class KeyProblem(ValueError):
-    """A fault at a key below the table that is being validated."""
+    """An error in a scenario file. `key` is its location, relative to the table that is being validated."""
 
     def __init__(self, key: Key, message: str) -> None:
         super().__init__(message)
@@ -37,7 +37,7 @@ class KeyProblem(ValueError):
 
 
 class _UnknownKey(KeyProblem):
-    """One that its table does not have, though another may."""
+    """A key that its table does not accept, although another table may."""
 
 
 def _whole(value: Any) -> Any:
@@ -70,7 +70,10 @@ Times = Annotated[tuple[NonNegative, ...], AfterValidator(_rising_from_zero)]
 
 
 def either(number: Any, *, text: Any = None, many: Any = None, table: Any = None) -> PlainValidator:
-    """For a key that takes one of several forms, told apart by type. Unlike a union, it reports one fault."""
+    """Return a validator for a key that takes one of several forms, chosen by the type of the value.
+
+    Unlike a union, it reports only the error for the chosen form.
+    """
     forms: dict[type, Any] = {str: text, list: many, tuple: many, dict: table}
     adapter = cache(TypeAdapter)
     return PlainValidator(lambda value: adapter(forms.get(type(value)) or number).validate_python(value))
@@ -121,7 +124,7 @@ def require_known(key: Key, name: str, what: str, known: Mapping[str, Any]) -> N
 
 
 def dotted(key: Sequence[str | int]) -> str:
-    """A key as it is written in TOML, such as demand.days[2].rates."""
+    """Return a key as it is written in TOML, such as demand.days[2].rates."""
     text = ""
     for part in key:
         if isinstance(part, int):
@@ -151,7 +154,7 @@ _MESSAGES = {
 
 
 def explain(error: ValidationError, places: Mapping[str, type[Spec]] | None = None) -> str:
-    """The first fault, as 'key: what is wrong'. `places` are where a key that is out of place may belong."""
+    """Return the first error as 'key: what is wrong'. `places` lists the tables where a misplaced key may belong."""
     fault = error.errors()[0]
     key, context = fault["loc"], fault.get("ctx", {})
     if cause := context.get("error"):

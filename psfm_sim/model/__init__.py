@@ -1,1 +1,1 @@
-"""What a system is: network, demand, distributions and the scenario file."""
+"""The description of a system: its network, demand, distributions and staffing, and the scenario file."""

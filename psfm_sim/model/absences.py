@@ -1,4 +1,4 @@
-"""A fraction of a server, as one person who is absent for part of each half hour.
+"""A fraction of a server, modelled as one person who is absent for part of each half hour.
 
 Shrinkage leaves heads × (1 − shrinkage) on duty. The engines move whole servers, so they round that up, and send one
 person away for the difference. The pools take turns, so their total stays within one person of its mean.
@@ -12,14 +12,14 @@ from psfm_sim.common.arrays import Ints, Records, record
 from psfm_sim.model.calendar import HALF_HOUR
 from psfm_sim.model.staffing import Staffing
 
-# From `time` on, the pool owes `server_time` more of absence.
+# From `time` on, the pool must take a further `server_time` of absence.
 ABSENCE = record(reals="time server_time", places="pool")
 
 _MOST_BLOCKS = 100_000  # a longer run has longer blocks
 
 
 def rounded_up(staffing: Staffing, concurrency: Ints) -> Staffing:
-    """Return the whole servers while nobody is absent."""
+    """Return the staffing with each fraction rounded up to a whole person: the servers while nobody is absent."""
     if staffing.is_whole:
         return staffing
     counts = staffing.counts
@@ -29,7 +29,7 @@ def rounded_up(staffing: Staffing, concurrency: Ints) -> Staffing:
 def absences_of(staffing: Staffing, concurrency: Ints, horizon: float, minute: float) -> Records:
     """Return the absences that bring the rounded servers down to their mean, in order of time.
 
-    At the horizon, a `server_time` of −∞ cancels whatever each pool still owes.
+    At the horizon, a `server_time` of −∞ cancels any absence that a pool has yet to take.
     """
     if staffing.is_whole:
         return np.zeros(0, ABSENCE)
@@ -38,7 +38,7 @@ def absences_of(staffing: Staffing, concurrency: Ints, horizon: float, minute: f
     starts, lengths = edges[:-1, None], np.diff(edges)[:, None]
     share = (rounded_up(staffing, concurrency).at(edges[:-1]) - staffing.at(edges[:-1])) / concurrency
 
-    # The absences lie end to end round each block, as round a clock face, and are centred on its middle.
+    # The pools' absences are laid end to end, centred on the middle of each block, and wrap round at its ends.
     begins = np.round(share.cumsum(axis=1) - share + (1 - share.sum(axis=1, keepdims=True)) / 2, 12) % 1
     wrapped = np.round(np.maximum(begins + share - 1, 0), 12)
     times = np.stack([starts + 0 * begins, starts + begins * lengths])

@@ -17,7 +17,7 @@ _MOMENT = re.compile(r"(?:(\d{4}-\d\d-\d\d)[ t]|([a-z]+),? )?(\d\d?):([0-5]\d)(?
 
 
 def minutes_in(text: str) -> float | None:
-    """The length of a duration such as "90s" or "7h30m"; None if the text is not one."""
+    """Return the minutes in a duration such as "90s" or "7h30m", or None if the text is not a duration."""
     text = text.strip().lower()
     parts = re.findall(_PART, text) if re.fullmatch(f"(?:{_PART})+", text) and "ms" not in text else []
     if not parts or any(unit not in _MINUTES for _, unit in parts):
@@ -37,7 +37,7 @@ def weekday_named(name: str) -> int | None:
 
 
 def weekdays_named(text: str) -> list[int] | None:
-    """Those of "mon-fri" or "sat,sun"; None if the text is not such a list."""
+    """Return the weekdays in a list such as "mon-fri" or "sat,sun", with Monday as 0; or None if it is not one."""
     chosen = []
     for part in text.replace(" ", "").split(","):
         ends = [weekday_named(end[:3]) for end in part.split("-")]
@@ -49,7 +49,7 @@ def weekdays_named(text: str) -> list[int] | None:
 
 
 def weekdays_text(days: list[int]) -> str:
-    """Such as "Mon-Fri", "Sat-Wed" or "Mon,Wed-Fri"."""
+    """Return the weekdays as text, such as "Mon-Fri", "Sat-Wed" or "Mon,Wed-Fri"."""
     runs = []
     for first in sorted({day for day in days if (day - 1) % 7 not in days}):
         last = first
@@ -65,7 +65,7 @@ def time_of_day(minutes: float) -> str:
 
 @dataclass(frozen=True)
 class Moment:
-    """Minutes after a midnight, which may be that of a weekday or of a date."""
+    """A time of day, in minutes after midnight, with an optional weekday or date."""
 
     minutes: float
     weekday: int | None = None
@@ -73,6 +73,7 @@ class Moment:
 
     @classmethod
     def written(cls, text: str) -> Self | None:
+        """Parse a time such as "22:00", "Mon 08:00" or "2026-01-05 08:00". Return None if the text is not one."""
         if not (found := _MOMENT.fullmatch(text.strip().lower())):
             return None
         minutes = 60 * int(found[3]) + int(found[4]) + int(found[5] or 0) / 60
@@ -86,7 +87,12 @@ class Moment:
 
 @dataclass(frozen=True)
 class Calendar:
-    """Where time 0 is, if anywhere, and one minute in the scenario's time unit."""
+    """The mapping between a scenario's times and the clock.
+
+    Attributes:
+        minute: One minute, in the scenario's time unit.
+        start: The clock time at time 0, or None if the scenario has no clock.
+    """
 
     minute: float
     start: Moment | None = None
@@ -97,15 +103,19 @@ class Calendar:
 
     @property
     def origin(self) -> Moment:
-        """With Monday and midnight for whatever was not said."""
+        """The clock time at time 0, with Monday and midnight as the defaults for what was not given."""
         start = self.start or Moment(0)
         return Moment(start.minutes, start.weekday or 0, start.date)
 
     def length(self, minutes: float) -> float:
+        """Convert a duration from minutes to the scenario's time unit."""
         return float(f"{minutes * self.minute:.15g}")
 
     def time_of(self, moment: Moment, earliest: float = 0) -> float:
-        """When the clock next shows this. Raises ValueError for a date that cannot be placed."""
+        """Return the first time, from `earliest` on, at which the clock shows this moment.
+
+        Raise ValueError if the moment has a date and the calendar has none.
+        """
         origin, since = self.origin, earliest / self.minute - 1e-6
         minutes = moment.minutes - origin.minutes
         if moment.date:
@@ -114,18 +124,18 @@ class Calendar:
             return self.length(minutes + DAY * (moment.date - origin.date).days)
         period = DAY if moment.weekday is None else 7 * DAY
         minutes += 0 if moment.weekday is None else DAY * ((moment.weekday - (origin.weekday or 0)) % 7)
-        laps = math.ceil((since - minutes) / period)
-        return self.length(minutes + period * (max(laps, 0) if moment.minutes == DAY else laps))
+        periods = math.ceil((since - minutes) / period)
+        return self.length(minutes + period * (max(periods, 0) if moment.minutes == DAY else periods))
 
     def moment(self, time: float) -> datetime.datetime:
-        """For a calendar with dates."""
+        """Return the date and time of day at a time. The calendar must be dated."""
         origin = self.origin
         assert origin.date
         seconds = round(60 * (origin.minutes + time / self.minute))
         return datetime.datetime.combine(origin.date, datetime.time()) + datetime.timedelta(seconds=seconds)
 
     def days_text(self, times: Sequence[float]) -> str:
-        """The days on which these times fall, such as "Mon 5 Jan", "Mon-Fri" or "day 2"."""
+        """Return the days on which these times fall, such as "Mon 5 Jan", "Mon-Fri" or "day 2"."""
         days = [int(round(self.origin.minutes + time / self.minute, 6) // DAY) for time in times]
         if self.is_dated and len(days) == 1:
             moment = self.moment(times[0])
@@ -135,7 +145,7 @@ class Calendar:
         return ", ".join(f"day {day + 1}" for day in days)
 
     def text(self, time: float) -> str:
-        """A time as the clock shows it, or as a number if there is no clock."""
+        """Return a time as the clock shows it, or as a number if there is no clock."""
         if self.start is None:
             return f"{time:g}"
         days, minutes = divmod(round(self.start.minutes + time / self.minute), DAY)

@@ -9,11 +9,11 @@ from psfm_sim.common.validation import Count, Flag, KeyProblem, NonNegative, Num
 from psfm_sim.model.distribution_schema import Delay, Duration
 from psfm_sim.model.staffing import Schedule, Servers, as_schedule
 
-ROUNDING = 1e-9  # probabilities that sum to within this of 1 sum to 1
+ROUNDING = 1e-9  # a sum of probabilities within this distance of 1 is taken to be 1
 
 
 class Redial(Spec):
-    """A job that abandons, balks or is blocked tries again with this chance, after this time."""
+    """A job that abandons, balks or is blocked tries again with probability `chance`, after the delay `after`."""
 
     chance: Probability
     after: Delay
@@ -48,7 +48,7 @@ class Targets(Spec):
 
 
 class Pool(Spec):
-    """Identical servers. Without `servers`, the pool is planned."""
+    """A pool of identical servers. If it has no `servers`, its staffing is planned."""
 
     cost: NonNegative = 0.0
     servers: Servers | None = None
@@ -91,19 +91,19 @@ class Pool(Spec):
 
     @property
     def most_heads(self) -> float:
-        """The most scheduled heads that `max_servers` allows; but never too few for `min_servers`."""
+        """The most scheduled heads that `max_servers` allows, but never fewer than `min_servers` needs."""
         if self.max_servers is None:
             return math.inf
         return max(math.floor(round(self.most_on_duty / (1 - self.shrinkage), 6)), self.fewest_heads)
 
     @property
     def fewest_on_duty(self) -> int:
-        """`min_servers`, in people on duty."""
+        """The value of `min_servers`, converted to people on duty."""
         return -(-self.min_servers // self.concurrency)
 
     @property
     def most_on_duty(self) -> float:
-        """`max_servers`, in people on duty."""
+        """The value of `max_servers`, converted to people on duty."""
         return math.inf if self.max_servers is None else self.max_servers // self.concurrency
 
 
@@ -124,10 +124,12 @@ class Activity(Spec):
 
     @property
     def takes(self) -> dict[str, float]:
+        """The jobs that one service takes from each class."""
         return self.inputs if self.job_class is None else {self.job_class: 1.0}
 
     @property
     def uses(self) -> dict[str, float]:
+        """The servers that one service occupies in each pool."""
         return self.pools if self.pool is None else {self.pool: 1.0}
 
     @model_validator(mode="after")
@@ -143,14 +145,14 @@ class Activity(Spec):
 
 
 class PlannedPolicy(Spec):
-    """The routing that a plan was made for: a name as for `load_policy`, with its options."""
+    """The routing policy that a plan was made for: a name that `load_policy` accepts, and its options."""
 
     name: Text
     options: dict[Text, Any] = Field(default_factory=dict)
 
 
 class PlanSettings(Spec):
-    """How the scenario is to be planned, where no flag says otherwise."""
+    """The scenario's own settings for planning. The options of a call override them."""
 
     interval: Positive | None = None
     lag: Flag = False

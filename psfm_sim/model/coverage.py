@@ -12,12 +12,12 @@ _MOST_LISTED = 4
 
 
 class Unattended(NamedTuple):
-    """Classes that share the same stretches with no server, and their expected arrivals from outside in those."""
+    """Classes that have no server in the same stretches of time, with their expected external arrivals in those."""
 
     classes: Ints
-    stretches: Floats  # a start and an end on each row
+    stretches: Floats  # each row is a start and an end
     arrivals: float
-    affected: float  # those of them that could not wait for the end of their stretch
+    affected: float  # the arrivals whose threshold or mean patience is shorter than their stretch
 
     def describe(self, system: System) -> str:
         names = _listed([repr(system.network.classes[index]) for index in self.classes])
@@ -27,7 +27,7 @@ class Unattended(NamedTuple):
 
 
 def unattended(system: System) -> list[Unattended]:
-    """In the measured window of a staffed scenario."""
+    """Return the stretches of the measured window in which jobs arrive and have no server, the worst first."""
     staffing = system.staffing
     edges = staffing.edges(system.warm_up, system.horizon)
     closed = ~can_serve(system.network, staffing.at(edges[:-1]))
@@ -51,7 +51,7 @@ def _cannot_wait(system: System, classes: Ints, stretches: Floats) -> float:
 
 
 def can_serve(network: Network, servers: Ints) -> Flags:
-    """For each row of servers and each class, whether one of its activities has a server in every pool that it uses."""
+    """Return, for each row of servers and each class, whether some activity has a server in every pool that it uses."""
     empty_pools = (servers == 0) @ (network.capacity_use > 0)
     return ~empty_pools @ (network.incidence.T > 0)
 

@@ -1,4 +1,4 @@
-"""A horizon that repeats, laid out as one that does not: the end of the cycle before, itself, and the next's start."""
+"""Unrolling a repeating horizon into an ordinary one: a lead-in, the measured cycle, and the start of the next."""
 
 import math
 from dataclasses import dataclass, replace
@@ -13,13 +13,13 @@ from psfm_sim.model.network import Network
 from psfm_sim.model.staffing import Schedule
 from psfm_sim.model.system import System
 
-_STAYS = 12  # of the longest that a job can expect, after which an empty start is forgotten
-_PATIENT_STAYS = 100  # where a queue need not clear by abandonment
+_LEAD_IN_SOJOURNS = 12  # an empty start has no effect after this many of the longest mean sojourn times
+_PATIENT_LEAD_IN_SOJOURNS = 100  # the same, where a queue may not clear by abandonment
 _MOST_CYCLES = 1000
 
 
 class Unrolled(NamedTuple):
-    """The cycle that is measured runs from `offset`, which is a whole number of cycles."""
+    """An unrolled system. The measured cycle starts at `offset`, which is a whole number of cycles."""
 
     system: System
     offset: float
@@ -28,14 +28,14 @@ class Unrolled(NamedTuple):
 
 @dataclass(frozen=True)
 class _Window:
-    """Jobs arrive from `begin` to `end`."""
+    """The span of an unrolled run in which jobs arrive, from `begin` to `end`."""
 
     cycle: float
     begin: float
     end: float
 
     def pieces(self, starts: Floats) -> tuple[Floats, Floats]:
-        """From the starts of a cycle's pieces: the edges of the window's, and where in the cycle each starts."""
+        """Repeat a cycle's pieces over the window. Return their edges, and where in the cycle each starts."""
         laps = self.cycle * np.arange(math.ceil(self.end / self.cycle - 1e-9))
         times, within = np.round(laps[:, None] + starts, 9).ravel(), np.tile(starts, len(laps))
         kept = (times > self.begin) & (times < self.end)
@@ -57,7 +57,7 @@ class _Window:
 
 
 class _Repeated(Demand):
-    """Each path of one cycle's demand, over and over. It can be simulated, but not planned for."""
+    """Demand in which each path of one cycle repeats. It can be simulated, but not used for planning."""
 
     def __init__(self, once: Demand, window: _Window) -> None:
         super().__init__([window.path(once.mean_path)], [1], None)
@@ -72,7 +72,10 @@ class _Repeated(Demand):
 
 
 def unrolled(system: System, follows: bool = True) -> Unrolled:
-    """It `follows` into the next cycle, to see what becomes of the jobs left. The arrivals depend on no staffing."""
+    """Return a repeating system as one that does not repeat. Its arrivals do not depend on the staffing.
+
+    If `follows`, the run continues into the next cycle, to find the outcome of the jobs that are still present.
+    """
     if not system.repeats:
         return Unrolled(system, 0, 1)
     cycle, lead = system.horizon, _lead_in(system.network, system.horizon)
@@ -84,7 +87,7 @@ def unrolled(system: System, follows: bool = True) -> Unrolled:
         name: pool.model_copy(update={"servers": Schedule.model_construct(times=times, counts=tuple(counts))})
         for (name, pool), counts in zip(system.pools.items(), system.staffing.at(within).T.tolist(), strict=True)
     }
-    # Restaffed copies share their demand, which is the slow part.
+    # Building the demand is the slow part, so restaffed copies share it.
     if (shared := system.shared.get(window)) is None:
         work = system.work and window.path(system.work)
         plain = replace(system, repeats=False, warm_up=offset + system.warm_up, horizon=window.end, shared={})
@@ -93,14 +96,15 @@ def unrolled(system: System, follows: bool = True) -> Unrolled:
 
 
 def _lead_in(network: Network, cycle: float) -> float:
-    """Whole cycles, where jobs can wait for ever or come round again."""
-    service = max(law.expectation for law in network.service)
-    attempts = 1 / max(1 - network.redial_chance.max(), 1 / _PATIENT_STAYS)
+    """Return the warm-up time before the measured cycle. It is whole cycles if any job can wait for ever or return."""
+    service = max(service_time.expectation for service_time in network.service)
+    attempts = 1 / max(1 - network.redial_chance.max(), 1 / _PATIENT_LEAD_IN_SOJOURNS)
     wait, away = (
-        max(law.expectation if law else 0 for law in laws) for laws in (network.patience, network.redial_after)
+        max(delay.expectation if delay else 0 for delay in delays)
+        for delays in (network.patience, network.redial_after)
     )
-    forgotten = _STAYS * (service + attempts * (wait + away))
+    lead_in = _LEAD_IN_SOJOURNS * (service + attempts * (wait + away))
     if all(network.patience) and not network.creation.any():
-        return min(forgotten, _MOST_CYCLES * cycle)
-    forgotten = max(forgotten, _PATIENT_STAYS * (service + wait) + network.min_wait.max())
-    return cycle * min(math.ceil(forgotten / cycle), _MOST_CYCLES)
+        return min(lead_in, _MOST_CYCLES * cycle)
+    lead_in = max(lead_in, _PATIENT_LEAD_IN_SOJOURNS * (service + wait) + network.min_wait.max())
+    return cycle * min(math.ceil(lead_in / cycle), _MOST_CYCLES)

@@ -1,4 +1,4 @@
-"""A law as a scenario file writes it: a number for an exponential mean, or a table."""
+"""A distribution as a scenario file gives it: either a table, or a number that is the mean of an exponential."""
 
 import math
 from collections.abc import Mapping
@@ -34,7 +34,7 @@ _MEAN = TypeAdapter(Positive)
 
 
 def _mixture(table: Mapping[str, Any]) -> Mapping[str, Any]:
-    """A hyperexponential law given by its mean and cv has two phases, which each make half of the mean."""
+    """Expand a hyperexponential that is given by its mean and cv into two phases with balanced means."""
     if "means" in table or "weights" in table:
         return table
     given = _MeanAndCv.model_validate(table)
@@ -55,11 +55,11 @@ def _parse_duration(value: Any) -> Distribution:
     if not isinstance(value, Mapping):
         return Exponential(distribution="exponential", mean=_MEAN.validate_python(value))
     is_mixture = value.get("distribution") == "hyperexponential"
-    law = pick_variant(_mixture(value) if is_mixture else value, "distribution", _DISTRIBUTIONS)
-    no_spread = isinstance(law, Uniform | Triangular) and law.low == law.high
-    if no_spread or (isinstance(law, Gamma | Lognormal) and law.cv < _NEGLIGIBLE_CV):
-        return Fixed(distribution="fixed", value=law.expectation)
-    return law
+    distribution = pick_variant(_mixture(value) if is_mixture else value, "distribution", _DISTRIBUTIONS)
+    no_spread = isinstance(distribution, Uniform | Triangular) and distribution.low == distribution.high
+    if no_spread or (isinstance(distribution, Gamma | Lognormal) and distribution.cv < _NEGLIGIBLE_CV):
+        return Fixed(distribution="fixed", value=distribution.expectation)
+    return distribution
 
 
 Duration = Annotated[SerializeAsAny[Distribution], BeforeValidator(_parse_duration)]

@@ -1,4 +1,4 @@
-"""Laws of non-negative quantities: service times, patience, and the level of demand."""
+"""Distributions of non-negative quantities: service times, patience, and the level of demand."""
 
 import math
 from typing import Annotated, Self
@@ -24,7 +24,7 @@ class Distribution(Spec):
 
     @property
     def atoms(self) -> Floats | None:
-        """The equally likely values of a discrete law, in rising order; None if the law is continuous."""
+        """The equally likely values of a discrete distribution, in increasing order; None if it is continuous."""
         return None
 
     @property
@@ -35,19 +35,19 @@ class Distribution(Spec):
         raise NotImplementedError
 
     def survival(self, time: Floats) -> Floats:
-        """P(X > time)."""
+        """Return P(X > time)."""
         raise NotImplementedError
 
     def partial_mean(self, time: Floats) -> Floats:
-        """E[X; X ≤ time]."""
+        """Return E[X; X ≤ time]."""
         raise NotImplementedError
 
     def capped_mean(self, time: Floats) -> Floats:
-        """E[min(X, time)], for a finite time."""
+        """Return E[min(X, time)], for a finite time."""
         return self.partial_mean(time) + time * self.survival(time)
 
     def strata(self, count: int) -> tuple[Floats, Floats]:
-        """Quadrature values and their probabilities: exact if discrete, else the means of `count` strata.
+        """Return quadrature nodes and their probabilities: the atoms if discrete, else the means of `count` strata.
 
         Conditional means integrate a piecewise-linear cost exactly, except in strata that hold a kink. The strata are
         narrowest in the tails, where generous staffing puts the kink.
@@ -173,35 +173,35 @@ class Triangular(Distribution):
         return self.high
 
     def quantile(self, probability: Floats) -> Floats:
-        rising, falling = self._areas
+        rising, falling = self._normalisers
         below = self.low + np.sqrt(probability * rising)
         return np.where(below < self.mode, below, self.high - np.sqrt((1 - probability) * falling))
 
     def survival(self, time: Floats) -> Floats:
-        before, after = self._corners(time)
+        before, after = self._tail_probabilities(time)
         return np.where(time < self.mode, 1 - before, after)
 
     def partial_mean(self, time: Floats) -> Floats:
         time = np.clip(time, self.low, self.high)
-        before, after = self._corners(time)
+        before, after = self._tail_probabilities(time)
         rising = before * (self.low + 2 * time) / 3
         return np.where(time < self.mode, rising, self.expectation - after * (self.high + 2 * time) / 3)
 
     @property
-    def _areas(self) -> tuple[float, float]:
+    def _normalisers(self) -> tuple[float, float]:
         width = self.high - self.low
         return max(width * (self.mode - self.low), 1e-200), max(width * (self.high - self.mode), 1e-200)
 
-    def _corners(self, time: Floats) -> tuple[Floats, Floats]:
-        """The chance below a time that is before the mode, and that above one after it."""
-        rising, falling = self._areas
+    def _tail_probabilities(self, time: Floats) -> tuple[Floats, Floats]:
+        """Return P(X < time), valid for a time before the mode, and P(X > time), valid for a time after it."""
+        rising, falling = self._normalisers
         before = np.clip(time, self.low, self.mode) - self.low
         after = self.high - np.clip(time, self.mode, self.high)
         return before**2 / rising, after**2 / falling
 
 
 class Hyperexponential(Distribution):
-    """A mixture of exponential laws."""
+    """A mixture of exponential distributions."""
 
     means: Annotated[tuple[Positive, ...], Field(min_length=1)]
     weights: tuple[NonNegative, ...]
@@ -221,7 +221,10 @@ class Hyperexponential(Distribution):
         return float(product(self.chances, np.array(self.means)))
 
     def quantile(self, probability: Floats) -> Floats:
-        """By Newton's method on the log of the survival, which is convex, so that steps from 0 never overshoot."""
+        """Return the quantiles, by Newton's method on the log of the survival function.
+
+        That function is convex, so steps from 0 never overshoot.
+        """
         time, wanted = np.zeros(np.shape(probability)), np.log1p(-np.minimum(probability, 1 - 1e-16))
         for _ in range(100):
             alive = self._by_phase(time)
@@ -291,7 +294,7 @@ class Empirical(_Discrete):
 
 
 def race(service: Distribution, patience: Distribution) -> tuple[float, float]:
-    """The chance that a service ends before its job gives up, and the mean time until either."""
+    """Return the probability that a service ends before its job abandons, and the mean time until either happens."""
     if isinstance(service, Exponential) and isinstance(patience, Exponential):
         time = 1 / (1 / service.mean + 1 / patience.mean)
         return time / service.mean, time

@@ -12,30 +12,46 @@ from psfm_sim.model.distributions import Distribution, race
 
 
 class Network:
-    """Read-only arrays over classes, pools and activities, each in file order.
+    """The processing network of Section 2, as read-only arrays. Get it from `Scenario.network` or `Policy.network`.
+
+    Classes, pools and activities are each in the order of the scenario file. Times, rates and cost rates are in the
+    scenario's time unit. Symbols and equation numbers are those of the paper.
 
     Attributes:
-        classes, pools, activities: Their names.
-        activity_class, activity_pool: i(j) and k(j), as positions; the first of several, for a general activity.
-        service_rate: μ, the completions per busy server and time unit.
-        service_abandon_rate: ω, the abandonments per busy server and time unit.
-        abandon_rate: The diagonal of Γ, one over the mean patience; 0 for a class that never abandons.
-        routing: p_lj, classes × activities.
+        classes, pools, activities: The names, as tuples.
+        activity_class, activity_pool: i(j) and k(j), the index of each activity's class and of its pool. For a general
+            activity, which may have several, it is the first.
+        service, service_patience: By activity, the distributions of the service time and of patience during service.
+            The second is None if a job never abandons in service.
+        patience, willingness: By class, the distributions of patience in the queue and of the longest announced delay
+            that a job accepts. Each is None if the class has none.
+        service_rate: μ, by activity: the completions per busy server and time unit.
+        service_abandon_rate: ω, by activity: the abandonments per busy server and time unit.
+        abandon_rate: The diagonal of Γ, by class: one over the mean patience, or 0 if the class never abandons.
+        routing: p_lj, classes × activities: the probability that a completed job joins each class.
         outputs: The jobs that each completion is sure to create, classes × activities.
-        removal, creation: The jobs that a busy server takes from each class per time unit, and those that it adds.
+        removal, creation: The jobs that a busy server takes from each class per time unit, and those that they add to
+            it, classes × activities.
         input_output: R, which is `removal` less `creation`, classes × activities.
-        capacity_use: A, pools × activities.
-        incidence: B, classes × activities.
-        abandon_cost, block_cost, holding_cost: p^a, p^b and h. p^b is infinite for a class that cannot be blocked.
-        activity_cost: v, with the costs of completions and of abandonments in service turned into a rate.
-        server_cost: The cost of one server for one time unit: a head's, over its pool's concurrency.
-        queue_limit: The most jobs that may wait in each class, under any policy.
-        redial_chance, redial_after: Of a lost job's next attempt, by class.
-        min_wait: How long a job must have waited for each activity to take it.
-        loss_penalty: The effective penalties p of (19); infinite for a class that cannot be lost. Where losses
-            are not linear, it is the cost per job of losing them all, with the holding cost of a queue of one.
-            With redials, it is that of all the attempts of a caller who is finally lost.
-        prefers_blocking: Membership of S_b in (25). A tie goes to S_a.
+        capacity_use: A, pools × activities: the servers that one service occupies.
+        incidence: B, classes × activities: the jobs that one service takes.
+        abandon_cost, block_cost, balk_cost: By class, the cost of a job that abandons (p^a), is blocked (p^b) or balks.
+            p^b is infinite for a class that cannot be blocked.
+        holding_cost, holding_power: h and α, by class. A queue of Q jobs costs h Q^α per time unit.
+        busy_cost, completion_cost: By activity, the cost per time unit of service, and the cost per completion.
+        activity_cost: v, by activity: `busy_cost`, plus the costs of completions and of abandonments in service as a
+            rate.
+        server_cost: By pool, the cost of one server for one time unit, which is a head's cost over the concurrency.
+        answer_within: By class, the threshold of the service level.
+        queue_limit: By class, the most jobs that may wait under any policy; infinite if there is no limit.
+        redial_chance, redial_after: By class, the probability that a lost job tries again, and the distribution of the
+            delay before it does (None if the class has no redials).
+        min_wait: By activity, how long a job must have waited before the activity may take it.
+        loss_penalty: By class, the effective penalty p of (19); infinite if the class cannot be lost. Where losses are
+            not linear, it is the cost per job of losing them all, with the holding cost of a queue of one. With
+            redials, it is the cost of all the attempts of a caller who is finally lost.
+        prefers_blocking: By class, whether blocking a job is cheaper than leaving it to abandon, which is membership of
+            S_b in (25). A tie goes to S_a.
     """
 
     def __init__(
@@ -94,28 +110,34 @@ class Network:
 
 
 def over_all_attempts(costs: Floats, redial_chance: Floats) -> Floats:
-    """From the cost of losing one attempt to that of losing its caller for good."""
+    """Convert the cost of losing one attempt to the cost of all the attempts of a caller who is finally lost."""
     return np.divide(costs, 1 - redial_chance, out=np.full(len(costs), np.inf), where=redial_chance < 1)
 
 
 def never_lost(network: Network) -> Flags:
-    """The classes that can neither abandon, balk, be blocked nor find their queue full; or that always redial."""
+    """Return whether each class is never lost.
+
+    Such a class always redials, or else can neither abandon, balk, be blocked nor find its queue full.
+    """
     return np.isinf(network.loss_penalty) & (np.isinf(network.queue_limit) | (network.redial_chance == 1))
 
 
 def answers_in_time(network: Network) -> Flags:
-    """Whether each activity's `min_wait` lets it answer within its class's threshold."""
+    """Return whether each activity's `min_wait` lets it answer within its class's threshold."""
     return network.min_wait <= network.answer_within[network.activity_class]
 
 
 def onward_chances(network: Network) -> Floats:
-    """That a job goes on to each class, by row, from each. A class's activities are taken to share its jobs equally."""
+    """Return the probability that a job of each class (column) is routed to each class (row) after service.
+
+    A class's activities are assumed to share its jobs equally.
+    """
     return product(network.routing, network.incidence.T) / np.maximum(network.incidence.sum(axis=1), 1)
 
 
 @lru_cache(maxsize=8)
 def general_activities(network: Network) -> tuple[str, ...]:
-    """Those that create jobs for sure, or do not take exactly one job and one server (Section 8)."""
+    """Return the names of the activities that have `outputs`, or do not take exactly one job and server (Section 8)."""
 
     def is_one(quantities: Floats) -> Flags:
         return (np.count_nonzero(quantities, axis=0) == 1) & (quantities.sum(axis=0) == 1)
@@ -133,8 +155,8 @@ def _matrix(names: tuple[str, ...], columns: list[Mapping[str, float]]) -> Float
     return frozen(matrix)
 
 
-def _rates(laws: Iterable[Distribution | None]) -> Floats:
-    return frozen([1 / law.expectation if law else 0 for law in laws])
+def _rates(distributions: Iterable[Distribution | None]) -> Floats:
+    return frozen([1 / distribution.expectation if distribution else 0 for distribution in distributions])
 
 
 def _given(value: float | None, default: float) -> float:

@@ -1,4 +1,4 @@
-"""What a user should know about a staffed scenario, whichever model then judges it."""
+"""Notices about a staffed scenario that apply to both the fluid model and the simulation."""
 
 from collections.abc import Callable, Iterator
 
@@ -15,7 +15,10 @@ _MOST_GAPS = 3
 
 
 def empty_start(system: System, service: float) -> Iterator[Notice]:
-    """`service` is the typical service time."""
+    """Yield a note if the run is so short that its empty start biases the waits.
+
+    `service` is a typical service time.
+    """
     if not system.repeats and system.warm_up < 2 * service and system.horizon < _SHORTEST_RUN * service:
         message = (
             f"The run is short: {system.horizon / service:.3g} service times from an empty start, which makes waits "
@@ -31,6 +34,7 @@ def how_to_warm_up(system: System, service: float) -> str:
 
 
 def past_the_horizon(system: System) -> Iterator[Notice]:
+    """Yield a warning if any shift ends after the horizon."""
     over = {name: shift.hours.edges[-1] - system.horizon for name, shift in system.shifts.items()}
     if names := [name for name, time in over.items() if time > 1e-9 * system.horizon]:
         others = (
@@ -44,7 +48,10 @@ def past_the_horizon(system: System) -> Iterator[Notice]:
 
 
 def nobody_on_duty(system: System, lost: Callable[[Unattended], object] | None = None) -> Iterator[Notice]:
-    """`lost` gives the simulated number of those callers who are lost, or None if none are."""
+    """Yield a warning for each of the worst gaps in which jobs arrive and nobody on duty can serve them.
+
+    `lost` returns the simulated number of a gap's callers who are lost, or None if none are.
+    """
     for gap in unattended(system)[:_MOST_GAPS]:
         outcome = f", of whom {lost(gap) or 'none'} are lost" if lost else ". They must wait, or are lost"
         yield Notice(
@@ -57,6 +64,7 @@ def nobody_on_duty(system: System, lost: Callable[[Unattended], object] | None =
 
 
 def unpriced_blocking(network: Network) -> Iterator[Notice]:
+    """Yield a note if a class has a `queue_limit` but no `block_cost`."""
     unpriced = np.isfinite(network.queue_limit) & np.isinf(network.block_cost) & (network.redial_chance < 1)
     for index in np.flatnonzero(unpriced)[:1]:
         planning = "weighs them as abandonments" if network.loss_penalty[index] < np.inf else "serves all that it can"
@@ -68,6 +76,7 @@ def unpriced_blocking(network: Network) -> Iterator[Notice]:
 
 
 def part_heads(system: System) -> Iterator[Notice]:
+    """Yield a warning for each pool whose `servers` seem to count people instead of concurrent jobs."""
     for (name, pool), counts in zip(system.pools.items(), system.staffing.counts.T, strict=True):
         is_part = (counts % pool.concurrency > 0) & (
             servers_from(heads_behind(counts, pool), pool.servers_per_head) > counts

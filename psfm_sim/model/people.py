@@ -17,7 +17,7 @@ _MOST_LISTED = 6
 
 
 class People(NamedTuple):
-    """The people that a pool has, if the scenario says; the least that its plan needs; and the hours that they work."""
+    """A pool's people: how many it has, if the scenario says; the fewest that its plan needs; and their paid hours."""
 
     available: int | None
     needed: int
@@ -29,9 +29,10 @@ class People(NamedTuple):
 
 
 def people_per_head(system: System, shifts: Sequence[Shift]) -> Floats:
-    """Return a matrix whose largest product with the heads on one pool's shifts is the people that they take.
+    """Return a matrix M such that max(M @ heads) is the number of people that one pool's shifts need.
 
-    It has a row for each day, a row for the hours of each week, and one for the shifts that span several days.
+    Each row is a lower bound on that number. There is a row for the shifts of each day, a row for the hours of each
+    week, and one row for the shifts that span several days.
     """
     minutes = np.concatenate([shift.hours.starts for shift in shifts]) / system.minute
     column = np.repeat(np.arange(len(shifts)), [len(shift.hours.starts) for shift in shifts])
@@ -59,6 +60,7 @@ def people_of(system: System) -> dict[str, People]:
 
 
 def _needed(system: System, name: str) -> tuple[int, float]:
+    """Return the fewest people that a pool's staffing needs, and their paid hours."""
     pool, hour = system.pools[name], 60 * system.minute
     heads = heads_behind(system.staffing.counts[:, list(system.pools).index(name)], pool)
     if shifts := [shift for shift in system.shifts.values() if shift.pool == name]:
@@ -81,7 +83,10 @@ def head_count(system: System) -> int:
 
 
 def too_few_people(system: System) -> Iterator[Notice]:
-    """The callers affected are the missing people's share of all."""
+    """Yield a warning if the plan needs more people than the pools have.
+
+    The share of callers affected is taken to be the share of the needed people who are missing.
+    """
     if all(pool.people is None for pool in system.pools.values()):
         return
     people = people_of(system)

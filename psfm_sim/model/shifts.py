@@ -15,7 +15,14 @@ from psfm_sim.model.staffing import Schedule, Staffing
 
 @dataclass(frozen=True)
 class Hours:
-    """When a shift is worked. A break has a start, counted from the shift's, and a length. Times wrap at `cycle`."""
+    """The times at which a shift is worked.
+
+    Attributes:
+        starts: The start of each time that it is worked.
+        length: Its length, breaks included.
+        breaks: The start of each break, measured from the start of the shift, and its length.
+        cycle: The horizon if that repeats, so that later times wrap round; otherwise None.
+    """
 
     starts: tuple[float, ...]
     length: float
@@ -29,7 +36,7 @@ class Hours:
         return np.unique(np.append(np.round(edges % self.cycle, 9), [0, self.cycle]) if self.cycle else edges)
 
     def covers(self, edges: Floats) -> Flags:
-        """For each period between edges that include its own."""
+        """Return whether the shift is at work in each period between the edges, which must include its own."""
         return self._at_work[self.edges.searchsorted((edges[:-1] + edges[1:]) / 2)]
 
     @property
@@ -38,7 +45,7 @@ class Hours:
 
     @cached_property
     def _at_work(self) -> Flags:
-        """Before the first edge, between each two, and after the last."""
+        """Whether the shift is at work before its first edge, between each pair of edges, and after the last."""
         since = np.subtract.outer((self.edges[:-1] + self.edges[1:]) / 2, self.starts)
         since = since % self.cycle if self.cycle else since
         working = (since > 0) & (since < self.length)
@@ -58,7 +65,7 @@ class Family(NamedTuple):
 
 @dataclass(frozen=True)
 class Shift:
-    """A pattern of work in one pool. Without `heads`, it is planned. `label` tells it from the rest of its `entry`."""
+    """A pattern of work in one pool. If `heads` is None, it is planned. `label` identifies it within its `entry`."""
 
     pool: str
     hours: Hours
@@ -69,6 +76,7 @@ class Shift:
     family: Family
 
     def wage(self, pools: Mapping[str, Pool]) -> float:
+        """Return the cost of one head on this shift over the whole horizon."""
         each_time = pools[self.pool].cost * self.hours.length if self.cost is None else self.cost
         return each_time * len(self.hours.starts)
 
@@ -88,7 +96,7 @@ def concurrencies(pools: Mapping[str, Pool]) -> Ints:
 
 
 def servers_of(name: str, pool: Pool, shifts: Mapping[str, Shift], horizon: float) -> float | Schedule | None:
-    """A pool's servers, as given or from the heads on its shifts; None if it is still to be planned."""
+    """Return a pool's servers, as given or from the heads on its shifts; or None if it is still to be planned."""
     own = [shift for shift in shifts.values() if shift.pool == name]
     if not own or any(shift.heads is None for shift in own):
         return pool.servers
@@ -98,19 +106,19 @@ def servers_of(name: str, pool: Pool, shifts: Mapping[str, Shift], horizon: floa
 
 
 def scheduled_heads(pool: Pool, servers: float | Schedule) -> int | Schedule:
-    """The heads at work behind a pool's servers, before shrinkage."""
+    """Return the heads that must be at work, before shrinkage, to give a pool these servers."""
     if isinstance(servers, Schedule):
         return Schedule(times=servers.times, counts=heads_behind(servers.counts, pool).tolist())
     return int(heads_behind(servers, pool))
 
 
 def wage_rates(pools: Mapping[str, Pool], servers: Floats) -> Floats:
-    """What each pool's servers cost per time unit, with the heads that shrinkage adds."""
+    """Return what each pool's servers cost per time unit, including the extra heads that shrinkage needs."""
     return np.array([pool.cost * heads_behind(servers[..., k], pool) for k, pool in enumerate(pools.values())]).T
 
 
 def duty_wages(pools: Mapping[str, Pool], shifts: Mapping[str, Shift]) -> Floats:
-    """What a server on duty in each pool costs per time unit: on the dearest shift, if the pool has shifts."""
+    """Return the cost per time unit of a server on duty in each pool, on its most expensive shift if it has any."""
     rates = []
     for name, pool in pools.items():
         own = [shift for shift in shifts.values() if shift.pool == name and shift.hours.time_at_work > 0]
@@ -122,7 +130,7 @@ def duty_wages(pools: Mapping[str, Pool], shifts: Mapping[str, Shift]) -> Floats
 def wages(
     pools: Mapping[str, Pool], shifts: Mapping[str, Shift], staffing: Staffing, start: float, end: float
 ) -> float:
-    """The staffing term of (18). A shift is paid whole."""
+    """Return the staffing term of (18) between two times. A shift is always paid in full."""
     edges, by_time = staffing.edges(start, end), ~np.isin(list(pools), [shift.pool for shift in shifts.values()])
     timed = product(np.diff(edges), wage_rates(pools, staffing.at(edges[:-1])))[by_time].sum()
     return float(timed + sum(shift.wage(pools) * (shift.heads or 0) for shift in shifts.values()))

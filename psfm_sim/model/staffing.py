@@ -16,7 +16,7 @@ _COUNT, _MEAN_COUNT = TypeAdapter(Count), TypeAdapter(Annotated[NonNegative, Fie
 
 
 def _parse_count(value: Any) -> float:
-    """A whole number is kept as an int."""
+    """Validate a number of servers, and return it as an int if it is whole."""
     is_fraction = isinstance(value, float) and not value.is_integer()
     return (_MEAN_COUNT if is_fraction else _COUNT).validate_python(value)
 
@@ -39,7 +39,7 @@ def _parse_servers(value: Any) -> float | Schedule:
 
 
 def plain_servers(servers: float | Schedule) -> float | dict[str, list[Any]]:
-    """A pool's `servers` as the scenario file and the JSON output write it."""
+    """Return a pool's `servers` in the form that the scenario file and the JSON output use."""
     return {"times": list(servers.times), "counts": list(servers.counts)} if isinstance(servers, Schedule) else servers
 
 
@@ -69,6 +69,7 @@ class Staffing:
 
     @classmethod
     def merge(cls, pools: Sequence[float | Schedule], horizon: float) -> Self:
+        """Return the staffing that combines each pool's servers, up to the horizon."""
         schedules = [as_schedule(servers) for servers in pools]
         times = np.unique([time for schedule in schedules for time in schedule.times if time < horizon])
         counts = np.column_stack([np.take(s.counts, np.searchsorted(s.times, times, "right") - 1) for s in schedules])
@@ -82,11 +83,11 @@ class Staffing:
         return self.counts[np.searchsorted(self.times, time, side="right") - 1]
 
     def edges(self, start: float, end: float) -> Floats:
-        """The boundaries of the stretches of constant staffing between two times."""
+        """Return the boundaries of the stretches of constant staffing between two times."""
         return np.concatenate([[start], self.times[(self.times > start) & (self.times < end)], [end]])
 
     def scheduled_time(self, edges: Floats) -> Floats:
-        """Server time scheduled between each pair of edges, by pool."""
+        """Return the server time that is scheduled in each period between the edges, periods × pools."""
         at_changes = np.vstack([0 * self.counts[0], np.cumsum(np.diff(self.times)[:, None] * self.counts[:-1], axis=0)])
         row = np.searchsorted(self.times, edges, side="right") - 1
         return np.diff(at_changes[row] + (edges - self.times[row])[:, None] * self.counts[row], axis=0)

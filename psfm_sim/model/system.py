@@ -1,4 +1,4 @@
-"""A checked scenario, as the layers below the public API take it."""
+"""`System`, the validated scenario that the layers below the public API work with."""
 
 import pickle
 from collections.abc import Mapping
@@ -33,12 +33,12 @@ class System:
     """A network, its demand, its staffing so far, and what to measure.
 
     Attributes:
-        source: What to call it in error messages.
-        work: If given, how many times as long the services of a job take, by its class and time of arrival.
+        source: The name by which error messages refer to it.
+        work: The factor on a job's service times, by its class and time of arrival; or None.
         open: The stretches in which planned pools may be staffed, as rows of a start and an end; None for all times.
         rates_key: The key of [demand] that holds the rates.
-        file: All that the file said. `pools` and `shifts` may since have been restaffed.
-        shared: What has been worked out once for it and all of its restaffed copies.
+        file: The validated contents of the file. `pools` and `shifts` may since have been restaffed.
+        shared: A cache that the system shares with all of its restaffed copies.
     """
 
     source: str
@@ -68,25 +68,25 @@ class System:
     shared: dict[Any, Any] = field(default_factory=dict)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Restaffed copies still share their network once unpickled, and so whatever a worker has cached for it."""
+        """Pickle the system so that restaffed copies still share one network, and hence a worker's caches for it."""
         if "packed" not in self.shared:
             parts = {part.name: getattr(self, part.name) for part in fields(self) if part.name != "shared"}
-            self.shared["packed"] = pickle.dumps(parts, protocol=5)  # which keeps arrays read-only
+            self.shared["packed"] = pickle.dumps(parts, protocol=5)  # protocol 5 keeps arrays read-only
         return _unpickled, (self.shared["packed"], self.pools, self.shifts)
 
     @cached_property
     def servers(self) -> dict[str, float | Schedule | None]:
-        """By pool. None if it is still to be planned."""
+        """The servers of each pool, or None for a pool that is still to be planned."""
         return {name: servers_of(name, pool, self.shifts, self.horizon) for name, pool in self.pools.items()}
 
     @cached_property
     def staffing(self) -> Staffing:
-        """With no servers in the pools that are still to be planned."""
+        """The staffing of all pools over time. A pool that is still to be planned has no servers."""
         return Staffing.merge([servers or 0 for servers in self.servers.values()], self.horizon)
 
     @cached_property
     def whole_staffing(self) -> Staffing:
-        """What the engines schedule: `staffing` with any fraction rounded up. The `absences` take that back."""
+        """The staffing that the engines schedule, with fractions rounded up. The `absences` remove the excess."""
         return rounded_up(self.staffing, concurrencies(self.pools))
 
     @cached_property
@@ -95,17 +95,17 @@ class System:
 
     @cached_property
     def wages(self) -> float:
-        """Over the measured window, without any drain."""
+        """The wages over the measured window, excluding any drain."""
         return wages(self.pools, self.shifts, self.staffing, self.warm_up, self.horizon)
 
     @property
     def minute(self) -> float:
-        """One minute, in its time unit."""
+        """One minute, in the scenario's time unit."""
         return self.calendar.minute
 
     @property
     def load(self) -> Demand:
-        """The demand as the fluid model takes it: a job that takes twice as long counts as two."""
+        """The demand that the fluid model uses, in which a job that takes twice as long counts as two."""
         if "load" not in self.shared:
             self.shared["load"] = self.demand.times(self.work) if self.work else self.demand
         return self.shared["load"]
@@ -120,7 +120,7 @@ class System:
 
     @property
     def is_steady(self) -> bool:
-        """Whether neither the staffing nor the law of demand changes with time."""
+        """Whether neither the staffing nor the distribution of demand changes with time."""
         return len(self.staffing.times) == 1 and self.load.is_steady
 
     @property
@@ -131,27 +131,27 @@ class System:
         return self.calendar.text(time)
 
     def span(self, start: float, end: float) -> str:
-        """Such as "from Mon 08:00 to 09:00". The day is named again only if it changes."""
+        """Return text such as "from Mon 08:00 to 09:00". The day is repeated only if it changes."""
         first, last = self.clock(start), self.clock(end)
         day = first.rpartition(" ")[0]
         return f"from {first} to {last.removeprefix(day + ' ') if day[:1].isalpha() and '+' not in last else last}"
 
     def open_time(self, times: Floats) -> Floats:
-        """For how long it has been open, by each of these times."""
+        """Return the cumulative open time up to each of these times."""
         if self.open is None:
             return times
         return np.clip(times[:, None] - self.open[:, 0], 0, np.diff(self.open).ravel()).sum(axis=1)
 
     def hours_on_duty(self, edges: Floats) -> Floats:
-        """Of people, by period and pool."""
+        """Return the person-hours on duty in each period between the edges, periods × pools."""
         return self.staffing.scheduled_time(edges) / concurrencies(self.pools) / self.minute / 60
 
     def error(self, key: tuple[str, ...], message: str, *remedies: Option) -> InputError:
-        """Return an error that blames a key of the file. `remedies` are the options that the message names."""
+        """Return an error that names a key of the file. `remedies` are the options that the message names."""
         return InputError(f"{self.source}: {dotted(key)}: {message}", topic="scenario", remedies=remedies)
 
     def with_servers(self, servers: Mapping[str, Any]) -> "System":
-        """As `Scenario.with_servers`."""
+        """Return a copy with the staffing of some pools set, as `Scenario.with_servers` describes."""
         for name in servers:
             if name not in self.pools:
                 raise InputError(f"{self.source}: unknown pool {name!r}; {suggest(name, self.pools)}")
@@ -163,7 +163,10 @@ class System:
         return replace(self.restaffed(servers, {}), shifts=shifts)
 
     def restaffed(self, servers: Mapping[str, Any], heads: Mapping[str, int]) -> "System":
-        """With these in some pools and shifts. A search tries thousands, so these copies share all else."""
+        """Return a copy with these servers in some pools, and these heads on some shifts.
+
+        A search makes thousands of copies, so they share everything else.
+        """
         pools = {
             name: self.pools[name].model_dump(exclude={"servers"}) | {"servers": servers[name]} for name in servers
         }

@@ -9,7 +9,7 @@ from psfm_sim.model.staffing import Schedule, plain_servers
 
 
 def plain(value: Any) -> Any:
-    """With NumPy values, tuples and schedules turned into what TOML would give."""
+    """Return the value with NumPy values, tuples and schedules converted to the types that TOML gives."""
     if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -20,7 +20,10 @@ def plain(value: Any) -> Any:
 
 
 def merged(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """Tables are merged, and None removes a key. A law or a kind of demand replaces the old one whole."""
+    """Return the table with the changes applied. Nested tables are merged, and None removes a key.
+
+    A table that gives a distribution or a kind of demand replaces the old one entirely.
+    """
     result = dict(table)
     for key, change in changes.items():
         if change is None:

@@ -13,14 +13,18 @@ KEYS = {
 }
 
 
-_WAIT_CAP = 0.2  # waits are counted in a unit that gives their target a cap like the usual one on late callers
+_WAIT_CAP = 0.2  # waits are rescaled so that their target becomes this cap, the usual one on late callers
 
 
 class Target(NamedTuple):
-    """Each is held as a cap on a share: of the jobs that fare badly, of the time that is busy, or of a long wait."""
+    """A service target, expressed as a cap on a share so that all kinds of target can be compared.
+
+    The share is that of the jobs that are late or lost, or of the time that a pool is busy. For a mean wait, it is the
+    wait divided by `unit`.
+    """
 
     measure: str
-    job_class: str | None  # None for all together, or for a pool's target
+    job_class: str | None  # None for a target on all classes together, or on a pool
     value: float
     pool: str | None = None
 
@@ -33,7 +37,7 @@ class Target(NamedTuple):
         return self.share(self.value)
 
     def share(self, figure: float) -> float:
-        """A value of the measure, in the terms of the cap."""
+        """Convert a value of the measure to the share that the cap limits."""
         return 1 - figure if self.measure == "service_level" else figure / self.unit
 
     def __str__(self) -> str:
@@ -42,13 +46,15 @@ class Target(NamedTuple):
 
 
 def targets_of(system: System) -> list[Target]:
+    """Return the targets of the classes, of the whole system and of the pools, except those that always hold."""
+
     def stated(table: Any, job_class: str | None = None, pool: str | None = None) -> Iterator[Target]:
         for measure, key in KEYS.items():
             if (value := getattr(table, key, None)) is not None:
                 yield Target(measure, job_class, value, pool)
 
     targets = [
-        *(target for name, kind in system.classes.items() for target in stated(kind, name)),
+        *(target for name, spec in system.classes.items() for target in stated(spec, name)),
         *stated(system.targets),
         *(target for name, pool in system.pools.items() for target in stated(pool, pool=name)),
     ]

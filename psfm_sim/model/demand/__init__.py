@@ -1,1 +1,1 @@
-"""The law of the arrival rates Λ, and paths drawn from it."""
+"""The distribution of the arrival rates Λ, and paths drawn from it."""

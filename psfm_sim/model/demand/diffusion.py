@@ -1,4 +1,4 @@
-"""Demand that wanders about a profile."""
+"""Demand that fluctuates about a profile as a mean-reverting diffusion."""
 
 import math
 from functools import cached_property
@@ -13,9 +13,10 @@ from psfm_sim.model.distributions import Distribution
 
 
 class DiffusionDemand(Demand):
-    """A profile times a lognormal factor of mean 1 for each class, whose logarithm is a stationary OU process.
+    """A profile times a lognormal factor of mean 1 for each class.
 
-    The factor is sampled exactly every `step` and held in between, so its law is the same at every time.
+    The factor's logarithm is a stationary Ornstein–Uhlenbeck process. It is sampled exactly every `step` and held
+    constant in between, so its distribution is the same at every time.
     """
 
     def __init__(
@@ -58,12 +59,12 @@ class DiffusionDemand(Demand):
         return DemandPoints(base * factors * (wanted / np.maximum(drawn, 1e-300))[period], duration, period)
 
     @cached_property
-    def _volume_slope(self) -> Floats:
-        """How the logarithm of the day's volume responds to each shock, to first order."""
+    def _volume_gradient(self) -> Floats:
+        """The gradient of the logarithm of the run's volume with respect to the shocks."""
         edges = np.append(self._times, self.horizon)
         shares = np.diff(self.profiles[0].volume(edges), axis=0) / max(self._volumes[0], 1e-300)
-        slope = _remembered((shares * self.log_sd)[::-1], self._memory)[::-1]
-        slope[1:] *= math.sqrt(1 - self._memory**2)
+        slope = _autoregression((shares * self.log_sd)[::-1], self._autocorrelation)[::-1]
+        slope[1:] *= math.sqrt(1 - self._autocorrelation**2)
         return product(slope, self._loadings.T)
 
     @property
@@ -71,22 +72,22 @@ class DiffusionDemand(Demand):
         return np.arange(0, self.horizon, self.step)
 
     @property
-    def _memory(self) -> float:
+    def _autocorrelation(self) -> float:
         return math.exp(-self.step / self.reversion_time)
 
     def _shape_strata(self) -> tuple[Floats, Floats]:
-        return RANK_EDGES, np.exp(np.sqrt((self._volume_slope**2).sum()) * special.ndtri(MIDDLES))
+        return RANK_EDGES, np.exp(np.sqrt((self._volume_gradient**2).sum()) * special.ndtri(MIDDLES))
 
     def _sample_shape(self, generator: np.random.Generator, rank: float) -> RatePath:
-        """The rank sets the shocks' component in the direction that most raises the volume."""
-        times, slope = self._times, self._volume_slope
+        """Sample a path. The rank sets the shocks' component in the direction that most raises the volume."""
+        times, slope = self._times, self._volume_gradient
         shocks = generator.standard_normal(slope.shape)
         if size := np.sqrt((slope**2).sum()):
             wanted = special.ndtri(np.clip(rank, 1e-15, 1 - 1e-15))
             shocks += slope / size * (wanted - (shocks * slope).sum() / size)
         shocks = product(shocks, self._loadings)
-        shocks[1:] *= math.sqrt(1 - self._memory**2)
-        normals = _remembered(shocks, self._memory)
+        shocks[1:] *= math.sqrt(1 - self._autocorrelation**2)
+        normals = _autoregression(shocks, self._autocorrelation)
         path = self.profiles[0].split_at(times)
         return path.times(self._factors(normals)[times.searchsorted(path.edges[:-1], side="right") - 1])
 
@@ -94,19 +95,20 @@ class DiffusionDemand(Demand):
         return np.exp(self.log_sd * normals - self.log_sd**2 / 2)
 
 
-def _remembered(shocks: Floats, memory: float) -> Floats:
-    """The recursion z[k] = shocks[k] + memory × z[k − 1], in log₂ passes."""
+def _autoregression(shocks: Floats, autocorrelation: float) -> Floats:
+    """Return z, where z[k] = shocks[k] + autocorrelation × z[k − 1]. It takes log₂ n vectorised passes."""
     sums, lag = shocks.copy(), 1
     while lag < len(sums):
-        sums[lag:] += memory**lag * sums[:-lag]
+        sums[lag:] += autocorrelation**lag * sums[:-lag]
         lag *= 2
     return sums
 
 
 def _loadings(correlation: Floats) -> Floats:
-    """A square root of the matrix, by Cholesky's method: unlike eigenvectors, it is unique.
+    """Return the factor loadings: a square root of the matrix by Cholesky's method, which is unique.
 
-    Where classes move together, their sum is the first factor, since that is where Sobol points are most even.
+    If the classes are positively correlated, their sum is the first factor, since Sobol points are most evenly spread
+    in their first dimension.
     """
     size = len(correlation)
     common = [np.ones(size)] if correlation.sum() > size else []

@@ -1,4 +1,4 @@
-"""The law of the arrival rates Λ: paths to simulate, and weighted points for the fluid model's expectations."""
+"""The distribution of the arrival rates Λ: paths to simulate, and quadrature points for the fluid model."""
 
 import copy
 import math
@@ -17,7 +17,7 @@ from psfm_sim.model.distributions import Distribution
 FEWEST_STRATA = 32
 _MOST_STRATA = 1024
 
-RANK_EDGES = (1 - np.cos(np.linspace(0, np.pi, 65))) / 2  # narrowest in the tails
+RANK_EDGES = (1 - np.cos(np.linspace(0, np.pi, 65))) / 2  # the strata are narrowest in the tails
 MIDDLES = (RANK_EDGES[:-1] + RANK_EDGES[1:]) / 2
 _CELL = np.dtype([(name, np.float64) for name in ("rank", "shape_rank", "shape_width", "level_rank", "level_width")])
 
@@ -31,7 +31,7 @@ class DemandPoints:
     period: Ints
 
     def merged(self) -> "DemandPoints":
-        """Without repeats, ordered by period."""
+        """Return the points ordered by period, with duplicates merged."""
         rows, which = np.unique(np.column_stack([self.period, self.rates]), axis=0, return_inverse=True)
         duration = sum_by(which.ravel(), self.duration, len(rows))
         kept = duration > 0
@@ -39,13 +39,18 @@ class DemandPoints:
 
 
 class WeightedPaths(NamedTuple):
+    """Paths of Λ with their probabilities. `sampled` says whether they are a random sample or a quadrature."""
+
     paths: list[RatePath]
     weights: Floats
     sampled: bool
 
 
 class Demand:
-    """A run follows one of several profiles, drawn by weight, times an optional random level."""
+    """Demand in which a run follows one of several profiles, drawn by weight, times an optional random level.
+
+    A "shape" is a path of the rates before it is multiplied by the level. Subclasses draw shapes in other ways.
+    """
 
     def __init__(
         self, profiles: Sequence[RatePath], weights: Sequence[float] | Floats, level: Distribution | None
@@ -56,7 +61,11 @@ class Demand:
         self.horizon = float(profiles[0].edges[-1])
 
     def sample(self, generator: np.random.Generator, rank: float | None = None) -> RatePath:
-        """One path of Λ. The higher its rank, from 0 to 1, the busier it tends to be. A uniform rank gives Λ's law."""
+        """Draw one path of Λ.
+
+        The higher `rank` is, from 0 to 1, the busier the path tends to be. A uniform rank, which is the default, gives
+        the distribution of Λ.
+        """
         rank = generator.random() if rank is None else rank
         if self.level is None:
             return self._sample_shape(generator, rank)
@@ -67,11 +76,11 @@ class Demand:
         return shape.times(float(level))
 
     def lagged(self, lags: Floats, times: Floats, repeats: bool) -> "Demand":
-        """With each profile smoothed exponentially, by a lag for each class."""
+        """Return the demand with each profile smoothed exponentially, with a time constant for each class."""
         return self._with([profile.lagged(lags, times, repeats) for profile in self.profiles])
 
     def times(self, factors: RatePath) -> "Demand":
-        """With each profile multiplied by steps."""
+        """Return the demand with each profile multiplied by a step function."""
         return self._with([profile.times_steps(factors) for profile in self.profiles])
 
     def _with(self, profiles: Sequence[RatePath]) -> "Demand":
@@ -82,7 +91,7 @@ class Demand:
 
     @cached_property
     def _cells(self) -> Records:
-        """Each stratum of the shapes with each stratum of the levels, in rising order of volume."""
+        """Every pair of a stratum of the shapes and a stratum of the levels, in increasing order of volume."""
         assert self.level
         shape_edges, volumes = self._shape_strata()
         levels = self.level.quantile(MIDDLES)
@@ -99,12 +108,12 @@ class Demand:
         return np.array([profile.volume(self.horizon).sum() for profile in self.profiles])
 
     def _shape_strata(self) -> tuple[Floats, Floats]:
-        """The ranks that divide the shapes into strata, and a figure in proportion to the volume in each."""
+        """Return the ranks that divide the shapes into strata, and a figure proportional to the volume in each."""
         order = np.argsort(self._volumes, kind="stable")
         return np.append(0, self.weights[order].cumsum()), self._volumes[order]
 
     def mean_at(self, time: float) -> Floats:
-        """E[Λ(time)]."""
+        """Return E[Λ(time)]."""
         return product(self._mean_level * self._chances_at(time), np.array([path.at(time) for path in self.profiles]))
 
     @cached_property
@@ -120,7 +129,7 @@ class Demand:
         return RatePath(edges, start, slope)
 
     def points(self, edges: Floats, budget: int) -> DemandPoints:
-        """The law of Λ between each pair of edges: exact if finite, else a quadrature of about `budget` points."""
+        """Return the distribution of Λ in each period: exact if it is finite, else about `budget` quadrature points."""
         shapes = self._shape_points(edges, budget // FEWEST_STRATA if self.level else budget)
         if self.level is None:
             return shapes
@@ -147,13 +156,13 @@ class Demand:
 
     @property
     def unbounded_because(self) -> str | None:
-        """Why Λ has no greatest value, if it has none."""
+        """The reason why Λ has no upper bound, or None if it has one."""
         if self.level and math.isinf(self.level.maximum):
             return f"`demand.level` is {self.level.distribution}, which has no upper bound"
         return None
 
     def peaks(self, edges: Floats) -> DemandPoints:
-        """Points of which every possible Λ in each period is a mixture, or a fraction of one."""
+        """Return the extreme points of Λ in each period: every possible Λ is at most some mixture of them."""
         rates, periods = [], []
         for path in (profile.between(edges) for profile in self.profiles):
             rates += [path.start, np.maximum(path.start + path.slope * np.diff(path.edges)[:, None], 0)]
@@ -162,7 +171,7 @@ class Demand:
         return DemandPoints(highest, np.ones(len(highest)), np.concatenate(periods)).merged()
 
     def paths(self, budget: int) -> WeightedPaths:
-        """About `budget` paths of Λ: a quadrature if its shapes are few, else a random sample."""
+        """Return about `budget` weighted paths of Λ: a quadrature if there are few shapes, or else a random sample."""
         if not self._has_fixed_shapes or len(self.profiles) * (8 if self.level else 1) > budget:
             generator = np.random.default_rng(0)
             return WeightedPaths([self.sample(generator) for _ in range(budget)], np.full(budget, 1 / budget), True)
@@ -187,14 +196,14 @@ class Demand:
         return self.weights
 
     def _chances_within(self, edges: Floats) -> Floats:
-        """For each pair of edges, the expected share of that time spent on each profile."""
+        """Return the expected share of each period between the edges that is spent on each profile."""
         return np.broadcast_to(self.weights, (len(edges) - 1, len(self.weights)))
 
     def _forecast_edges(self) -> Floats:
         return np.unique(np.concatenate([profile.edges for profile in self.profiles]))
 
     def _shape_points(self, edges: Floats, budget: int) -> DemandPoints:
-        """The points at level 1. A ramp is cut into short pieces, each taken at its midpoint."""
+        """Return the demand points at level 1. A ramp is cut into short pieces, each taken at its midpoint."""
         paths = [profile.between(edges) for profile in self.profiles]
         ramps = [path.slope.any(axis=1) for path in paths]
         cuts = np.linspace(0, 1, max(budget // max(sum(ramp.sum() for ramp in ramps), 1), 2), endpoint=False)
@@ -219,10 +228,11 @@ class TraceDemand(Demand):
 
 
 def require_room(rates: int) -> None:
+    """Raise an InputError if this many rates would be too many to hold in memory."""
     limits.refuse_above(limits.DEMAND_CELLS, rates, "rates in the demand points", "use fewer `demand.days` or `times`")
 
 
 def draw_index(weights: Floats, chance: float) -> int:
-    """The index that a uniform number on [0, 1) picks in proportion to the weights."""
+    """Return the index that a uniform number on [0, 1) selects, with probabilities proportional to the weights."""
     cumulative = weights.cumsum()
     return int(cumulative[:-1].searchsorted(chance * cumulative[-1], side="right"))

@@ -10,7 +10,7 @@ from psfm_sim.model.demand.rate_path import RatePath
 from psfm_sim.model.distributions import Distribution
 
 _MOST_HISTORIES = 100
-_SWITCHES_TO_DRAW = 5_000  # a history with many switches is seldom unusual, so fewer are drawn to choose among
+_SWITCHES_TO_DRAW = 5_000  # a history with many switches is seldom extreme, so fewer such histories are drawn
 
 
 class RegimeDemand(Demand):
@@ -27,7 +27,7 @@ class RegimeDemand(Demand):
         return RANK_EDGES, np.quantile(self._volumes_of(*histories), MIDDLES)
 
     def _histories(self, generator: np.random.Generator) -> tuple[Floats, Ints]:
-        """Several independent histories, one to a column: the times of the switches, and the regime after each."""
+        """Draw independent histories, one to a column. Return the times of the switches, and the regime after each."""
         leaving = -self.switching.diagonal()
         count = int(np.clip(_SWITCHES_TO_DRAW / (1 + leaving.max() * self.horizon), 1, _MOST_HISTORIES))
         targets = (self.switching + np.diag(leaving)).cumsum(axis=1)
@@ -48,7 +48,7 @@ class RegimeDemand(Demand):
         return volumes
 
     def _sample_shape(self, generator: np.random.Generator, rank: float) -> RatePath:
-        """The history with this rank among several, which is ranked-set sampling."""
+        """Draw several histories, and return the path whose volume has this rank (ranked-set sampling)."""
         times, regimes = self._histories(generator)
         by_volume = np.argsort(self._volumes_of(times, regimes), kind="stable")
         chosen = by_volume[draw_index(np.ones(len(by_volume)), rank)]

@@ -1,8 +1,8 @@
-"""Stratified days. Each replication has a rank from 0 to 1, which places its demand between the quietest and busiest.
+"""Stratified sampling of demand. Each replication has a rank from 0, the quietest day, to 1, the busiest.
 
-Every rank is uniform, so every replication is an ordinary day. But the first 2, 10, 20, 100, 200 or 1,000 have one rank
-in each of as many equal strata (a scrambled van der Corput sequence; Owen, 1995). So a rare busy day is neither missed
-nor met too often, and a replication still depends on the seed and its own number alone.
+Every rank is uniform, so each replication on its own is an unbiased draw. But the first 2, 10, 20, 100, 200 or 1,000
+replications have one rank in each of that many equal strata (a scrambled van der Corput sequence; Owen, 1995). So rare
+busy days occur in the right proportion, and a replication still depends only on the seed and its own number.
 """
 
 from functools import lru_cache
@@ -14,7 +14,7 @@ from psfm_sim.common.arrays import Floats
 
 _SIZES = (1, 2, 10, 20, 100, 200, 1000)
 CYCLE = _SIZES[-1]  # replications in different cycles are independent
-_STREAM = 3  # after a replication's own streams
+_STREAM = 3  # the first number after those of a replication's own random streams
 
 
 def rank_of(seed: int, number: int) -> float:
@@ -22,7 +22,10 @@ def rank_of(seed: int, number: int) -> float:
 
 
 def whole_sets(count: int) -> dict[int, int]:
-    """How the first `count` replications divide into sets that fill their strata: how many are in sets of each size."""
+    """Divide the first `count` replications into complete stratified sets.
+
+    Return a mapping from each size of set to the number of replications that are in sets of that size.
+    """
     sets = {}
     for size in reversed(_SIZES):
         if count >= size:

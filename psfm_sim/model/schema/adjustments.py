@@ -21,7 +21,7 @@ from psfm_sim.model.schema.scaling import multiply, scale_rates
 from psfm_sim.model.system import System
 
 _TARGETS = ("service_target", "max_abandonment", "max_mean_wait", "share_of_days", "each_interval")
-_SHORTEST_SHIFT = 25  # minutes; a smaller plain number was meant as hours
+_SHORTEST_SHIFT = 25  # minutes; a smaller number with no unit was probably meant as hours
 _FACTOR = f"a factor above 0 and at most {limits.WHAT_IF_FACTOR:,}, such as 1.1 for 10% more"
 _Factor = Annotated[float, Field(gt=0, le=limits.WHAT_IF_FACTOR, description=_FACTOR)]
 
@@ -66,8 +66,8 @@ class Adjustments:
         table = table_of(system)
         targets = {name: _number(value) for name in _TARGETS if (value := getattr(self, name)) is not None}
         table["targets"] = table.get("targets", {}) | targets
-        for kind in table["classes"].values() if self.answer_within is not None else ():
-            kind["answer_within"] = self._threshold_minutes() * system.minute
+        for job_class in table["classes"].values() if self.answer_within is not None else ():
+            job_class["answer_within"] = self._threshold_minutes() * system.minute
         for pool in table["pools"].values():
             pool |= {
                 name: value for name in ("max_occupancy", "shrinkage") if (value := getattr(self, name)) is not None
@@ -105,7 +105,7 @@ class Adjustments:
 
 
 def _shifts_in(path: str | PathLike[str], system: System) -> dict[str, Any]:
-    """A shift that names no pool is offered to each that is to be planned."""
+    """Read a file of shifts. A shift that names no pool is offered to every pool that is to be planned."""
     file = read_toml(os.fspath(path))
     entries = file["shifts"] if list(file) == ["shifts"] else file
     if not (isinstance(entries, dict) and entries and all(isinstance(entry, dict) for entry in entries.values())):
@@ -115,11 +115,11 @@ def _shifts_in(path: str | PathLike[str], system: System) -> dict[str, Any]:
     shifts: dict[str, Any] = {}
     for name, entry in entries.items():
         if isinstance(length := entry.get("length"), int | float) and 0 < length < _SHORTEST_SHIFT * system.minute:
-            mend = f'give its unit, such as "{length:g}h"'
-            raise InputError(f"shift {name!r} would last {length:g} {system.time_unit}s; {mend}")
+            remedy = f'give its unit, such as "{length:g}h"'
+            raise InputError(f"shift {name!r} would last {length:g} {system.time_unit}s; {remedy}")
         if isinstance(start := entry.get("start"), int | float) and 0 < start < _SHORTEST_SHIFT * system.minute:
-            mend = f'for a time of day, write "{int(start / system.minute):02}:00"'
-            raise InputError(f"shift {name!r} would start {start:g} {system.time_unit}s after time 0; {mend}")
+            remedy = f'for a time of day, write "{int(start / system.minute):02}:00"'
+            raise InputError(f"shift {name!r} would start {start:g} {system.time_unit}s after time 0; {remedy}")
         pools = [entry["pool"]] if "pool" in entry else planned
         shifts |= {f"{pool} {name}" if pools[1:] else name: entry | {"pool": pool} for pool in pools}
     return shifts

@@ -93,7 +93,7 @@ class _Profile(Spec):
 
 
 class _Work(Spec):
-    """A job that arrives from one of these times on takes so many times as long, in all of its services."""
+    """Factors on service times. A job's time of arrival selects the factor, which applies to all of its services."""
 
     times: Times = (0.0,)
     factors: dict[Text, _Factor]
@@ -118,11 +118,11 @@ class DemandSpec(Spec):
         return {"days": "days", "markov": "regimes", "trace": "arrivals"}.get(self.kind, "rates")
 
     def build(self, classes: tuple[str, ...], horizon: float, minute: float) -> Demand:
-        """The law of Λ over the given classes. `minute` is one minute in the scenario's time unit."""
+        """Return the distribution of Λ over the given classes. `minute` is one minute in the scenario's time unit."""
         raise NotImplementedError
 
     def class_keys(self) -> Iterator[Key]:
-        """Every key whose last part must be the name of a class."""
+        """Yield every key whose last part must be the name of a class."""
         raise NotImplementedError
 
 

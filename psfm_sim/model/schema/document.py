@@ -1,4 +1,4 @@
-"""A whole scenario file: from its tables to a System, and back."""
+"""Converting between the tables of a whole scenario file and a System."""
 
 import re
 from collections.abc import Mapping
@@ -78,8 +78,8 @@ class _File(Spec):
             require_known(("shifts", name, "pool"), shift.pool, "pool", self.pools)
             if self.pools[shift.pool].servers is not None:
                 raise KeyProblem(("shifts", name, "pool"), f"pool {shift.pool!r} has `servers`; give those or shifts")
-        for name, kind in self.classes.items():
-            if kind.balk_cost and not kind.willingness:
+        for name, job_class in self.classes.items():
+            if job_class.balk_cost and not job_class.willingness:
                 raise KeyProblem(("classes", name, "balk_cost"), "has no meaning without `willingness`; give both")
         for key in self.demand.class_keys():
             require_known(("demand", *key), str(key[-1]), "class", self.classes)
@@ -102,11 +102,11 @@ _PLACES: dict[str, type[Spec]] = {
 
 
 def system_from(table: Mapping[str, Any], source: str) -> System:
-    """The one place where a scenario is checked."""
+    """Validate the tables of a scenario file, and return the System. Every scenario is checked here."""
     try:
         return _built(_validated(table, source), source)
-    except KeyProblem as problem:
-        raise InputError(f"{source}: {dotted(problem.key)}: {problem}", topic="scenario") from None
+    except KeyProblem as error:
+        raise InputError(f"{source}: {dotted(error.key)}: {error}", topic="scenario") from None
 
 
 def _built(file: _File, source: str) -> System:
@@ -115,8 +115,8 @@ def _built(file: _File, source: str) -> System:
     try:
         demand = file.demand.build(network.classes, file.horizon, calendar.minute)
         work = file.demand.work.path(network.classes, file.horizon) if file.demand.work else None
-    except KeyProblem as problem:
-        raise KeyProblem(("demand", *problem.key), str(problem)) from None
+    except KeyProblem as error:
+        raise KeyProblem(("demand", *error.key), str(error)) from None
     return System(
         source=source,
         name=file.name or source,
@@ -146,7 +146,7 @@ def _built(file: _File, source: str) -> System:
 
 
 def table_of(system: System) -> dict[str, Any]:
-    """What `system_from` would build this system from."""
+    """Return the tables from which `system_from` would build this system."""
     assert isinstance(system.file, _File)
     shifts = with_heads(system.file.shifts, system.shifts)
     file = system.file.model_copy(update={"pools": system.pools, "shifts": shifts})
@@ -154,7 +154,10 @@ def table_of(system: System) -> dict[str, Any]:
 
 
 def text_of(system: System, path: str | PathLike[str]) -> str:
-    """As a file at that path. A policy's own file is named from the scenario's folder, so that name is changed."""
+    """Return the system as the TOML text of a file that is to be saved at `path`.
+
+    The path of a policy's Python file is relative to the scenario's folder, so it is rewritten for the new folder.
+    """
     table = table_of(system)
     if system.policy and (found := re.fullmatch(r"(.*\.py)(:.*)?", system.policy.name, re.IGNORECASE)):
         file = path_from(Path(path).parent, Path(system.source).parent / found[1])
@@ -163,7 +166,7 @@ def text_of(system: System, path: str | PathLike[str]) -> str:
 
 
 def changed(system: System, changes: Mapping[str, Any]) -> System:
-    """With some keys of its file changed, as `Scenario.replace` describes."""
+    """Return the system with some keys of its file changed, as `Scenario.replace` describes."""
     return system_from(merged(table_of(system), changes), system.source)
 
 

@@ -18,7 +18,7 @@ def bundled_examples(folder: str = "examples") -> dict[str, str]:
 
 
 def bundled_scenarios() -> dict[str, str]:
-    """The examples, and the published networks of `psfm benchmark`."""
+    """Return the path of each bundled example and each published benchmark network, by name."""
     return bundled_examples() | bundled_examples("examples/published")
 
 
@@ -37,5 +37,5 @@ def read_scenario(scenario: ScenarioLike) -> Scenario:
 
 
 def system_of(scenario: ScenarioLike) -> System:
-    """The door: a public function calls this once, and hands the result down."""
-    return read_scenario(scenario)._system  # noqa: SLF001 - the one place that looks behind the face
+    """Return the System behind a scenario. A public function calls this once, and passes the result down."""
+    return read_scenario(scenario)._system  # noqa: SLF001 - the only access to a Scenario's System

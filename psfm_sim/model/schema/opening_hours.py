@@ -1,4 +1,4 @@
-"""The [plan] table of a scenario file: how it is to be planned, where no flag says otherwise."""
+"""The opening hours in the [plan] table of a scenario file."""
 
 import math
 
@@ -12,7 +12,7 @@ from psfm_sim.model.components import PlanSettings
 
 
 def opening_hours(settings: PlanSettings, calendar: Calendar, horizon: float) -> Floats | None:
-    """A start and an end on each row, in order and apart; None if it never closes."""
+    """Return the open periods as sorted, disjoint rows of a start and an end, or None if no hours are given."""
     if settings.open is None:
         return None
     if horizon / calendar.length(DAY) > limits.PERIODS:
@@ -42,6 +42,6 @@ def _spans(text: str, place: int, calendar: Calendar, horizon: float) -> list[tu
             raise KeyProblem(("plan", "open", place), f"must be such as {examples}, not {text!r}")
         length = calendar.length((closing.minutes - opening.minutes) % DAY or DAY)
         period = calendar.length(DAY if opening.weekday is None else 7 * DAY)
-        laps = [0] if opening.date else range(-1, math.ceil(horizon / period))
-        spans += [(start := calendar.time_of(opening) + lap * period, start + length) for lap in laps]
+        repeats = [0] if opening.date else range(-1, math.ceil(horizon / period))
+        spans += [(start := calendar.time_of(opening) + repeat * period, start + length) for repeat in repeats]
     return spans

@@ -26,8 +26,10 @@ def check_references(
     for name, activity in activities.items():
         if trapped & activity.takes.keys():
             loop = ", ".join(repr(name) for name in classes if name in trapped)
-            mend = "let the probabilities of one of their activities sum to less than 1"
-            raise KeyProblem(("activities", name, "next"), f"no job can leave the routing loop through {loop}; {mend}")
+            remedy = "let the probabilities of one of their activities sum to less than 1"
+            raise KeyProblem(
+                ("activities", name, "next"), f"no job can leave the routing loop through {loop}; {remedy}"
+            )
 
 
 def _leads_out(activity: Activity, trapped: set[str]) -> bool:

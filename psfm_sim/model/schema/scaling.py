@@ -6,13 +6,15 @@ import numpy as np
 
 
 def scale(table: dict[str, Any], size: float, speed: float) -> dict[str, Any]:
-    """Change a table in place, and return it. Fluid costs grow with `size`, and do not change with `speed`."""
-    for kind in table["classes"].values():
-        multiply(kind, 1 / speed, "patience", "willingness", "answer_within", "abandon_cost", "block_cost", "balk_cost")
-        multiply(kind, size ** (1 - kind.get("holding_power", 1)), "holding_cost")
-        multiply(kind.get("redial", {}), 1 / speed, "after")
-        if "queue_limit" in kind:
-            kind["queue_limit"] = round(kind["queue_limit"] * size)
+    """Scale a table in place, and return it. Fluid costs grow with `size`, and do not change with `speed`."""
+    for job_class in table["classes"].values():
+        multiply(
+            job_class, 1 / speed, "patience", "willingness", "answer_within", "abandon_cost", "block_cost", "balk_cost"
+        )
+        multiply(job_class, size ** (1 - job_class.get("holding_power", 1)), "holding_cost")
+        multiply(job_class.get("redial", {}), 1 / speed, "after")
+        if "queue_limit" in job_class:
+            job_class["queue_limit"] = round(job_class["queue_limit"] * size)
     for part in (*table["classes"].values(), table.get("targets", {})):
         multiply(part, 1 / speed, "max_mean_wait")
     for activity in table["activities"].values():
@@ -33,6 +35,7 @@ def scale_rates(demand: dict[str, Any], factor: float) -> None:
 
 
 def multiply(table: dict[str, Any], factor: float, *keys: str) -> None:
+    """Multiply the values at these keys in place. A value may be a number, a list or a distribution's table."""
     for key in table.keys() & keys:
         if isinstance(table[key], dict):
             multiply(table[key], factor, "mean", "value", "means", "low", "mode", "high", "values")

@@ -1,4 +1,4 @@
-"""`Scenario`, the public face of a System."""
+"""`Scenario`, the public wrapper of a System."""
 
 import math
 from collections.abc import Mapping
@@ -14,11 +14,29 @@ from psfm_sim.model.system import System
 
 
 class Scenario:
-    """A validated scenario. Treat it as immutable: `replace` and `with_servers` return changed copies.
+    """A validated scenario: a network, its demand, its staffing and its service targets.
+
+    Get one from `load_scenario`, or build one from dictionaries. Treat it as immutable: `replace`, `adjusted`, `scaled`
+    and `with_servers` return changed copies.
 
     Args:
         table: The contents of a scenario file, as nested dictionaries.
-        source: What to call it in error messages.
+        source: The name by which error messages refer to the scenario.
+
+    Attributes:
+        source: As given. `load_scenario` sets it to the file's path or the example's name.
+        name, description: As the file gives them. The name is by default the source.
+        time_unit: "second", "minute", "hour" or "day". All of the scenario's times and rates are in this unit.
+        horizon: The time at which a run ends.
+        warm_up: The time at which measurement starts.
+        drain: Whether a run continues after the horizon, with no new arrivals, to finish the jobs that are present.
+        preemptive: Whether a policy may interrupt a service.
+        servers: Each pool's servers, by name: a number, a schedule with `times` and `counts`, or None if the pool is
+            still to be planned.
+        network: The classes, pools and activities as a `Network` of arrays.
+
+    Raises:
+        InputError: The table is not a valid scenario. The message names the key at fault.
     """
 
     def __init__(self, table: Mapping[str, Any] | System, *, source: str = "scenario") -> None:
@@ -48,15 +66,17 @@ class Scenario:
         return Scenario, (self._system,)
 
     def to_dict(self) -> dict[str, Any]:
-        """The scenario as nested dictionaries, which `Scenario` accepts."""
+        """Return the scenario as nested dictionaries, which `Scenario` accepts."""
         return table_of(self._system)
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write a scenario file."""
+        """Write the scenario to `path` as a TOML file, replacing any file that is there."""
         write_atomically(path, text_of(self._system, path))
 
     def replace(self, **changes: Any) -> "Scenario":
-        """A copy with some keys changed. Tables are merged, and None removes a key.
+        """Return a copy with some keys changed. Each keyword is a top-level key of the scenario file.
+
+        Tables are merged, and None removes a key.
 
         `replace(horizon=60, classes={"sales": {"patience": 2}})` leaves every other key of `sales` as it is. A table
         that gives a `distribution` or a `kind` replaces the old one whole.
@@ -64,20 +84,51 @@ class Scenario:
         return Scenario(changed(self._system, changes))
 
     def adjusted(self, **flags: Any) -> "Scenario":
-        """A copy with a planner's flags applied, such as `service_target=0.8`, `shifts=PATH` or `scale_volume=1.1`."""
+        """Return a copy with a planner's adjustments: targets, shrinkage, shifts and what-if factors.
+
+        Every keyword is optional. One that is left out, None or False keeps what the scenario says. The first five
+        replace the same keys of the scenario's [targets], and a class's own targets still apply.
+
+        Args:
+            service_target: The least share of all callers to answer within their threshold, from 0 to 1.
+            max_abandonment: The greatest share of all callers who may be lost, from 0 to 1.
+            max_mean_wait: The greatest mean wait in the queue. It is a number in the scenario's time unit, or a length
+                such as "30s".
+            share_of_days: The share of runs on which every target must hold, above 0 and below 1. Without it, targets
+                hold on average.
+            each_interval: If True, every target must hold in each planning interval, and not just over the whole run.
+            answer_within: The threshold of every class's service level. It is a number of seconds, whatever the
+                scenario's time unit, or a length such as "4h".
+            max_occupancy: The greatest share of its time for which each pool may be busy, above 0 and at most 1.
+            shrinkage: The share of scheduled time in which people cannot serve, from 0 to 0.99, for every pool.
+            shifts: The path of a TOML file of shifts, which replace the scenario's own. A shift that names no pool is
+                offered to every pool that is to be planned.
+            scale_volume: A factor on every arrival rate, such as 1.1 for 10% more. The demand must not be a trace.
+            scale_handling: A factor on every service time.
+
+        Raises:
+            InputError: A keyword is unknown, or its value cannot be used.
+        """
         return Scenario(Adjustments.of(flags).applied_to(self._system))
 
     def scaled(self, *, size: float = 1, speed: float = 1) -> "Scenario":
-        """A copy for Section 9's limit. `size` multiplies arrival rates and servers. `speed` multiplies arrival rates
-        and divides every duration and every cost per job, while demand keeps its own clock.
+        """Return a copy that is scaled as in the limit of Section 9. The demand must not be a trace.
+
+        Args:
+            size: A factor on the arrival rates, the servers and the queue limits. Fluid costs grow in proportion.
+            speed: A factor that multiplies the arrival rates, and divides every job's durations and every cost per job.
+                The horizon and the times at which demand changes stay the same, and so do the fluid costs.
         """
         if self._system.is_traced or not (0 < size < math.inf and 0 < speed < math.inf):
             raise InputError(f"{self.source}: scaling needs factors above 0, and demand that is not a trace")
         return Scenario(scale(self.to_dict(), size, speed), source=self.source)
 
     def with_servers(self, servers: Mapping[str, Any]) -> "Scenario":
-        """A copy with the staffing of some pools set: a number, a table of times and counts, or None to plan it.
+        """Return a copy with the staffing of some pools set.
 
-        Servers that are given take the place of a pool's shifts.
+        Args:
+            servers: For each pool to change, by name: a number of servers, a table such as
+                `{"times": [0, 60], "counts": [5, 8]}`, or None to have the pool planned. Servers that are given replace
+                the pool's shifts.
         """
         return Scenario(self._system.with_servers(servers))

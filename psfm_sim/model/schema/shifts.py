@@ -19,7 +19,7 @@ _Time = Annotated[Any, either(NonNegative, text=Text)]
 
 
 class _Break(Spec):
-    """`start` is counted from the start of the shift, unless it is a time of day."""
+    """A break in a shift. `start` is measured from the start of the shift, unless it is a time of day."""
 
     start: _Time
     length: Positive
@@ -32,11 +32,11 @@ class _Window(Spec):
 
 
 class _Start(NamedTuple):
-    """`time` is the first at which the shift could start. It is `daily` if it could at that time on any day."""
+    """A start of a shift. `time` is its first occurrence, and it is `daily` if it recurs at that time each day."""
 
     time: float
     daily: bool
-    midnights: int = 0  # since its window opened
+    midnights: int = 0  # the midnights that have passed since its window of starts opened
 
 
 class ShiftEntry(Spec):
@@ -72,22 +72,22 @@ class ShiftEntry(Spec):
 
 
 def shifts_of(entries: Mapping[str, ShiftEntry], calendar: Calendar, horizon: float, repeats: bool) -> dict[str, Shift]:
-    """Every member of every entry, by a name of its own."""
+    """Expand the entries into their shifts, and return each by a unique name."""
     shifts: dict[str, Shift] = {}
     for name, entry in entries.items():
         try:
             members = list(_Members(name, entry, calendar, horizon, repeats))
-        except KeyProblem as problem:
-            raise KeyProblem(("shifts", name, *problem.key), str(problem)) from None
+        except KeyProblem as error:
+            raise KeyProblem(("shifts", name, *error.key), str(error)) from None
         for shift in members:
             if shifts.setdefault(f"{name} {shift.label}" if shift.label else name, shift) is not shift:
                 raise KeyProblem(("shifts", name), "gives a shift that has the name of another; rename it")
-        _require_few(len(shifts), ("shifts", name))
+        _check_shift_count(len(shifts), ("shifts", name))
     return shifts
 
 
 def with_heads(entries: Mapping[str, ShiftEntry], shifts: Mapping[str, Shift]) -> dict[str, ShiftEntry]:
-    """The entries that still have shifts, with the heads that those now have."""
+    """Return the entries that still have shifts, with `heads` set to the current heads of those shifts."""
     heads: dict[str, dict[str, int | None]] = {}
     for shift in shifts.values():
         heads.setdefault(shift.entry, {})[shift.label] = shift.heads
@@ -98,7 +98,7 @@ def with_heads(entries: Mapping[str, ShiftEntry], shifts: Mapping[str, Shift]) -
     return {name: entries[name].model_copy(update={"heads": written(own)}) for name, own in heads.items()}
 
 
-def _require_few(count: float, key: tuple[str, ...]) -> None:
+def _check_shift_count(count: float, key: tuple[str, ...]) -> None:
     if count > limits.SHIFTS:
         raise KeyProblem(key, f"that makes over {limits.SHIFTS:,} shifts, which is the limit; use fewer starts or days")
 
@@ -114,13 +114,13 @@ class _Members:
     def __iter__(self) -> Iterator[Shift]:
         entry, starts = self._entry, list(dict.fromkeys(self._starts()))
         found = [(start, days, times) for start in starts for days, times in self._patterns(start).items()]
-        _require_few(len(found), ("start",))
+        _check_shift_count(len(found), ("start",))
         if not found:
             raise KeyProblem(("start",), f"must be before the horizon ({self._horizon:g})")
         several_days = len({days for _, days, _ in found}) > 1
         labels = [self._label(start, len(starts) > 1, days * several_days) for start, days, _ in found]
         for label, heads, (_, days, times) in zip(labels, self._heads(labels), found, strict=True):
-            # A limit is on people, and each day has its own if nobody is tied to more than one.
+            # Limits on heads count people. If each shift is worked on only one day, each day has its own limits.
             family = Family(self._name, days * self._is_daily, entry.min_heads, entry.max_heads)
             yield Shift(entry.pool, self._hours(times), entry.cost, heads, self._name, label, family)
 
@@ -151,15 +151,15 @@ class _Members:
         last = time_of(window.last, self._calendar, ("start", "to"), first)
         if last < first:
             raise KeyProblem(("start", "to"), "must not be before `from`")
-        _require_few(count := math.floor((last - first) / window.every + 1e-9) + 1, ("start", "every"))
+        _check_shift_count(count := math.floor((last - first) / window.every + 1e-9) + 1, ("start", "every"))
         return (window.every * np.arange(count)).tolist()
 
     def _patterns(self, start: _Start) -> dict[str, list[float]]:
-        """The times at which each member starts, by the days that it works."""
+        """Return the start times of each member of the family, keyed by the days that it works."""
         if not start.daily:
             return {"": [start.time]} if start.time < self._horizon else {}
         calendar, allowed, days = self._calendar, self._entry.weekdays, []
-        _require_few(self._horizon / self._day, ("start",))
+        _check_shift_count(self._horizon / self._day, ("start",))
         for time in np.arange(start.time % self._day, self._horizon * (1 - 1e-12), self._day).round(9).tolist():
             number = int(round(calendar.origin.minutes + time / calendar.minute, 6) // DAY) - start.midnights
             if (weekday := ((calendar.origin.weekday or 0) + number) % 7) in allowed:
@@ -187,10 +187,10 @@ class _Members:
         heads = self._entry.heads
         if not isinstance(heads, dict):
             if heads is not None and labels[1:]:
-                mend = (
+                remedy = (
                     f'give a table such as {{ "{labels[0]}" = {heads} }}, or `min_heads` and `max_heads` for them all'
                 )
-                raise KeyProblem(("heads",), f"this entry is {len(labels):,} shifts; {mend}")
+                raise KeyProblem(("heads",), f"this entry is {len(labels):,} shifts; {remedy}")
             return [heads] * len(labels)
         for label in heads:
             if label not in labels:

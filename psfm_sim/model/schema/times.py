@@ -15,8 +15,8 @@ _DISTRIBUTIONS = (
 _LENGTHS = (
     *_DISTRIBUTIONS,
     *(
-        f"{law}.{key}"
-        for law in _DISTRIBUTIONS
+        f"{distribution}.{key}"
+        for distribution in _DISTRIBUTIONS
         for key in ("mean", "value", "low", "mode", "high", "means.*", "values.*")
     ),
     *("classes.*.answer_within", "classes.*.max_mean_wait", "targets.max_mean_wait", "plan.interval"),
@@ -24,7 +24,7 @@ _LENGTHS = (
     *("shifts.*.length", "shifts.*.start.every", "shifts.*.breaks.*.length"),
     *("demand.step", "demand.interval", "demand.reversion_time"),
 )
-_RISING = ("pools.*.servers", "demand", "demand.days.*", "demand.regimes.*", "demand.work")
+_TABLES_WITH_TIMES = ("pools.*.servers", "demand", "demand.days.*", "demand.regimes.*", "demand.work")
 _READ_LATER = ("shifts.*.start", "shifts.*.start.*", "shifts.*.breaks.*.start", "plan.open.*")
 _EXAMPLES = 'a number, a length such as "30m", or a time such as "22:00" or "Mon 08:00"'
 
@@ -38,25 +38,28 @@ def calendar_of(time_unit: str, clock: str | None) -> Calendar:
 
 
 def convert_times(table: dict[str, Any]) -> None:
-    """In place. A file that uses the clock and does not set it starts at midnight, on a Monday if it names days."""
-    for holder, name, _ in _places(table, "clock", *_READ_LATER):
+    """Convert the times that are given as text to numbers, in place.
+
+    A file that uses clock times without setting `clock` starts at midnight, and on a Monday if it names days.
+    """
+    for holder, name, _ in _find_keys(table, "clock", *_READ_LATER):
         holder[name] = _as_text(holder[name])
     unit, clock = table.get("time_unit", "minute"), table.get("clock")
     if not (isinstance(unit, str) and unit in SECONDS and isinstance(clock, str | None)):
         return
     calendar = calendar_of(unit, clock)
-    for holder, name, key in _places(table, *_LENGTHS):
+    for holder, name, key in _find_keys(table, *_LENGTHS):
         if isinstance(holder[name], str):
             holder[name] = length_of(holder[name], calendar, key)
-    used = [holder[name] for holder, name, _ in _places(table, *_READ_LATER)]
-    for holder, name, key in _places(table, "warm_up", "horizon"):
+    used = [holder[name] for holder, name, _ in _find_keys(table, *_READ_LATER)]
+    for holder, name, key in _find_keys(table, "warm_up", "horizon"):
         used.append(value := _as_text(holder[name]))
         holder[name] = time_of(value, calendar, key, calendar.minute * 1e-3 * (name == "horizon"))
-    for pattern in (*(f"{part}.times" for part in _RISING), "demand.arrivals.*"):
-        for holder, name, key in _places(table, pattern):
+    for pattern in (*(f"{part}.times" for part in _TABLES_WITH_TIMES), "demand.arrivals.*"):
+        for holder, name, key in _find_keys(table, pattern):
             used += _convert_in_order(holder[name], calendar, key, strictly=pattern.endswith("times"))
     moments = [moment for text in used if isinstance(text, str) and (moment := Moment.written(text))]
-    names_days = any(_places(table, "shifts.*.days", "shifts.*.days_on", "plan.open"))
+    names_days = any(_find_keys(table, "shifts.*.days", "shifts.*.days_on", "plan.open"))
     if clock is None and (moments or names_days):
         table["clock"] = "Mon " * (names_days or any(moment.weekday is not None for moment in moments)) + "00:00"
 
@@ -68,7 +71,10 @@ def length_of(text: str, calendar: Calendar, key: Key) -> float:
 
 
 def time_of(value: Any, calendar: Calendar, key: Key, earliest: float = 0) -> Any:
-    """Text is a length after time 0, or the next time that the clock shows it. Anything else is left to be checked."""
+    """Convert text to a time: a length after time 0, or the next time from `earliest` that the clock shows it.
+
+    A value that is not text is returned unchanged, to be validated later.
+    """
     if not isinstance(value, str):
         return value
     if (minutes := minutes_in(value)) is not None:
@@ -82,22 +88,22 @@ def time_of(value: Any, calendar: Calendar, key: Key, earliest: float = 0) -> An
 
 
 def _convert_in_order(times: Any, calendar: Calendar, key: Key, strictly: bool) -> list[str]:
-    """Returns the texts that there were."""
+    """Convert a list of increasing times in place, and return the entries that were text."""
     texts, earliest = [], 0.0
     for place, value in enumerate(times if isinstance(times, list) else []):
         if isinstance(value := _as_text(value), str):
             texts.append(value)
             value = times[place] = time_of(value, calendar, (*key, place), earliest)
             if strictly and place == 0 and value:
-                mend = f"start with 0 or {calendar.text(0) if calendar.start else '00:00'!r}, or set `clock`"
-                raise KeyProblem(key, f"the first time must be 0, and {texts[0]!r} is later; {mend}")
+                remedy = f"start with 0 or {calendar.text(0) if calendar.start else '00:00'!r}, or set `clock`"
+                raise KeyProblem(key, f"the first time must be 0, and {texts[0]!r} is later; {remedy}")
         if isinstance(value, int | float) and abs(value) < 1e18:
             earliest = value + strictly * calendar.minute * 1e-3
     return texts
 
 
 def _as_text(value: Any) -> Any:
-    """TOML has times of its own, which need no quotes."""
+    """Return a TOML date or time, which needs no quotes, as text. Other values are returned unchanged."""
     if isinstance(value, datetime.datetime):
         return f"{value:%Y-%m-%d %H:%M:%S}"
     if isinstance(value, datetime.date):
@@ -105,8 +111,8 @@ def _as_text(value: Any) -> Any:
     return f"{value:%H:%M:%S}" if isinstance(value, datetime.time) else value
 
 
-def _places(table: Any, *patterns: str) -> Iterator[tuple[Any, Any, Key]]:
-    """The holder, the name and the whole key of everything that a pattern matches."""
+def _find_keys(table: Any, *patterns: str) -> Iterator[tuple[Any, Any, Key]]:
+    """Yield the container, the name within it, and the full key of every value that matches a pattern."""
     for pattern in patterns:
         yield from _matches(table, pattern.split("."), ())
 

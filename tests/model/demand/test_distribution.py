@@ -52,9 +52,9 @@ def test_a_diffusion_has_its_cv_its_memory_and_its_correlation():
 
 
 @pytest.mark.parametrize("table", [2, uniform(1, 3), gamma(2, 0.7), {"distribution": "lognormal", "mean": 2, "cv": 1}])
-def test_the_functions_of_a_law_agree_with_each_other(table):
-    law = one_pool(1, 1, table).network.service[0]
-    point = law.quantile(np.array(0.7))
-    assert law.survival(point) == pytest.approx(0.3)
-    assert law.partial_mean(point) == pytest.approx(integrate.quad(law.quantile, 0, 0.7)[0])
-    assert np.dot(*law.strata(16)) == pytest.approx(2)
+def test_the_functions_of_a_distribution_agree_with_each_other(table):
+    distribution = one_pool(1, 1, table).network.service[0]
+    point = distribution.quantile(np.array(0.7))
+    assert distribution.survival(point) == pytest.approx(0.3)
+    assert distribution.partial_mean(point) == pytest.approx(integrate.quad(distribution.quantile, 0, 0.7)[0])
+    assert np.dot(*distribution.strata(16)) == pytest.approx(2)

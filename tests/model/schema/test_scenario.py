@@ -96,7 +96,7 @@ def test_files_as_editors_save_them(tmp_path, encoding):
     assert load_scenario(tmp_path / "a.toml").to_dict() == Scenario(tomllib.loads(text)).to_dict()
 
 
-def test_replace_merges_tables_but_not_laws():
+def test_replace_merges_tables_but_not_distributions():
     scenario = one_pool(1, 1, patience=gamma(1, 2), abandon_cost=3)
     changed = scenario.replace(classes={"calls": {"patience": uniform(0, 1)}}).to_dict()["classes"]["calls"]
     assert changed == {"patience": uniform(0, 1), "abandon_cost": 3}
