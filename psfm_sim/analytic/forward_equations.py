@@ -1,4 +1,4 @@
-"""The expected tally of one Markov queue whose demand and staffing change with time, by its forward equations."""
+"""The expected tally of one Markov queue with time-varying demand and staffing, by Kolmogorov's forward equations."""
 
 import math
 from collections.abc import Iterator
@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from psfm_sim.analytic.uniformisation import JobCountDistribution, Rates, TimeStep, stride
+from psfm_sim.analytic.uniformisation import JobCountDistribution, Rates, TimeStep, take_step
 from psfm_sim.common.arrays import Floats
 from psfm_sim.engines.tally import Tally
 from psfm_sim.model.demand.rate_path import RatePath
@@ -14,17 +14,17 @@ from psfm_sim.model.distributions import Exponential
 from psfm_sim.model.network import general_activities
 from psfm_sim.model.system import System
 
-_STAIR = 0.1  # a ramp is climbed in stairs of so many standard deviations of the load
-_SLICES = 6  # of the callers who see the staffing change before their threshold
-_GONE = 1e-9
+_RAMP_STEP = 0.1  # a ramp is approximated by steps of this many standard deviations of the load
+_SLICES = 6  # the most groups for the callers who see the staffing change before their threshold
+_NEGLIGIBLE_MASS = 1e-9
 
 
 class TooMuchWork(Exception):
-    pass
+    """Solving the equations would take more work than was allowed."""
 
 
 def is_markov_queue(system: System) -> bool:
-    """One class and one pool, with exponential times and nothing else."""
+    """Return whether the system has one class and one pool, with exponential times and no other features."""
     network = system.network
     if (len(network.classes), len(network.pools), len(network.activities)) != (1, 1, 1):
         return False
@@ -41,7 +41,10 @@ def has_forward_equations(system: System) -> bool:
 
 
 def expected_tally(system: System, edges: Floats, most_work: float = math.inf) -> tuple[Tally, float]:
-    """Under first come, first served; and the seconds of an ordinary core that it takes. Raises TooMuchWork."""
+    """Return the expected tally under first come, first served, and its work in seconds of an ordinary core.
+
+    Raise TooMuchWork if the work would exceed `most_work`.
+    """
     tally, solver = Tally.empty(system.network, np.append(edges, system.horizon)), _Solver(system, most_work)
     for path, weight in zip(system.demand.profiles, system.demand.weights, strict=True):
         day = solver.day(path, edges)
@@ -55,7 +58,7 @@ class _Solver:
     def __init__(self, system: System, most_work: float) -> None:
         network, staffing = system.network, system.staffing
         self._system, self._most_work, self.work = system, most_work, 0.0
-        self._closed = Rates(0.0, float(network.service_rate[0]), float(network.abandon_rate[0]))
+        self._no_arrivals = Rates(0.0, float(network.service_rate[0]), float(network.abandon_rate[0]))
         self._within, self._power = float(network.answer_within[0]), float(network.holding_power[0])
         changed = np.diff(staffing.counts[:, 0], prepend=-1) != 0
         self._starts, self._servers = staffing.times[changed], staffing.counts[changed, 0].tolist()
@@ -63,54 +66,59 @@ class _Solver:
     def day(self, path: RatePath, edges: Floats) -> Tally:
         tally = Tally.empty(self._system.network, np.append(edges, edges[-1]))
         cohorts, state, cuts = tally.outcomes[:, 0], JobCountDistribution(np.ones((1, 1)), 0, 0), self._cuts(edges)
-        stairs = self._stairs(path, cuts)
-        rates = path.at((stairs[:-1] + stairs[1:]) / 2)[:, 0].tolist()
-        firsts, period = stairs.searchsorted(cuts).tolist(), 0
+        ramp_edges = self._ramp_edges(path, cuts)
+        rates = path.at((ramp_edges[:-1] + ramp_edges[1:]) / 2)[:, 0].tolist()
+        firsts, period = ramp_edges.searchsorted(cuts).tolist(), 0
         for (start, end), (first, last) in zip(pairwise(cuts.tolist()), pairwise(firsts), strict=True):
-            state = state.restaffed(self._servers[self._place(start)])
-            met = JobCountDistribution(np.zeros((1, 0)), state.first, state.servers)  # by arrivals
-            for stair in range(first, last):
-                for step in self._run(state, self._closed._replace(arrival=rates[stair]), np.ptp(stairs[stair:][:2])):
+            state = state.restaffed(self._servers[self._staffing_index(start)])
+            seen = JobCountDistribution(np.zeros((1, 0)), state.first, state.servers)  # the states that arrivals see
+            for piece in range(first, last):
+                for step in self._run(
+                    state, self._no_arrivals._replace(arrival=rates[piece]), np.ptp(ramp_edges[piece:][:2])
+                ):
                     self._accrue(tally, period, step.integral)
-                    state, met = step.end, met.plus(step.integral.times(rates[stair]))
-            late, gave_up = self._fates(met, (start + end) / 2)
-            cohorts["arrived"][period] += met.total
+                    state, seen = step.end, seen.plus(step.integral.times(rates[piece]))
+            late, gave_up = self._outcomes_at_threshold(seen, (start + end) / 2)
+            cohorts["arrived"][period] += seen.total
             cohorts["abandoned_in_time"][period] += gave_up
-            cohorts["answered_in_time"][period] += met.total - late - gave_up
+            cohorts["answered_in_time"][period] += seen.total - late - gave_up
             if end == edges[period + 1]:
                 self._close_period(tally, period, state, end)
                 period += 1
         return self._finished(tally, state)
 
     def _cuts(self, edges: Floats) -> Floats:
-        """Between two of these, all callers would meet about the same staffing up to their threshold."""
+        """Return times between which all callers would meet about the same staffing up to their threshold."""
         cuts = [edges, self._starts]
         for before, change, servers in zip(self._starts, self._starts[1:], self._servers, strict=False):
             near = min(self._within, change - before)
-            services = near * self._closed.service * max(servers, 1)
+            services = near * self._no_arrivals.service * max(servers, 1)
             if services > 1e-6:
                 cuts.append(np.linspace(change - near, change, min(math.ceil(4 * services), _SLICES), endpoint=False))
                 cuts.append(np.array([max(change - self._within, 0)]))
         return np.unique(np.concatenate(cuts))
 
-    def _stairs(self, path: RatePath, cuts: Floats) -> Floats:
+    def _ramp_edges(self, path: RatePath, cuts: Floats) -> Floats:
         pieces = path.split_at(cuts)
-        widths, service = np.diff(pieces.edges), self._closed.service
+        widths, service = np.diff(pieces.edges), self._no_arrivals.service
         rise = np.abs(pieces.slope[:, 0]) * widths / service
-        counts = np.maximum(np.ceil(rise / (_STAIR * np.sqrt(pieces.start[:, 0] / service + 0.25))), 1).astype(int)
+        counts = np.maximum(np.ceil(rise / (_RAMP_STEP * np.sqrt(pieces.start[:, 0] / service + 0.25))), 1).astype(int)
         within = np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts, counts)
         return np.append(pieces.edges[:-1].repeat(counts) + within * (widths / counts).repeat(counts), cuts[-1])
 
-    def _fates(self, met: JobCountDistribution, now: float) -> tuple[float, float]:
-        """Of callers who met these states: how many still wait at the threshold, and how many gave up before it."""
-        abandonment = self._closed.abandonment
-        waiting, steps = self._follow(met, self._closed._replace(loss=abandonment), now, self._within, 0)
+    def _outcomes_at_threshold(self, seen: JobCountDistribution, now: float) -> tuple[float, float]:
+        """Return how many callers who saw these states still wait at the threshold, and how many abandon before it."""
+        abandonment = self._no_arrivals.abandonment
+        waiting, steps = self._follow(seen, self._no_arrivals._replace(loss=abandonment), now, self._within, 0)
         return waiting.total, abandonment * sum(step.integral.total for step in steps)
 
     def _close_period(self, tally: Tally, period: int, state: JobCountDistribution, now: float) -> None:
-        """Those who wait at the end belong to this cohort or an earlier one, and later callers never delay them."""
+        """Charge the remaining waits of the jobs queued at the end of a period to that period, and not the next.
+
+        Those jobs arrived in this period or an earlier one, and later arrivals never delay them.
+        """
         tally.classes["last_queue"][period] = state.sum_of(state.queue)
-        stranded, steps = self._follow(state, self._closed, now, math.inf, 1)
+        stranded, steps = self._follow(state, self._no_arrivals, now, math.inf, 1)
         left, waits = stranded.sum_of(stranded.queue), [step.integral.sum_of(step.integral.queue) for step in steps]
         for name, carried in (("wait", sum(waits)), ("left", left)):
             tally.outcomes[name][period] += carried
@@ -123,12 +131,12 @@ class _Solver:
     def _finished(self, tally: Tally, last: JobCountDistribution) -> Tally:
         cohorts, use, work = tally.outcomes[:, 0], tally.classes[:, 0], tally.activities[:, 0]
         tally.outcomes[-1] = 0
-        use["abandonments"] = self._closed.abandonment * use["queue_time"]
-        cohorts["abandoned"] = self._closed.abandonment * cohorts["wait"]
+        use["abandonments"] = self._no_arrivals.abandonment * use["queue_time"]
+        cohorts["abandoned"] = self._no_arrivals.abandonment * cohorts["wait"]
         cohorts["served"] = cohorts["arrived"] - cohorts["abandoned"] - cohorts["left"]
         served_later = last.sum_of(last.jobs) - use["abandonments"][-1] - use["last_queue"][-1]
-        work["busy_time"][-1] = served_later / self._closed.service
-        work["completions"] = work["busy_time"] * self._closed.service
+        work["busy_time"][-1] = served_later / self._no_arrivals.service
+        work["completions"] = work["busy_time"] * self._no_arrivals.service
         return tally
 
     def _accrue(self, tally: Tally, period: int, time_in: JobCountDistribution) -> None:
@@ -143,30 +151,33 @@ class _Solver:
     def _follow(
         self, state: JobCountDistribution, rates: Rates, now: float, time: float, queued: int
     ) -> tuple[JobCountDistribution, list[TimeStep]]:
-        """With no arrivals, for so long, the states in which every server is busy and at least so many wait."""
+        """Evolve, with no arrivals, the states in which all servers are busy and at least `queued` jobs wait.
+
+        Return the distribution after `time`, and the steps taken.
+        """
         steps, state = list[TimeStep](), state.trimmed(state.servers + queued)
-        for place in range(self._place(now), len(self._servers)):
+        for place in range(self._staffing_index(now), len(self._servers)):
             until = self._starts[place + 1] if place + 1 < len(self._servers) else math.inf
             servers = self._servers[place]
             state = state.restaffed(servers).trimmed(servers + queued)
-            if until == math.inf and not (servers or rates.abandonment):  # nobody will ever move
+            if until == math.inf and not (servers or rates.abandonment):  # no job will ever leave
                 break
             for step in self._run(state, rates, min(until - now, time), servers + queued):
                 steps.append(step)
                 state = step.end
-            if until - now > time or state.total < _GONE:
+            if until - now > time or state.total < _NEGLIGIBLE_MASS:
                 break
             now, time = until, time - (until - now)
         return state, steps
 
     def _run(self, state: JobCountDistribution, rates: Rates, time: float, fewest: int = 0) -> Iterator[TimeStep]:
-        while time > 0 and state.total >= _GONE:
-            step = stride(state, rates, time, fewest)
+        while time > 0 and state.total >= _NEGLIGIBLE_MASS:
+            step = take_step(state, rates, time, fewest)
             self.work += step.work
             if self.work > self._most_work:
                 raise TooMuchWork
             yield step
             state, time = step.end, time - step.length
 
-    def _place(self, time: float) -> int:
+    def _staffing_index(self, time: float) -> int:
         return int(self._starts.searchsorted(time, "right")) - 1

@@ -1,4 +1,4 @@
-"""The yardstick: the exact long-run cost of a small network, under the best policy or under a given one."""
+"""The exact long-run cost of a small network, under the optimal policy or under a given one."""
 
 import math
 from collections.abc import Callable
@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from psfm_sim.analytic.markov_chain import Chain, Control, has_one_long_run
-from psfm_sim.analytic.policy_control import follower
+from psfm_sim.analytic.markov_chain import Chain, Control, is_unichain
+from psfm_sim.analytic.policy_control import control_of_policy
 from psfm_sim.common.arrays import Floats, Ints
 from psfm_sim.common.errors import InputError, SimulationError
 from psfm_sim.control.policy import Policy
@@ -18,18 +18,21 @@ from psfm_sim.model.system import System
 _MOST_IMPROVEMENTS = 100
 _STRANDED_STEPS = 200
 _GROWTH = 1.35
-_NEAR, _NEAR_CHANCE = 0.85, 10  # of a cap; and the chance of being so near it that is allowed, in tolerances
-_LONG = 150
+_NEAR, _NEAR_CHANCE = 0.85, 10  # the share of a cap that is near it, and the probability allowed there, in tolerances
+_LONG_QUEUE = 150
 
 
 @dataclass(frozen=True)
 class ExactCost:
-    """A long-run operating cost per time unit, staffing left out.
+    """The long-run operating cost of a small network, from its Markov chain. `exact_cost` returns it.
+
+    The chain is truncated at a cap on the jobs in each class, and the caps are raised until the cost converges.
 
     Attributes:
-        truncation_error: How far the cost moved when the caps on the numbers of jobs were last raised.
-        queue: The mean queue of each class.
-        states: The size of the last chain.
+        cost_rate: The long-run average cost per time unit. It excludes wages.
+        truncation_error: How far `cost_rate` moved when the caps were last raised, which estimates its error.
+        queue: The mean number of jobs waiting in each class, by name.
+        states: The number of states in the final chain.
     """
 
     cost_rate: float
@@ -39,9 +42,12 @@ class ExactCost:
 
 
 def solve_exactly(system: System, policy: dict[str, Policy], tolerance: float, most_states: int) -> ExactCost:
-    """Of a system with no unmet needs, under one policy by its label or, if there is none, under the best."""
+    """Return the long-run cost of a system for which `unmet_needs` is empty.
+
+    `policy` maps a label to the one policy to evaluate. If it is empty, the optimal policy is found.
+    """
     network, rates, servers = system.network, system.demand.mean_at(0), system.staffing.counts[0]
-    control = follower(system, *next(iter(policy.items()))) if policy else _optimiser(tolerance)
+    control = control_of_policy(system, *next(iter(policy.items()))) if policy else _optimiser(tolerance)
     caps, last = _first_caps(system), np.inf
     while True:
         if (states := np.prod(caps + 1.0)) > most_states:
@@ -51,7 +57,7 @@ def solve_exactly(system: System, policy: dict[str, Policy], tolerance: float, m
             )
         chain = Chain(network, rates, servers, caps)
         generator, cost, overflow = chain.dynamics(chosen := control(chain))
-        if not has_one_long_run(generator):
+        if not is_unichain(generator):
             raise SimulationError("the chain has no single long run: some jobs are neither served nor lost")
         chances = chain.chances(generator)
         cost_rate = float(chances @ cost)
@@ -65,16 +71,17 @@ def solve_exactly(system: System, policy: dict[str, Policy], tolerance: float, m
         caps, last = (wanted if (wanted > caps).any() else caps) + 2, cost_rate
 
 
-def _caps_wanted(chain: Chain, chances: Floats, spills: Floats, tolerance: float) -> Ints:
-    """Higher where jobs are often dropped or near the cap, which a control may keep away from; else perhaps lower.
+def _caps_wanted(chain: Chain, chances: Floats, cap_losses: Floats, tolerance: float) -> Ints:
+    """Return the next caps. A cap rises if jobs are often dropped at it or are near it, and otherwise may fall.
 
-    `spills` is what each class loses at its cap, as a multiple of the error allowed.
+    Being near a cap counts because a control may steer away from the cap itself. `cap_losses` is the cost that each
+    class incurs at its cap, as a multiple of the error allowed.
     """
     wanted = []
-    for jobs, cap, spill in zip(chain.jobs.T, chain.caps.tolist(), spills, strict=True):
+    for jobs, cap, cap_loss in zip(chain.jobs.T, chain.caps.tolist(), cap_losses, strict=True):
         at_least = np.maximum(np.bincount(jobs, chances)[::-1].cumsum()[::-1], 1e-300)
         near = math.ceil(_NEAR * cap)
-        if (excess := max(spill, at_least[near] / (_NEAR_CHANCE * tolerance))) > 1:
+        if (excess := max(cap_loss, at_least[near] / (_NEAR_CHANCE * tolerance))) > 1:
             decay = math.log(at_least[cap // 2] / at_least[near]) / max(near - cap // 2, 1)
             wanted.append(math.ceil(min(cap * _GROWTH, cap + math.log(2 * excess) / max(decay, 1e-9))))
         else:
@@ -85,7 +92,7 @@ def _caps_wanted(chain: Chain, chances: Floats, spills: Floats, tolerance: float
 
 def _require_stable(chain: Chain, chances: Floats) -> None:
     piles_up = (chances @ (chain.jobs > _NEAR * chain.caps) > 1 - _NEAR) & (
-        chain.caps > _LONG + 2 * chain.servers.sum()
+        chain.caps > _LONG_QUEUE + 2 * chain.servers.sum()
     )
     if (unbounded := piles_up & np.isinf(chain.network.loss_penalty)).any():
         index = unbounded.argmax()
@@ -94,7 +101,10 @@ def _require_stable(chain: Chain, chances: Floats) -> None:
 
 
 def _optimiser(tolerance: float) -> Callable[[Chain], Control]:
-    """Value iteration, with each step's control evaluated in full (Howard), until Odoni's bounds on the cost meet."""
+    """Return a function that finds a chain's optimal control.
+
+    It uses policy iteration (Howard), until Odoni's bounds on the average cost meet.
+    """
     known: list[Floats] = []  # the values under the last caps
 
     def control(chain: Chain) -> Control:
@@ -108,12 +118,14 @@ def _optimiser(tolerance: float) -> Callable[[Chain], Control]:
             if np.ptp(bounds) <= max(tolerance / 10 * abs(bounds.min()), 1e-7 * np.abs(cost).max()):
                 known.append(values.reshape(chain.caps + 1))
                 return chosen
-            if has_one_long_run(generator):
+            if is_unichain(generator):
                 values = chain.values(generator, cost, values)
-            else:  # this control strands some jobs, so its values are unbounded, and a few steps will show that
-                pace = -generator.diagonal().min()
+            # This control strands some jobs, so its values are unbounded; a few steps of value iteration will show
+            # that.
+            else:
+                uniform_rate = -generator.diagonal().min()
                 for _ in range(_STRANDED_STEPS):
-                    values = values + (cost + generator @ values) / pace
+                    values = values + (cost + generator @ values) / uniform_rate
                 values -= values[0]
         raise SimulationError(f"value iteration did not settle: the cost is from {bounds.min():g} to {bounds.max():g}")
 
@@ -121,7 +133,7 @@ def _optimiser(tolerance: float) -> Callable[[Chain], Control]:
 
 
 def _extended(values: Floats, shape: Ints) -> Floats:
-    """Cut, or continued in straight lines so that a job still costs something beyond the old caps."""
+    """Return the values cut or extrapolated linearly to a new shape, so that a job beyond the old caps has a cost."""
     for axis, size in enumerate(shape.tolist()):
         along = np.moveaxis(values, axis, -1)[..., :size]
         steps = np.arange(1, size - along.shape[-1] + 1)
@@ -131,7 +143,7 @@ def _extended(values: Floats, shape: Ints) -> Floats:
 
 
 def _first_caps(system: System) -> Ints:
-    """Four standard deviations above the jobs that each class would have in service if all were served."""
+    """Return caps four standard deviations above the jobs that each class would have in service if all were served."""
     network = system.network
     shares = network.incidence / np.maximum(network.incidence.sum(axis=1, keepdims=True), 1)
     flows: Floats = np.linalg.lstsq(np.eye(len(shares)) - network.routing @ shares.T, system.demand.mean_at(0))[0]
@@ -140,15 +152,16 @@ def _first_caps(system: System) -> Ints:
 
 
 def unmet_needs(system: System, optimising: bool) -> list[str]:
+    """Return the requirements of an exact solution that the system does not meet, as phrases for a message."""
     network, demand = system.network, system.demand
     points = demand.points(np.array([0, system.horizon]), 64).merged()
-    laws = network.patience + network.service + network.service_patience
+    distributions = network.patience + network.service + network.service_patience
     needs = {
         "`preemptive = true`": system.preemptive,
         "constant, known arrival rates": len(points.rates) == 1 and not system.is_traced,
         "constant `servers` in every pool": system.is_staffed and len(system.staffing.times) == 1,
         "whole numbers of `servers`": system.staffing.is_whole,
-        "exponential service and patience": all(isinstance(law, Exponential | None) for law in laws),
+        "exponential service and patience": all(isinstance(each, Exponential | None) for each in distributions),
         "no `demand.work`": not system.work,
         "no `willingness`": not any(network.willingness),
         "no `redial` or `min_wait`": not (network.redial_chance.any() or network.min_wait.any()),

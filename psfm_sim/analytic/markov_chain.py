@@ -1,4 +1,4 @@
-"""A small stationary, exponential, preemptive network as a Markov chain on the numbers of jobs, cut off at caps."""
+"""A small stationary, exponential, preemptive network as a Markov chain on the numbers of jobs, truncated at caps."""
 
 from typing import NamedTuple
 
@@ -13,14 +13,14 @@ from psfm_sim.engines.matching import best_allocations
 from psfm_sim.model.network import Network
 from psfm_sim.solvers.equations import solve_iteratively
 
-_DIRECT_STATES, _MOST_DIRECT_STATES = 1000, 30_000  # with three classes or more
+_DIRECT_STATES, _MOST_DIRECT_STATES = 1000, 30_000  # these limits on a direct solve apply with three classes or more
 
 
 class Control(NamedTuple):
     """For each state, the servers on each activity, and whether a job that enters each class then is admitted.
 
     Attributes:
-        admits_if_idle: Holds in place of `admits` for a job that finds an idle server with its skill.
+        admits_if_idle: Replaces `admits` for a job that finds an idle server with its skill.
     """
 
     allocation: Ints
@@ -29,24 +29,26 @@ class Control(NamedTuple):
 
 
 class Chain:
-    """A job that would pass its class's cap is lost, at a penalty no less than what it would have cost."""
+    """The truncated chain. A job that would exceed its class's cap is lost, at a penalty no less than its true cost."""
 
     def __init__(self, network: Network, rates: Floats, servers: Ints, caps: Ints) -> None:
         self.network, self.rates, self.servers, self.caps = network, rates, np.array(servers), caps
-        burden = truncation_cost_of(network, rates, servers)
+        truncation = truncation_cost_of(network, rates, servers)
         self.jobs = np.ascontiguousarray(np.indices((caps + 1).tolist()).reshape(len(caps), -1).T)
         states, strides = np.arange(len(self.jobs))[:, None], np.append(np.cumprod(caps[:0:-1] + 1)[::-1], 1)
         self.full = self.jobs == caps
         self.up, self.down = states + strides * ~self.full, states - strides * (self.jobs > 0)
         crowding = (self.jobs + 1) ** network.holding_power @ network.holding_cost
-        self.overflow_cost = np.minimum(network.loss_penalty, burden.spending + np.outer(crowding, burden.delay))
-        self.overflow_cost[:, burden.is_loose] = network.loss_penalty[burden.is_loose]
+        self.overflow_cost = np.minimum(
+            network.loss_penalty, truncation.spending + np.outer(crowding, truncation.delay)
+        )
+        self.overflow_cost[:, truncation.is_unknown] = network.loss_penalty[truncation.is_unknown]
 
     def best_allocation(self, scores: Floats) -> Ints:
         return best_allocations(self.network, self.jobs, self.servers, scores, fixed=0, least=0)
 
     def improve(self, values: Floats) -> Control:
-        """The minimum in Bellman's equation."""
+        """Return the control that attains the minimum in Bellman's equation for these relative values."""
         network, own = self.network, self.network.activity_class
         joining = np.where(self.full, self.overflow_cost, values[self.up] - values[:, None])
         admits, leaving = joining <= network.block_cost, values[:, None] - values[self.down]
@@ -58,7 +60,7 @@ class Chain:
         return Control(self.best_allocation(scores), admits, admits)
 
     def dynamics(self, control: Control) -> tuple[sparse.csr_array, Floats, Floats]:
-        """The generator, the cost rate, and the part of that which each class loses at its cap."""
+        """Return the generator, each state's cost rate, and the part of that cost that comes from each class's cap."""
         network, (allocation, admits, admits_if_idle) = self.network, control
         states, queue = np.arange(len(self.jobs)), self.jobs - allocation @ network.incidence.T
         cost = queue**network.holding_power @ network.holding_cost + allocation @ network.activity_cost
@@ -87,14 +89,14 @@ class Chain:
         return generator - sparse.diags_array(generator.sum(axis=1)), cost + overflow.sum(axis=1), overflow
 
     def values(self, generator: sparse.csr_array, cost: Floats, guess: Floats) -> Floats:
-        """Relative values, 0 in the empty state. In a large chain they are only far nearer than the guess."""
+        """Return the relative values, with 0 for the empty state. In a large chain, this only refines the guess."""
         errors = cost + generator @ guess
         values = guess - guess[0] + self._solve(_bordered(generator), np.median(errors) - errors, 0 * guess, 1e-3)
         values[0] = 0
         return values
 
     def chances(self, generator: sparse.csr_array) -> Floats:
-        """The long-run chance of each state."""
+        """Return the stationary probability of each state."""
         uniform = np.full(len(self.jobs), 1 / len(self.jobs))
         return self._solve(_bordered(generator).T.tocsr(), -1.0 * (np.arange(len(uniform)) == 0), uniform, 1e-9)
 
@@ -107,8 +109,8 @@ class Chain:
         return linalg.splu(matrix.tocsc()).solve(target)
 
 
-def has_one_long_run(generator: sparse.csr_array) -> bool:
-    """Whether only one set of states can never be left."""
+def is_unichain(generator: sparse.csr_array) -> bool:
+    """Return whether the chain has exactly one closed communicating class."""
     moves = sparse.coo_array(generator > 0)
     count, part = csgraph.connected_components(moves, connection="strong")
     left = part[moves.row][part[moves.row] != part[moves.col]]
@@ -116,5 +118,5 @@ def has_one_long_run(generator: sparse.csr_array) -> bool:
 
 
 def _bordered(generator: sparse.csr_array) -> sparse.csr_array:
-    """With the first column given over to the average cost, which makes the equations determinate."""
+    """Return the generator with its first column replaced by that of the average cost, so the solution is unique."""
     return sparse.hstack([-np.ones((generator.shape[0], 1)), generator[:, 1:]], format="csr")

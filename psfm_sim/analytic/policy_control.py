@@ -17,7 +17,8 @@ from psfm_sim.engines.value_lookup import values_at_each
 from psfm_sim.model.system import System
 
 
-def follower(system: System, label: str, policy: Policy) -> Callable[[Chain], Control]:
+def control_of_policy(system: System, label: str, policy: Policy) -> Callable[[Chain], Control]:
+    """Return a function that gives a chain the control that follows the policy's directive for an empty system."""
     network, demand, servers = system.network, system.demand, system.staffing.counts[0]
     policy, none = copy.deepcopy(policy), frozen(np.zeros(len(network.classes)), np.int64)
     policy.start(
@@ -53,7 +54,7 @@ def follower(system: System, label: str, policy: Policy) -> Callable[[Chain], Co
 
 
 def _greedy(chain: Chain, rules: Rules) -> Ints:
-    """The directive, read for all states at once."""
+    """Return the allocation that the directive's greedy rule gives, for all states at once."""
     network, rule, order = chain.network, rules.activities, tie_order(chain.network)
     busy = np.zeros((len(chain.jobs), len(order)), np.int64)
     for _ in range(min(chain.servers.sum(), chain.caps.sum())):

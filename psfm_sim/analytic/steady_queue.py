@@ -1,6 +1,7 @@
-"""Where a scenario is one steady Markov queue, Erlang's formulas give its best staffing with no search and no noise.
+"""The exact optimal staffing of a scenario that is one steady Markov queue, from Erlang's formulas.
 
-A run from empty is never worse than the steady state, so a target that is met there is met in the run, for certain.
+A run that starts empty is never worse than the steady state, so a target that is met in the steady state is certain to
+be met in the run.
 """
 
 import math
@@ -15,19 +16,19 @@ from psfm_sim.fluid.staffing.problem import StaffingProblem
 from psfm_sim.model.shifts import heads_behind, servers_from
 from psfm_sim.model.targets import Target, targets_of
 
-_LONG_RUN = 50  # mean services, of which the empty start takes a few
+_LONG_RUN = 50  # in mean service times; the effect of an empty start lasts for only a few
 _ROUNDING = 1e-9  # a load of 85 on 100 servers meets an occupancy of 0.85
 
 
 def meets(state: SteadyState, targets: Iterable[Target]) -> bool:
-    """Whether the queue is bounded, and within every target."""
+    """Return whether the queue is stable and meets every target."""
     within = (each.share(getattr(state, each.measure)) <= each.cap * (1 + _ROUNDING) for each in targets)
     return state.held < math.inf and all(within)
 
 
 @dataclass(frozen=True)
 class SteadyQueue:
-    """A roster with one post, under a policy that serves in order and turns nobody away.
+    """A staffing problem with one variable, under a policy that serves in order of arrival and blocks nobody.
 
     Attributes:
         gives_plan: Whether the steady state is what to plan for: after a warm-up, or in a long run.
@@ -39,6 +40,7 @@ class SteadyQueue:
 
     @classmethod
     def of(cls, problem: StaffingProblem) -> Self | None:
+        """Return the problem as a steady queue, or None if it is not one."""
         system, network = problem.system, problem.system.network
         steady = not problem.varies and system.load.is_certain and system.load.is_steady
         if not (steady and is_markov_queue(system)) or system.work or system.targets.share_of_days:
@@ -59,17 +61,17 @@ class SteadyQueue:
         return meets(self.queue.steady_state(servers), targets_of(self.problem.system))
 
     def fewest_servers(self) -> int:
-        """That meet the targets and keep the queue bounded."""
+        """Return the fewest servers that meet the targets and keep the queue stable."""
         return self.queue.fewest_servers(self.meets_targets)
 
     def steady_servers(self, heads: float) -> int:
-        """The servers that these heads keep on duty at all times. Any fraction beyond them can only help."""
+        """Return the servers that these heads keep on duty at all times. Any fraction beyond them can only help."""
         (pool,) = self.problem.system.pools.values()
         on_duty = float(servers_from(heads, pool.servers_per_head))
         return int(on_duty if on_duty.is_integer() else on_duty // pool.concurrency * pool.concurrency)
 
     def best_heads(self) -> int:
-        """The cheapest number of heads that does so within the pool's limits."""
+        """Return the cheapest number of heads that meets the targets within the pool's limits."""
         (pool,) = self.problem.system.pools.values()
         needed = math.ceil(self.fewest_servers() / pool.concurrency) * pool.concurrency
         fewest = max(int(heads_behind(needed, pool)), pool.fewest_heads)
@@ -77,7 +79,7 @@ class SteadyQueue:
             raise InputError(f"{self.problem.system.source}: {self._why_not(pool.max_servers or 0, needed)}")
 
         def running_cost(heads: int) -> float:
-            """A fraction of a server is priced between its whole neighbours."""
+            """Return the operating cost rate, interpolated linearly where the heads give a fraction of a server."""
             whole = self.steady_servers(heads)
             share = (float(servers_from(heads, pool.servers_per_head)) - whole) / pool.concurrency
             return (1 - share) * self._running_cost(whole) + share * self._running_cost(whole + pool.concurrency)

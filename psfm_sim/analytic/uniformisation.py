@@ -1,6 +1,6 @@
-"""The law of the number of jobs at one Markov pool, carried through time by uniformisation.
+"""The distribution of the number of jobs at one Markov pool, evolved through time by uniformisation.
 
-Services finish when staffing falls, so a state also holds the servers that are at work beyond the schedule.
+Services run to completion when staffing falls, so a state also holds the servers who are working overtime.
 """
 
 import math
@@ -15,12 +15,12 @@ from psfm_sim.common.arrays import Floats, Ints
 from psfm_sim.common.jit import compiled
 
 _NEGLIGIBLE = 1e-11
-_EVENTS = 120  # in one stride, so that the states which could be reached stay few
-_PER_STRIDE, _PER_CELL = 3e-4, 1.6e-9  # seconds
+_EVENTS_PER_STEP = 120  # few enough that not many states can be reached in one step
+_PER_STEP, _PER_CELL = 3e-4, 1.6e-9  # seconds
 
 
 class Rates(NamedTuple):
-    """Of arrivals; of each service and each wait ending; and at which any state's mass is lost."""
+    """The rates of arrivals, of completion per busy server, of abandonment per waiting job, and of loss of mass."""
 
     arrival: float
     service: float
@@ -30,7 +30,7 @@ class Rates(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class JobCountDistribution:
-    """`mass[e, j]` is on `first + j` jobs, with `e` servers at work beyond those that are scheduled."""
+    """`mass[e, j]` is the probability of `first + j` jobs, with `e` servers at work beyond those scheduled."""
 
     mass: Floats
     first: int
@@ -75,7 +75,7 @@ class JobCountDistribution:
         return JobCountDistribution(mass, self.first, servers)
 
     def trimmed(self, fewest: int = 0) -> "JobCountDistribution":
-        """Without states of fewer jobs, or of next to no mass."""
+        """Return the distribution without the states that have fewer than `fewest` jobs or negligible mass."""
         kept = (self.mass > _NEGLIGIBLE) & (self.jobs >= fewest)
         rows, columns = np.flatnonzero(kept.any(axis=1)), np.flatnonzero(kept.any(axis=0))
         if not len(rows):
@@ -87,34 +87,39 @@ class JobCountDistribution:
 class TimeStep(NamedTuple):
     length: float
     end: JobCountDistribution
-    integral: JobCountDistribution  # over the stride's time
+    integral: JobCountDistribution  # the integral of the distribution over the step
     work: float
 
 
-def stride(start: JobCountDistribution, rates: Rates, longest: float, fewest: int = 0) -> TimeStep:
-    """As far as is efficient, up to `longest`. Mass that falls below `fewest` jobs is lost."""
+def take_step(start: JobCountDistribution, rates: Rates, longest: float, fewest: int = 0) -> TimeStep:
+    """Advance the distribution by an efficient step of at most `longest`. Mass below `fewest` jobs is dropped."""
     leaving = (start.busy * rates.service + start.queue * rates.abandonment).max()
-    length = min(longest, _EVENTS / max(rates.arrival + leaving + rates.loss, 1e-300))
+    length = min(longest, _EVENTS_PER_STEP / max(rates.arrival + leaving + rates.loss, 1e-300))
     above = _most_events(rates.arrival * length)
     below = min(_most_events(leaving * length), start.first - fewest)
     # The outermost columns stay empty.
     mass = np.zeros((len(start.mass), below + start.mass.shape[1] + above + 2))
     mass[:, below + 1 : below + 1 + start.mass.shape[1]] = start.mass
-    room = JobCountDistribution(mass, start.first - below - 1, start.servers)
+    padded = JobCountDistribution(mass, start.first - below - 1, start.servers)
 
-    completing, quitting = room.busy * rates.service, room.queue * rates.abandonment
-    changing = completing + quitting + rates.arrival + rates.loss
-    pace = max(float(changing.max()), 1 / length)
-    quitting[0] += completing[0]  # both stay within the first row
-    later = special.pdtrc(np.arange(_most_events(pace * length) + 1), pace * length)
+    completing, abandoning = padded.busy * rates.service, padded.queue * rates.abandonment
+    changing = completing + abandoning + rates.arrival + rates.loss
+    uniform_rate = max(float(changing.max()), 1 / length)
+    abandoning[0] += completing[0]  # both stay within the first row
+    later = special.pdtrc(np.arange(_most_events(uniform_rate * length) + 1), uniform_rate * length)
     end, integral, spare = np.zeros((3, *mass.shape))
-    chances = 1 - changing / pace, quitting / pace, completing / pace, rates.arrival / pace
-    _mix(mass, spare, *chances, later, end, integral)
+    chances = (
+        1 - changing / uniform_rate,
+        abandoning / uniform_rate,
+        completing / uniform_rate,
+        rates.arrival / uniform_rate,
+    )
+    _sum_over_jumps(mass, spare, *chances, later, end, integral)
     return TimeStep(
         length=length,
-        end=JobCountDistribution(end, room.first, room.servers).trimmed(fewest),
-        integral=JobCountDistribution(integral / pace, room.first, room.servers),
-        work=_PER_STRIDE + _PER_CELL * mass.size * len(later),
+        end=JobCountDistribution(end, padded.first, padded.servers).trimmed(fewest),
+        integral=JobCountDistribution(integral / uniform_rate, padded.first, padded.servers),
+        work=_PER_STEP + _PER_CELL * mass.size * len(later),
     )
 
 
@@ -123,7 +128,7 @@ def _most_events(expected: float) -> int:
 
 
 @compiled
-def _mix(
+def _sum_over_jumps(
     now: Floats,
     then: Floats,
     stay: Floats,
@@ -134,7 +139,7 @@ def _mix(
     end: Floats,
     integral: Floats,
 ) -> None:
-    """Run the chain of jumps. `later[k]` is the chance of more than k of them."""
+    """Run the jump chain, accumulating `end` and `integral`. `later[k]` is the probability of more than k jumps."""
     rows, columns = now.shape
     for jump in range(len(later)):
         last = (later[jump - 1] if jump else 1.0) - later[jump]

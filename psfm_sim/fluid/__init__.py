@@ -1,1 +1,1 @@
-"""What the PSFM says: the pointwise problem, its expectation, and staffing."""
+"""The pointwise stationary fluid model (PSFM): the pointwise problem, its expected cost, and the staffing programme."""

@@ -1,4 +1,4 @@
-"""The differential equation (9)."""
+"""The differential equation (9) of the transient fluid model."""
 
 import numpy as np
 
@@ -7,11 +7,13 @@ from psfm_sim.common.errors import SimulationError
 from psfm_sim.model.network import Network
 
 _MOST_EVALUATIONS = 100_000
-_SOFTNESS = 1e-3  # blocking sets in over a queue of this share of the class's jobs, to keep (9) continuous
+_SOFTNESS = 1e-3  # blocking phases in over a queue of this share of the class's jobs, which keeps (9) continuous
 
 
 class Dynamics:
-    """Z for every path at once. Without preemption, services in progress at a review run their course.
+    """The jobs present, Z, on every path of demand at once.
+
+    Without preemption, the services that are in progress at a review continue until they end.
 
     Lost callers who will redial wait in an orbit, as in Ding, Remerova, van der Mei and Zwart (2015).
     """
@@ -21,17 +23,21 @@ class Dynamics:
         self._jobs, self._busy = np.zeros((paths, len(network.classes))), np.zeros((paths, len(network.activities)))
         self._redialling = np.flatnonzero(network.redial_chance)
         self._orbit = np.zeros((paths, len(self._redialling)))
-        delays = np.array([law.expectation if law else 0 for law in network.redial_after])[self._redialling]
+        delays = np.array([delay.expectation if delay else 0 for delay in network.redial_after])[self._redialling]
         self._redial_rate = 1 / np.maximum(delays, _SOFTNESS / network.removal.max())
         self._leaving = network.removal.sum(axis=0)
         place = np.argsort(np.argsort(-network.service_rate, kind="stable"))
         self._faster = (network.activity_class[:, None] == network.activity_class) & (place[:, None] < place)
 
     def follow(self, target: Floats, queue_limit: Floats, servers: Floats) -> None:
+        """Set the target allocation, the queue limits and the servers that hold until the next review."""
         self._target, self._queue_limit, self._servers = target, queue_limit, servers
 
     def advance(self, mean: Floats, slope: Floats, length: float) -> Floats:
-        """Returns each path's integrals of the queues, the orbits, the allocation and the cost rate."""
+        """Advance by `length`, with arrival rates that have this mean and slope over the step.
+
+        Return each path's time integrals of the queues, the orbits, the allocation and the cost rate.
+        """
         from scipy.integrate import solve_ivp
 
         (paths, classes), kept = self._jobs.shape, self._jobs.shape[1] + self._orbit.shape[1]
@@ -47,7 +53,7 @@ class Dynamics:
             return self._change(time, jobs, orbit, rates, _SOFTNESS * scale).ravel()
 
         start = np.pad(np.hstack([self._jobs, self._orbit]), ((0, 0), (0, width - kept))).ravel()
-        band = {"lband": kept - 1, "uband": kept - 1}  # the integrals feed nothing back, so need no Jacobian
+        band = {"lband": kept - 1, "uband": kept - 1}  # nothing depends on the integrals, so they need no Jacobian
         solved = solve_ivp(change, (0, length), start, "LSODA", [length], rtol=1e-4, atol=1e-6 * scale, **band)
         if not solved.success:
             raise SimulationError(f"the transient model could not be integrated: {solved.message}")
@@ -74,10 +80,13 @@ class Dynamics:
         removed = busy @ network.removal.T
         blocked = inflow * np.clip((queue - np.minimum(self._queue_limit, network.queue_limit)) / softness, 0, 1)
         balked = np.zeros_like(queue)
-        for index, law in enumerate(network.willingness):
-            if law:
-                delay, blur = queue[:, index] / (removed[:, index] + softness / law.expectation), 0.01 * law.expectation
-                staying = (law.capped_mean(delay + blur) - law.capped_mean(delay)) / blur
+        for index, limit in enumerate(network.willingness):
+            if limit:
+                delay, bandwidth = (
+                    queue[:, index] / (removed[:, index] + softness / limit.expectation),
+                    0.01 * limit.expectation,
+                )
+                staying = (limit.capped_mean(delay + bandwidth) - limit.capped_mean(delay)) / bandwidth
                 balked[:, index] = (inflow - blocked)[:, index] * (1 - staying)
         abandoned = queue * network.abandon_rate
         cost = (

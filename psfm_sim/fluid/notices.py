@@ -1,4 +1,4 @@
-"""Section 9 as numbers: when the PSFM should not be trusted. results/trust_map.png is the source of the thresholds."""
+"""Notices for when the assumptions of the PSFM (Section 9) fail. The thresholds come from results/trust_map.png."""
 
 from collections.abc import Iterator
 from functools import lru_cache
@@ -22,7 +22,7 @@ _TIMES = 500
 
 
 def fluid_notices(system: System) -> tuple[Notice, ...]:
-    """The doubts about the fluid model of a staffed scenario."""
+    """Return the notices about the fluid model of a staffed scenario, those that affect most callers first."""
     network, path = (
         system.network,
         expected_path(system, np.array([system.warm_up, system.horizon]), rough=True),
@@ -32,18 +32,18 @@ def fluid_notices(system: System) -> tuple[Notice, ...]:
     service = np.divide(work, flow, out=np.zeros_like(work), where=flow > 0)
     stay = service + np.array([_longest_wait(network, index) for index in range(len(work))])
     typical = flow @ service / flow.sum() if flow.any() else 0.0
-    advice = (
+    notices = (
         *too_few_people(system),
         *past_the_horizon(system),
         *nobody_on_duty(system),
-        *_size(system),
-        *_speed(system, service, stay),
+        *_small_pools(system),
+        *_fast_demand(system, service, stay),
         *empty_start(system, typical),
-        *_losses(network),
+        *_loss_notices(network),
         *unpriced_blocking(network),
         *_timed_overflow(network),
     )
-    return ranked(advice)
+    return ranked(notices)
 
 
 def warn_of_free_balking(system: System) -> None:
@@ -52,13 +52,13 @@ def warn_of_free_balking(system: System) -> None:
 
 @lru_cache(maxsize=8)
 def _warn_once(network: Network) -> None:
-    for advice in _losses(network):
-        if advice.topic == "free_balking":
-            advice.log()
+    for notice in _loss_notices(network):
+        if notice.topic == "free_balking":
+            notice.log()
 
 
-def _size(system: System) -> Iterator[Notice]:
-    """Each pool's mean, while it has anyone on duty."""
+def _small_pools(system: System) -> Iterator[Notice]:
+    """Yield a note if any pool is small, judged by its mean servers over the time that it has anyone on duty."""
     window = np.array([system.warm_up, system.horizon])
     staffed_time = Staffing(system.staffing.times, np.sign(system.staffing.counts)).scheduled_time(window)[0]
     servers = system.staffing.scheduled_time(window)[0] / np.maximum(staffed_time, 1e-300)
@@ -73,9 +73,10 @@ def _size(system: System) -> Iterator[Notice]:
         yield Notice("small_pools", message, "note", value=float(small[0][0]), limit=FEWEST_SERVERS)
 
 
-def _speed(system: System, service: Floats, stay: Floats) -> Iterator[Notice]:
+def _fast_demand(system: System, service: Floats, stay: Floats) -> Iterator[Notice]:
+    """Yield a note if demand changes much within one service time, and another if it does within one sojourn."""
     unit, names = system.time_unit, system.network.classes
-    moved, volume = _movement(system, np.array([service, stay]))
+    moved, volume = _demand_change(system, np.array([service, stay]))
     if volume @ service == 0:
         return
     if (change := float(moved[0] @ service / (volume @ service))) > FASTEST_CHANGE:
@@ -96,10 +97,10 @@ def _speed(system: System, service: Floats, stay: Floats) -> Iterator[Notice]:
         yield Notice("long_stays", message, "note", value=float(changes[worst]), limit=2 * FASTEST_CHANGE)
 
 
-def _movement(system: System, lags: Floats) -> tuple[Floats, Floats]:
-    """E |Λ(t + lag) − Λ(t)| for each row of lags, and E Λ(t), by class and averaged over the measured window."""
+def _demand_change(system: System, lags: Floats) -> tuple[Floats, Floats]:
+    """Return E |Λ(t + lag) − Λ(t)| for each row of lags, and E Λ(t), by class and averaged over the measured window."""
     paths, weights, _ = system.load.paths(_PATHS)
-    # Irregular times, so that no regular step in the rates can hide between them.
+    # The times are irregular (a golden-ratio sequence), so that no periodic step in the rates is missed.
     times = system.warm_up + (np.arange(_TIMES) * 0.6180339887498949 % 1) * (system.horizon - system.warm_up)
     later, classes = np.minimum(times[:, None, None] + lags, system.horizon), np.arange(lags.shape[1])
     moved, volume = np.zeros_like(lags), np.zeros(len(classes))
@@ -111,7 +112,7 @@ def _movement(system: System, lags: Floats) -> tuple[Floats, Floats]:
     return moved, volume
 
 
-def _losses(network: Network) -> Iterator[Notice]:
+def _loss_notices(network: Network) -> Iterator[Notice]:
     for index, name in enumerate(network.classes):
         if network.willingness[index] and not network.balk_cost[index]:
             message = (
@@ -138,5 +139,5 @@ def _timed_overflow(network: Network) -> Iterator[Notice]:
 
 
 def _longest_wait(network: Network, index: int) -> float:
-    laws = [law.expectation for law in (network.patience[index], network.willingness[index]) if law]
-    return 0 if network.prefers_blocking[index] else min(laws, default=0)
+    means = [limit.expectation for limit in (network.patience[index], network.willingness[index]) if limit]
+    return 0 if network.prefers_blocking[index] else min(means, default=0)

@@ -1,4 +1,4 @@
-"""What the PSFM expects a staffed scenario to cost, and the path that it expects."""
+"""The expected cost and the expected path of a staffed scenario under the PSFM."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -13,8 +13,8 @@ from psfm_sim.model.demand.rate_path import RatePath
 from psfm_sim.model.network import Network
 from psfm_sim.model.system import System
 
-POINTS = 2048  # the size of the quadrature, where demand is not finite
-_MOST_EFFORT = 5e7  # a few seconds
+POINTS = 2048  # the number of quadrature points, where demand has infinitely many possible values
+_MOST_EFFORT = 5e7  # this much work takes a few seconds
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,16 +29,16 @@ class FluidPath:
     blocked: Floats
     abandoned: Floats
     balked: Floats
-    held: Floats  # the queue to its holding power
+    held: Floats  # the queue raised to its holding power
 
 
 def quadrature_size(network: Network) -> int:
-    """Fewer points where each takes a search."""
+    """Return the number of quadrature points to use. It is smaller where each point needs branch and bound."""
     return max(POINTS // (2 * int(nonconvex_classes(network).sum()) or 1), POINTS // 8)
 
 
 def expected_costs(system: System, demand: Demand | None = None) -> dict[str, float]:
-    """The expectation of (27) over the measured window, term by term; by default under the scenario's own demand."""
+    """Return each term of the expectation of (27) over the measured window, by default under the system's demand."""
     network, edges = system.network, system.staffing.edges(system.warm_up, system.horizon)
     path = _integrate(system, edges, (demand or system.load).points(edges, quadrature_size(network)))
     terms = {
@@ -53,7 +53,7 @@ def expected_costs(system: System, demand: Demand | None = None) -> dict[str, fl
 
 
 def path_costs(system: System, paths: Iterable[RatePath], count: int) -> Floats | None:
-    """(27) on each of `count` paths of demand; None if that is too much work."""
+    """Return the cost (27) on each of `count` paths of demand, or None if that would take too long."""
     network, staffing, costs = system.network, system.staffing, []
     model, edges = Pointwise(network), staffing.edges(system.warm_up, system.horizon)
     effort = len(network.activities) * len(network.classes) * (1 + 50 * int(nonconvex_classes(network).sum()))
@@ -67,7 +67,7 @@ def path_costs(system: System, paths: Iterable[RatePath], count: int) -> Floats 
 
 
 def expected_path(system: System, edges: Floats, rough: bool = False) -> FluidPath:
-    """The PSFM's expectations in the periods between the given edges."""
+    """Return the PSFM's expected time integrals in the periods between the edges. `rough` uses few demand points."""
     fine = np.union1d(edges, system.staffing.edges(edges[0], edges[-1]))
     budget = 64 if rough else 4 * quadrature_size(system.network)
     integrals = vars(_integrate(system, fine, system.load.points(fine, budget))).copy()

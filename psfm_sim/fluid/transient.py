@@ -36,15 +36,19 @@ _STRETCHES = 5_000
 
 @dataclass(frozen=True, eq=False)
 class Transient:
-    """The solution of (9), averaged over the law of demand.
+    """The solution of the transient fluid model (9), averaged over the distribution of demand. `transient` returns it.
+
+    Unlike the pointwise stationary fluid model (PSFM), this model lets queues take time to build up and to clear.
 
     Attributes:
-        edges: The bounds of the periods.
-        queue, allocation: The time average in each period, by class and by activity.
-        cost: Over the measured window, staffing included and any drain left out.
-        lag: How far that is above the PSFM's cost on the same demand.
-        lag_half_width: Of its 95% interval, where demand had to be sampled; otherwise 0.
-        orbit: As `queue`, for the lost callers who are yet to redial.
+        scenario: The scenario that was solved, with the fluid plan in any pools that had no servers.
+        edges: The boundaries of the periods, in the scenario's time unit.
+        queue: The mean number of jobs waiting, periods × classes.
+        allocation: The mean number of busy servers, periods × activities.
+        cost: The total cost over the measured window. It includes wages, and excludes any drain.
+        lag: The amount by which `cost` exceeds the PSFM's cost on the same demand. It is a cost, and not a time.
+        lag_half_width: The half-width of the 95% confidence interval for `lag` if demand was sampled; otherwise 0.
+        orbit: The mean number of lost callers who have yet to redial, periods × classes.
     """
 
     scenario: Scenario
@@ -57,7 +61,11 @@ class Transient:
     orbit: Floats = field(default_factory=lambda: np.zeros(0))
 
     def table(self) -> "pd.DataFrame":
-        """A row for each measure, name and period."""
+        """Return the queues and the allocation as a DataFrame, with a row for each measure, name and period.
+
+        Its columns are `measure` ("queue" or "allocation"), `name` (of the class or activity), `start`, `end` and
+        `transient` (the value).
+        """
         import pandas as pd
 
         network = self.scenario.network
@@ -72,11 +80,14 @@ class Transient:
 
 
 def no_transient_because(system: System) -> str | None:
+    """Return the reason why the transient model does not support this system, or None if it does."""
     network = system.network
-    laws = network.patience + network.redial_after + network.service + network.service_patience
-    for name, law in zip(2 * network.classes + 2 * network.activities, laws, strict=True):
-        if law and law.expectation and not isinstance(law, Exponential):
-            return f"the transient model (9) needs exponential times, and {name!r} has a {law.distribution} one"
+    distributions = network.patience + network.redial_after + network.service + network.service_patience
+    for name, distribution in zip(2 * network.classes + 2 * network.activities, distributions, strict=True):
+        if distribution and distribution.expectation and not isinstance(distribution, Exponential):
+            return (
+                f"the transient model (9) needs exponential times, and {name!r} has a {distribution.distribution} one"
+            )
     if network.min_wait.any():
         name = network.activities[network.min_wait.argmax()]
         return f"the transient model (9) knows no job's wait, and {name!r} has a `min_wait`"
@@ -99,7 +110,7 @@ def solve_transient(system: System, control: Control | None, review: float | Non
 
 
 def _integrated(system: System, control: Control | None, review: float, periods: int) -> Transient:
-    """Its cost has no wages."""
+    """Integrate (9) for a staffed system that does not repeat. The cost that is returned excludes wages."""
     edges, staffing = np.linspace(system.warm_up, system.horizon, periods + 1), system.staffing
     paths, weights, sampled = system.load.paths(_PATHS)
     reviews = np.union1d(np.arange(0, system.horizon, review), staffing.times)
@@ -117,7 +128,7 @@ def _integrated(system: System, control: Control | None, review: float, periods:
         servers = np.tile(staffing.at(middle).astype(float), (len(paths), 1))
         if (due := reviews[reviews.searchsorted(middle) - 1]) > last_review:
             last_review, rates = due, np.array([path.at(due * (1 + 1e-14)) for path in paths])
-            dynamics.follow(*_directions(model, control, due, rates, servers), servers)
+            dynamics.follow(*_targets_and_limits(model, control, due, rates, servers), servers)
         gained = dynamics.advance(means[:, stretch], slopes[:, stretch] * (len(changes) <= _MOST_RATE_CHANGES), length)
         gauss = means[:, stretch] + np.multiply.outer([-1, 1], slopes[:, stretch] * length / math.sqrt(12))
         steady = model.solve_rows(np.maximum(np.vstack(list(gauss)), 0), np.vstack([servers, servers])).cost_rate
@@ -133,13 +144,13 @@ def _integrated(system: System, control: Control | None, review: float, periods:
     return Transient(Scenario(system), edges, queue, allocation, *figures, orbit)
 
 
-def _directions(
+def _targets_and_limits(
     model: Pointwise, control: Control | None, time: float, rates: Floats, servers: Floats
 ) -> tuple[Floats, Floats]:
-    """For each path, the target allocation and the queues beyond which arrivals are blocked."""
+    """Return each path's target allocation, and the queue lengths above which arrivals are blocked."""
     network = model.network
     if control is None:
-        solution, announcing = model.solve_rows(rates, servers), [law is not None for law in network.willingness]
+        solution, announcing = model.solve_rows(rates, servers), [limit is not None for limit in network.willingness]
         limited = np.isfinite(network.block_cost) & (announcing | (solution.blocked > 0))
         return solution.allocation, np.where(limited, solution.queue, np.where(network.prefers_blocking, 0, np.inf))
     targets = np.array([control(time, *row) for row in zip(rates, servers, strict=True)], dtype=float)

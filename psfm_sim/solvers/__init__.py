@@ -1,1 +1,1 @@
-"""Linear and integer programmes, with no queueing in them."""
+"""Solvers for linear programmes, integer programmes and sparse equations. They know nothing of queueing."""

@@ -1,4 +1,4 @@
-"""Compiled branch and bound for piecewise-linear costs. A node allows each curve a span of its vertices."""
+"""Compiled branch and bound for piecewise-linear costs. A node restricts each curve to a range of its vertices."""
 
 import math
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from psfm_sim.solvers.simplex import Tableau
 
 # `flow` is the amount that one unit of the vertex's column stands for.
 VERTEX = np.dtype([("share", np.float64), ("cost", np.float64), ("flow", np.float64), ("column", np.int64)])
-GAP = 1e-7  # of the cost with every curve at its first vertex
+GAP = 1e-7  # the optimality gap, as a share of the cost with every curve at its first vertex
 
 
 class Curves(NamedTuple):
@@ -24,18 +24,18 @@ class Workspace(NamedTuple):
     home: Tableau
     root: Tableau
     work: Tableau
-    level: Floats  # of every column
+    level: Floats  # the level of every column
     stack: Ints  # the spans of each open node
-    bounds: Floats  # and its parent's value
-    segments: Ints  # where each curve's share lies at this node
+    bounds: Floats  # the LP value of each open node's parent
+    segments: Ints  # the segment on which each curve's share lies at this node
     best_segments: Ints
 
 
-class _Verdict(NamedTuple):
-    excess: float  # of the true cost over the LP's
+class _NodeGap(NamedTuple):
+    excess: float  # the true cost less the LP's
     scale: float
     worst: int  # the curve with the most excess
-    pivot: int  # the vertex to split it at
+    split_vertex: int  # the vertex at which to branch on that curve
 
 
 def new_workspace(home: Tableau, curves: Curves) -> Workspace:
@@ -48,7 +48,7 @@ def new_workspace(home: Tableau, curves: Curves) -> Workspace:
 def solve_all(
     cost: Floats, curves: Curves, space: Workspace, limits: Floats, levels: Floats, prices: Floats, most_nodes: int
 ) -> int:
-    """Solve for each row of `limits`. Returns how many were solved."""
+    """Solve for each row of `limits` until one fails, and return how many were solved."""
     for point in range(len(limits)):
         if point % simplex.POINTS_PER_RESTART == 0:
             simplex.copy(space.home, space.root)
@@ -57,7 +57,7 @@ def solve_all(
             return point
         if not _branch(cost, curves, space, levels[point], prices[point], most_nodes):
             return point
-        # On its own segments the optimum is an LP's, which has prices.
+        # With each curve fixed to its optimal segment the problem is an LP, which gives the dual prices.
         simplex.copy(space.root, space.work)
         if _solve_node(curves, space.work, space.best_segments):
             simplex.read(space.work, levels[point], prices[point])
@@ -66,7 +66,10 @@ def solve_all(
 
 @inlined
 def _branch(cost: Floats, curves: Curves, space: Workspace, levels: Floats, prices: Floats, most_nodes: int) -> bool:
-    """Depth first. A first child carries on from its parent's tableau, and any other node starts from the root's."""
+    """Search depth first, and return whether the search finished within `most_nodes`.
+
+    A first child continues from its parent's tableau, and any other node starts from the root's.
+    """
     stack, work = space.stack, space.work
     _copy_spans(curves.spans, stack[0])
     space.bounds[0], top, best, slack, follows_parent = -math.inf, 0, math.inf, 0.0, False
@@ -81,17 +84,17 @@ def _branch(cost: Floats, curves: Curves, space: Workspace, levels: Floats, pric
         if not _solve_node(curves, work, stack[top]):
             top -= 1
             continue
-        bound, verdict = _spread(cost, work, space.level), _judge(curves, space, stack[top])
-        slack = GAP * verdict.scale
-        if bound + verdict.excess < best - 1e-3 * slack:
-            best = bound + verdict.excess
+        bound, node_gap = _write_levels(cost, work, space.level), _measure_gap(curves, space, stack[top])
+        slack = GAP * node_gap.scale
+        if bound + node_gap.excess < best - 1e-3 * slack:
+            best = bound + node_gap.excess
             simplex.read(work, levels, prices)
             _copy_spans(space.segments, space.best_segments)
-        if verdict.worst < 0 or bound >= best - slack:
+        if node_gap.worst < 0 or bound >= best - slack:
             top -= 1
             continue
         _copy_spans(stack[top], stack[top + 1])
-        stack[top, verdict.worst, 1] = stack[top + 1, verdict.worst, 0] = verdict.pivot
+        stack[top, node_gap.worst, 1] = stack[top + 1, node_gap.worst, 0] = node_gap.split_vertex
         space.bounds[top] = space.bounds[top + 1] = bound
         top, follows_parent = top + 1, True
     return False
@@ -106,7 +109,7 @@ def _solve_node(curves: Curves, work: Tableau, spans: Ints) -> bool:
 
 
 @inlined
-def _spread(cost: Floats, work: Tableau, level: Floats) -> float:
+def _write_levels(cost: Floats, work: Tableau, level: Floats) -> float:
     """Write out the level of every column, and return their cost."""
     for column in range(len(level)):
         level[column] = 0.0
@@ -118,8 +121,9 @@ def _spread(cost: Floats, work: Tableau, level: Floats) -> float:
 
 
 @inlined
-def _judge(curves: Curves, space: Workspace, spans: Ints) -> _Verdict:
-    vertices, total, scale, most, worst, pivot = curves.vertices, 0.0, 0.0, 0.0, -1, -1
+def _measure_gap(curves: Curves, space: Workspace, spans: Ints) -> _NodeGap:
+    """Compare the true cost of the node's solution with its LP cost, and choose where to branch."""
+    vertices, total, scale, most, worst, split_vertex = curves.vertices, 0.0, 0.0, 0.0, -1, -1
     for curve in range(len(spans)):
         inflow = served = paid = 0.0
         lowest, highest = spans[curve, 1], spans[curve, 0]
@@ -139,8 +143,8 @@ def _judge(curves: Curves, space: Workspace, spans: Ints) -> _Verdict:
         excess = inflow * (start.cost + along * (end.cost - start.cost)) - paid
         total, scale = total + excess, scale + inflow * vertices[curves.spans[curve, 0]].cost + paid
         if excess > most and highest - lowest > 1:
-            most, worst, pivot = excess, curve, min(max(left + (along > 0.5), lowest + 1), highest - 1)
-    return _Verdict(total, scale, worst, pivot)
+            most, worst, split_vertex = excess, curve, min(max(left + (along > 0.5), lowest + 1), highest - 1)
+    return _NodeGap(total, scale, worst, split_vertex)
 
 
 @inlined

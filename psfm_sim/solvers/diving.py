@@ -1,4 +1,4 @@
-"""Whole numbers for a programme that is too large to branch on: most are rounded in turn, and the rest adjust."""
+"""Diving heuristics for an integer programme that is too large to branch on: round some variables, and re-solve."""
 
 import math
 
@@ -7,21 +7,26 @@ import numpy as np
 from psfm_sim.common.arrays import Flags, Floats, Ints
 from psfm_sim.solvers.highs import Programme
 
-_BRANCHING = 3e5  # the most whole variables × entries of the matrix that HiGHS branches on in about a second
+_BRANCHING = 3e5  # the most integer variables × nonzeros that HiGHS can branch on in about a second
 _FEWEST_FREE = 6
-_ROUNDED = 0.4  # of the free variables, after each solve
+_ROUNDED = 0.4  # the share of the free variables that is fixed after each solve
 
 
 def dive(programme: Programme, columns: Ints, upwards: bool) -> tuple[Floats | None, float]:
-    """A point with these columns whole, from linear programmes alone, and its work. The programme is left as it was."""
+    """Return a point at which these columns are integers, or None, and the work done. It solves only LPs.
+
+    Values are rounded to the nearest integer, or up if `upwards`. The programme's bounds are restored afterwards.
+    """
     bounds, free = programme.bounds(columns), np.arange(len(columns))
     found, work = programme.solve(), programme.work
     while found is not None:
         values = np.round(found[columns[free]], 5)
         whole = np.ceil(values) if upwards else np.round(values)
-        if not len(broken := np.flatnonzero(whole != values)):
+        if not len(fractional := np.flatnonzero(whole != values)):
             break
-        nearest = broken[np.argsort(np.abs(whole - values)[broken], kind="stable")[: math.ceil(_ROUNDED * len(broken))]]
+        nearest = fractional[
+            np.argsort(np.abs(whole - values)[fractional], kind="stable")[: math.ceil(_ROUNDED * len(fractional))]
+        ]
         for rounded in (whole, np.ceil(values), np.floor(values)):  # the nearest numbers may break a limit
             programme.set_bounds(columns[free[nearest]], rounded[nearest], rounded[nearest])
             found, work = programme.solve(), work + programme.work
@@ -33,7 +38,10 @@ def dive(programme: Programme, columns: Ints, upwards: bool) -> tuple[Floats | N
 
 
 def solve_whole(programme: Programme, columns: Ints, upwards: Flags) -> tuple[Floats | None, float]:
-    """A good point with these columns whole, and the work that it took. Some may only be rounded upwards."""
+    """Return a good point at which these columns are integers, or None, and the work done.
+
+    It dives until few columns are free, and branches on those. Diving rounds the columns in `upwards` only up.
+    """
     bounds, free, work = programme.bounds(columns), np.arange(len(columns)), 0.0
     most_free = max(int(_BRANCHING / max(programme.entries, 1)), _FEWEST_FREE)
     while len(free) > most_free and (relaxed := programme.solve()) is not None:

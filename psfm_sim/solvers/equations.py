@@ -1,6 +1,6 @@
-"""Large sparse linear equations, by BiCGSTAB on incomplete LU factors.
+"""Large sparse linear equations, solved by BiCGSTAB with an ILU(0) preconditioner.
 
-SciPy's own incomplete factors let the rows fill in, and take minutes on a three-dimensional grid. These take none.
+SciPy's incomplete LU factorisation allows fill-in, and takes minutes on a three-dimensional grid. ILU(0) has none.
 """
 
 from typing import NamedTuple
@@ -19,11 +19,14 @@ class _Factors(NamedTuple):
     starts: Ints
     columns: Ints
     entries: Floats
-    diagonal: Ints  # the place of each row's pivot
+    diagonal: Ints  # the position in `entries` of each row's pivot
 
 
 def solve_iteratively(matrix: sparse.csr_array, target: Floats, guess: Floats, tolerance: float) -> Floats | None:
-    """To a residual of this share of the target, or None if that fails. Every diagonal entry must be stored."""
+    """Solve matrix @ x = target to a relative residual of `tolerance`, or return None if that fails.
+
+    Every diagonal entry of the matrix must be stored.
+    """
     matrix.sort_indices()
     rows = np.repeat(np.arange(len(target)), np.diff(matrix.indptr))
     diagonal = np.flatnonzero(rows == matrix.indices)
@@ -32,19 +35,19 @@ def solve_iteratively(matrix: sparse.csr_array, target: Floats, guess: Floats, t
     factors = _Factors(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data.copy(), diagonal)
     _factorise(factors, np.full(len(target), -1))
 
-    def nearly_solve(vector: Floats) -> Floats:
+    def precondition(vector: Floats) -> Floats:
         _substitute(factors, solution := vector.astype(float).ravel())
         return solution
 
     def residual(solution: Floats) -> float:
         return float(np.linalg.norm(matrix @ solution - target) / np.linalg.norm(target))
 
-    inverse = linalg.LinearOperator(matrix.shape, nearly_solve)
+    preconditioner = linalg.LinearOperator(matrix.shape, precondition)
     with np.errstate(all="ignore"):
         for restart in range(_RESTARTS):
             # BiCGSTAB is quick, but can break down. GCROT then gets further.
             method, steps = (linalg.gcrotmk, _STEPS // 20) if restart % 2 else (linalg.bicgstab, _STEPS)
-            found, _ = method(matrix, target, guess, rtol=tolerance / 2, maxiter=steps, M=inverse)
+            found, _ = method(matrix, target, guess, rtol=tolerance / 2, maxiter=steps, M=preconditioner)
             if residual(found) <= tolerance:
                 return found
             guess = found if residual(found) < residual(guess) else guess

@@ -15,7 +15,7 @@ _PER_ROW, _PER_RELAXED_ROW, _PER_ROW_AND_PIVOT = 1e-4, 3e-6, 5e-8  # seconds
 
 
 class Programme:
-    """Minimise cost · z subject to bounds on z and on rows of a matrix times z. Each solve starts from the last."""
+    """Minimise cost · z subject to bounds on z and on the rows of matrix @ z. Each solve is warm-started."""
 
     def __init__(self) -> None:
         self._solver = highspy.Highs()
@@ -56,11 +56,11 @@ class Programme:
 
     @property
     def entries(self) -> int:
-        """Of the matrix, other than zeros."""
+        """The number of nonzeros in the matrix."""
         return int(self._solver.getNumNz())
 
     def solve(self) -> Floats | None:
-        """The best point found, or None if there is none."""
+        """Return the best point found, or None if none was found."""
         failed = self._solver.run() == highspy.HighsStatus.kError
         if failed or self._solver.getModelStatus() in (_STATUS.kUnknown, _STATUS.kSolveError, _STATUS.kNotset):
             self._solver.clearSolver()  # a warm start can go astray where a cold one does not
@@ -73,8 +73,8 @@ class Programme:
             return None
         if status != _STATUS.kOptimal and not stopped:
             found = self._solver.modelStatusToString(status).lower()
-            mend = "look for a routing loop with a negative cost, or for rates or costs of wildly different sizes"
-            raise InputError(f"the fluid problem has no solution that HiGHS can find ({found}); {mend}")
+            remedy = "look for a routing loop with a negative cost, or for rates or costs of wildly different sizes"
+            raise InputError(f"the fluid problem has no solution that HiGHS can find ({found}); {remedy}")
         return np.array(self._solver.getSolution().col_value)
 
     @property
@@ -83,7 +83,7 @@ class Programme:
 
     @property
     def work(self) -> float:
-        """About how many seconds the last solve takes on an ordinary core, from its counts alone."""
+        """An estimate of the last solve's seconds on an ordinary core. It uses only counts, so it is reproducible."""
         size = self._solver.getNumRow() + self._solver.getNumCol()
         info = self._solver.getInfo()
         per_row = _PER_ROW if info.mip_node_count >= 0 else _PER_RELAXED_ROW
@@ -96,12 +96,12 @@ class Programme:
 
     @property
     def row_prices(self) -> Floats:
-        """What one more unit on the right of each row would save, in a programme with no whole numbers."""
+        """The dual prices of an LP: what one more unit on the right-hand side of each row would save."""
         return -np.array(self._solver.getSolution().row_dual)
 
     @property
     def basic(self) -> Flags:
-        """Which columns, and then which rows' slacks, are in the optimal basis."""
+        """Whether each column, and then each row's slack, is in the optimal basis."""
         basis = self._solver.getBasis()
         return np.array(
             [status == highspy.HighsBasisStatus.kBasic for status in (*basis.col_status, *basis.row_status)]

@@ -7,10 +7,11 @@ from psfm_sim.solvers import simplex
 from psfm_sim.solvers.highs import Programme
 
 
-class Parametric:
-    """An LP with ranked objectives, to be solved for many limits on matrix @ z.
+class ParametricLP:
+    """An LP with lexicographic objectives and the constraints matrix @ z ≤ limits, to be solved for many limits.
 
-    HiGHS solves it once, at the `home` limits. All others start from that basis, so no answer depends on another.
+    HiGHS solves it once, with `home` as the limits. Every later call starts from that basis, so no answer depends on an
+    earlier call.
     """
 
     def __init__(self, matrix: Floats, objectives: Floats, home: Floats) -> None:
@@ -20,7 +21,7 @@ class Parametric:
         self.home = self._solve_cold(home, np.empty(matrix.shape[1]), np.empty(len(matrix)))
 
     def solve(self, limits: Floats) -> tuple[Floats, Floats]:
-        """The levels and the rows' prices, for each row of limits."""
+        """Return the optimal z and the dual prices of the constraints, for each row of limits."""
         limits = limits * self.row_scale
         levels, prices = np.empty((len(limits), self.matrix.shape[1])), np.empty_like(limits)
         work, done = self.home.blank(), 0
@@ -41,6 +42,6 @@ class Parametric:
 
 
 def largest(matrix: Floats) -> Floats:
-    """The size of each row, for scaling."""
+    """Return the largest absolute value in each row, or 1 for a row of zeros, for use in scaling."""
     sizes = np.abs(matrix).max(axis=1)
     return np.where(sizes > 0, sizes, 1)

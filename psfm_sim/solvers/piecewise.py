@@ -1,6 +1,6 @@
 """An LP in which some columns are the vertices of piecewise-linear curves, which need not be convex.
 
-The LP may mix any vertices of a curve, which gives its convex hull. The true optimum mixes two neighbours at most.
+The LP may combine any vertices of a curve, which gives its convex hull. A true solution uses two adjacent ones.
 """
 
 import numpy as np
@@ -12,23 +12,26 @@ from psfm_sim.common.notices import Notice
 from psfm_sim.solvers import branching
 from psfm_sim.solvers.branching import Curves
 from psfm_sim.solvers.highs import Programme
-from psfm_sim.solvers.parametric import Parametric
+from psfm_sim.solvers.parametric import ParametricLP
 
 _MOST_OWN_NODES = 50_000
 _MOST_HIGHS_NODES = 20_000
-_WORTH_A_WARNING = 1e-4  # a gap, as a share of the cost with every curve at its first vertex
+_WORTH_A_WARNING = 1e-4  # a gap above this share of the cost with every curve at its first vertex is reported
 
 
-class Piecewise:
-    """Our own branching is far quicker on small problems. Where it reaches its limit, HiGHS takes over."""
+class PiecewiseLP:
+    """A solver that tries the compiled branch and bound, and uses HiGHS if that reaches its limit on nodes.
 
-    def __init__(self, relaxation: Parametric, curves: Curves) -> None:
+    The compiled search is far quicker on small problems.
+    """
+
+    def __init__(self, relaxation: ParametricLP, curves: Curves) -> None:
         self._relaxation, self._curves = relaxation, curves
         self._vertices = [curves.vertices[first : last + 1] for first, last in curves.spans]
-        self._said: set[str] = set()
+        self._warned: set[str] = set()
 
     def solve(self, limits: Floats) -> tuple[Floats, Floats]:
-        """The levels and the rows' prices, for each row of limits."""
+        """Return the optimal levels and the dual prices of the constraints, for each row of limits."""
         relaxation, curves = self._relaxation, self._curves
         limits, cost = limits * relaxation.row_scale, relaxation.objectives[0]
         levels, prices = np.empty((len(limits), len(cost))), np.empty_like(limits)
@@ -43,7 +46,7 @@ class Piecewise:
         return levels, prices * (relaxation.row_scale * relaxation.cost_scale)
 
     def _best_segments(self, limits: Floats) -> list[int]:
-        """For each curve, the first of the two vertices that the optimum mixes."""
+        """Return, for each curve, the first of the two vertices that the optimum combines."""
         self._warn_once(
             "%d classes have losses that are not convex, so each solve can take seconds", len(self._vertices)
         )
@@ -61,7 +64,7 @@ class Piecewise:
         return [_segment_of(code) for code in codes]
 
     def _solve_on(self, segments: list[int], limits: Floats) -> tuple[Floats, Floats]:
-        """On its own segments the optimum is an LP's, which has prices."""
+        """Solve the LP in which each curve is fixed to one segment, and return its levels and dual prices."""
         upper = np.full(len(self._cost), np.inf)
         for vertices, first in zip(self._vertices, segments, strict=True):
             upper[np.delete(vertices["column"], slice(first, first + 2))] = 0
@@ -77,19 +80,19 @@ class Piecewise:
 
     @property
     def _cost(self) -> Floats:
-        """Of the columns and then the slacks."""
+        """The costs of the columns, followed by those of the slacks."""
         return np.pad(self._relaxation.objectives[0], (0, len(self._relaxation.matrix)))
 
     def _programme(self, cost: Floats, limits: Floats, upper: ArrayLike = np.inf) -> tuple[Programme, Ints]:
-        """With a column for each slack, since those can be vertices."""
+        """Return the LP and its columns. Each slack is an explicit column, since a slack can be a vertex."""
         programme = Programme()
         columns = programme.add_columns(cost, upper=upper)
         programme.add_rows(np.hstack([self._relaxation.matrix, np.eye(len(limits))]), columns, limits, limits)
         return programme, columns
 
     def _warn_once(self, message: str, figure: float) -> None:
-        if message not in self._said:
-            self._said.add(message)
+        if message not in self._warned:
+            self._warned.add(message)
             Notice("hard_problem", message % figure, "warning", value=figure).log()
 
 

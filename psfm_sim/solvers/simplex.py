@@ -1,4 +1,4 @@
-"""Compiled pivots that carry an optimal basis of (20) from one right-hand side to the next.
+"""A compiled simplex method that carries an optimal basis of (20) from one right-hand side to the next.
 
 A tableau has a row for each constraint and then a row of reduced costs for each objective, most important first. Its
 columns are the activities and then the slacks, so the slack columns hold the inverse of the basis.
@@ -15,16 +15,16 @@ from psfm_sim.common.jit import compiled, inlined, separate
 _TIE = 1e-11  # objectives are scaled to a largest coefficient of 1
 _ZERO = 1e-13
 _SMALLEST_PIVOT = 1e-9
-_NEGLIGIBLE = 2e-9  # of a typical limit: pivoting to mend less than this would only chase rounding errors
+_NEGLIGIBLE = 2e-9  # an infeasibility below this share of a typical limit is only rounding error
 POINTS_PER_RESTART = 32  # going back to the first tableau keeps rounding errors from building up
 
 
 class Tableau(NamedTuple):
     table: Floats
     basis: Ints
-    level: Floats  # of each basic variable
-    size: Floats  # of the largest term summed into each level, which sets its rounding error
-    allowed: Flags  # the other columns must be at 0
+    level: Floats  # the value of each basic variable
+    size: Floats  # the largest term in each level's sum, which sets its rounding error
+    allowed: Flags  # whether each column may be above 0
     limits: Floats
 
     def blank(self) -> "Tableau":
@@ -32,6 +32,7 @@ class Tableau(NamedTuple):
 
 
 def tableau_at(matrix: Floats, objectives: Floats, basis: Ints) -> Tableau:
+    """Return the tableau of an LP at the given basis."""
     rows = len(matrix)
     columns, costs = np.hstack([matrix, np.eye(rows)]), np.pad(objectives, ((0, 0), (0, rows)))
     table, order = np.vstack([columns, costs]), np.arange(rows) + matrix.shape[1]
@@ -68,6 +69,7 @@ def is_basic(tableau: Tableau, column: int) -> bool:
 
 @inlined
 def load(tableau: Tableau, limits: Floats) -> None:
+    """Set the right-hand side to `limits`, and recompute the levels of the basic variables."""
     table, rows = tableau.table, len(tableau.basis)
     first_slack = table.shape[1] - rows
     for row in range(rows):
@@ -104,7 +106,7 @@ def _pivot(tableau: Tableau, leaving: int, entering: int) -> None:
 
 @inlined
 def _enters_before(table: Floats, rows: int, leaving: int, column: int, rival: int, sign: int) -> bool:
-    """The dual ratio test, with ties passed down from each objective to the next."""
+    """Return whether `column` beats `rival` in the dual ratio test, comparing the objectives lexicographically."""
     for objective in range(rows, len(table)):
         lead = table[objective, column] / table[leaving, column] - table[objective, rival] / table[leaving, rival]
         if abs(lead) > _TIE:
@@ -114,7 +116,7 @@ def _enters_before(table: Floats, rows: int, leaving: int, column: int, rival: i
 
 @inlined
 def _typical(limits: Floats) -> float:
-    """The geometric mean of those above 0, which one huge or tiny limit does not sway."""
+    """Return the geometric mean of the positive limits, which one huge or tiny limit hardly affects."""
     total, count = 0.0, 0
     for limit in limits:
         if limit > 0:
@@ -124,7 +126,7 @@ def _typical(limits: Floats) -> float:
 
 @separate
 def restore_feasibility(tableau: Tableau) -> bool:
-    """The dual simplex method. False if there is no feasible point, or rounding defeats it."""
+    """Run the dual simplex method. Return False if the LP is infeasible, or rounding error prevents a solution."""
     table, rows = tableau.table, len(tableau.basis)
     fresh, negligible = True, _NEGLIGIBLE * _typical(tableau.limits)
     for _ in range(20 * table.shape[1]):
@@ -164,6 +166,7 @@ def _improves(table: Floats, rows: int, column: int) -> bool:
 
 @inlined
 def read(tableau: Tableau, levels: Floats, prices: Floats) -> None:
+    """Write the tableau's solution into `levels`, and its dual prices into `prices`."""
     rows = len(tableau.basis)
     for activity in range(len(levels)):
         levels[activity] = 0.0
@@ -187,7 +190,7 @@ def _satisfies(matrix: Floats, levels: Floats, limits: Floats) -> bool:
 
 @separate
 def optimise(tableau: Tableau) -> None:
-    """From a feasible basis, pivot (primal simplex, Bland's rule) until every objective is least in its turn."""
+    """Run the primal simplex method from a feasible basis, with Bland's rule, to the lexicographic optimum."""
     table, rows = tableau.table, len(tableau.basis)
     for _ in range(100 * table.shape[1]):
         entering = 0
@@ -215,7 +218,7 @@ def break_ties(tableau: Tableau, limits: Floats, levels: Floats, prices: Floats)
 
 @compiled
 def sweep(matrix: Floats, home: Tableau, work: Tableau, limits: Floats, levels: Floats, prices: Floats) -> int:
-    """Solve for each row of `limits`, starting from the optimal tableau `home`. Returns how many were solved."""
+    """Solve for each row of `limits` from the optimal tableau `home` until one fails. Return how many were solved."""
     for point in range(len(limits)):
         if point % POINTS_PER_RESTART == 0:
             copy(home, work)

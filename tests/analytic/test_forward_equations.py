@@ -39,7 +39,7 @@ def test_where_patience_equals_service_the_jobs_present_are_poisson():
 
 @settings(max_examples=8)
 @given(seeds)
-def test_on_random_days_and_rosters_they_give_what_simulation_does(seed):
+def test_on_random_days_and_schedules_they_give_what_simulation_does(seed):
     random = np.random.default_rng(seed)
     demand = {"times": [0, 6, 12], "shape": str(random.choice(["steps", "linear"]))}
     demand["rates"] = {"calls": random.uniform(2, 12, 3)}

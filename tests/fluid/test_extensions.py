@@ -41,7 +41,7 @@ def test_42_a_class_that_never_abandons_is_blocked():
 def test_demand_that_cannot_be_lost_is_a_constraint(demand, servers):
     found = plan(one_pool(demand))
     assert (found.servers["agents"], found.fluid_cost) == (servers, 100 * servers)
-    assert "must_serve" in [advice.topic for advice in found.advice]
+    assert "must_serve" in [notice.topic for notice in found.advice]
 
 
 @pytest.mark.parametrize(

@@ -85,7 +85,7 @@ def test_the_plan_is_the_newsvendors_for_the_true_penalty(keys, penalty):
     assert plan(scenario).servers["agents"] == pytest.approx(stats.gamma.ppf(1 - 1 / penalty, 25, scale=40), abs=1.5)
 
 
-def test_a_dear_full_queue_is_planned_as_brute_force_says():
+def test_an_expensive_full_queue_is_planned_as_brute_force_says():
     demand = {"rates": {"calls": 60}, "level": gamma(1, 0.3)}
     scenario = one_pool(demand, patience=1, abandon_cost=1.5, queue_limit=6, block_cost=6, redial=REDIAL)
     costs = {count: plan(scenario.with_servers({"agents": count})).fluid_cost for count in range(65, 90)}
@@ -210,4 +210,4 @@ def test_redials_after_closing_set_no_target_for_their_interval():
 
 def test_a_pool_is_as_large_as_it_is_while_open():
     day = one_pool({"times": [0, 30], "rates": {"calls": [40, 0]}}, horizon=90, patience=1, abandon_cost=9)
-    assert [advice.value for advice in plan(day, interval=30).advice if advice.topic == "small_pools"] == [40]
+    assert [notice.value for notice in plan(day, interval=30).advice if notice.topic == "small_pools"] == [40]

@@ -36,7 +36,7 @@ def test_the_simulation_approaches_it_as_the_system_grows(preemptive):
     assert errors[1] < min(errors[0], 0.02, 0.2 * abs(result[0].cost.mean / result.fluid_cost - 1))
 
 
-def test_other_laws_are_refused_by_name():
+def test_other_distributions_are_refused_by_name():
     with pytest.raises(InputError, match="'answer' has a gamma"):
         transient(one_pool(1, 1, gamma(1, 2), **COSTS))
 
@@ -54,8 +54,8 @@ def test_other_laws_are_refused_by_name():
         ),
     ],
 )
-def test_section_9_as_advice(scenario, topics):
-    assert {advice.topic: advice.value for advice in plan(scenario).advice} == pytest.approx(topics, rel=0.03)
+def test_section_9_as_notices(scenario, topics):
+    assert {notice.topic: notice.value for notice in plan(scenario).advice} == pytest.approx(topics, rel=0.03)
 
 
 def test_an_announcing_class_with_no_servers_balks():

@@ -1,7 +1,8 @@
-"""The pointwise problem with holding costs h Q^α, by column generation.
+"""The pointwise problem with holding costs h Q^α, solved by column generation.
 
-A class's loss is a mixture of trial losses, each at its true cost. Given the LP's price for a job, the best new trial
-is the one whose marginal cost equals that price, so the mixture closes in on the optimum with no grid to choose.
+A class's loss is a convex combination of trial losses, each at its true cost. Given the LP's dual price for a job, the
+best new trial is the one whose marginal cost equals that price. So the solution converges to the optimum without a
+fixed grid.
 """
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from psfm_sim.common.arrays import Floats, Records
 from psfm_sim.common.jit import compiled, inlined
 from psfm_sim.fluid.pointwise.forms import convex_classes
-from psfm_sim.fluid.pointwise.problem import Optima, Problem, ranked_objectives
+from psfm_sim.fluid.pointwise.problem import Optima, PointwiseProblem, ranked_objectives
 from psfm_sim.model.network import Network
 from psfm_sim.solvers import simplex
 from psfm_sim.solvers.parametric import largest
@@ -18,10 +19,10 @@ from psfm_sim.solvers.simplex import Tableau
 _CLASS = np.dtype([("row", np.int64)] + [(name, np.float64) for name in ("holding", "power", "abandon", "rate")])
 _TRIALS = 3  # columns for each class: at most two are in the basis, so one is always free
 _ROUNDS = 60
-_ENOUGH = 1e-10
+_LEAST_IMPROVEMENT = 1e-10
 
 
-class ConvexProblem(Problem):
+class ConvexProblem(PointwiseProblem):
     def __init__(self, network: Network) -> None:
         super().__init__(network)
         rows = np.flatnonzero(convex_classes(network))
@@ -40,7 +41,7 @@ class ConvexProblem(Problem):
 
     def solve(self, rates: Floats, servers: Floats) -> Optima:
         network, rows, classes = self.network, self._classes["row"], rates.shape[1]
-        # No class loses more than all that arrives, so no job costs more than it would there.
+        # No class loses more than the total arrivals, so the marginal cost there bounds the cost of any job.
         size = np.maximum(rates.sum(axis=1, keepdims=True), 1e-300)
         penalty = np.tile(self.penalty, (len(rates), 1))
         penalty[:, rows] = np.minimum(network.block_cost[rows], 2 * self._marginal_cost(size))
@@ -56,7 +57,7 @@ class ConvexProblem(Problem):
         return self._classes["abandon"] + holding * power * (lost / rate) ** (power - 1) / rate
 
     def _blocked(self, lost: Floats) -> Floats:
-        """Jobs queue until one more would cost as much as blocking it."""
+        """Return the blocked flows. Jobs queue until one more would cost as much as blocking it."""
         blocked, classes = super()._blocked(lost), self._classes
         margin = np.maximum(self.network.block_cost[classes["row"]] - classes["abandon"], 0) * classes["rate"]
         with np.errstate(over="ignore"):
@@ -79,7 +80,7 @@ def _solve_all(
     rows, activities = len(work.basis), levels.shape[1]
     for point in range(len(limits)):
         simplex.copy(start, work)
-        unit = _charge(work.table, rows, activities, penalty[point])
+        unit = _credit_penalties(work.table, rows, activities, penalty[point])
         simplex.load(work, limits[point])
         for _ in range(_ROUNDS):
             simplex.optimise(work)
@@ -94,8 +95,8 @@ def _solve_all(
 
 
 @inlined
-def _charge(table: Floats, rows: int, activities: int, penalty: Floats) -> float:
-    """Credit each activity with the penalties that it prevents. Returns the unit in which costs are then held."""
+def _credit_penalties(table: Floats, rows: int, activities: int, penalty: Floats) -> float:
+    """Credit each activity with the penalties that it prevents. Rescale the costs, and return their new unit."""
     biggest = 1e-300
     for column in range(activities):
         for row in range(len(penalty)):
@@ -113,15 +114,17 @@ def _charge(table: Floats, rows: int, activities: int, penalty: Floats) -> float
 def _offer_trial(
     work: Tableau, classes: Records, place: int, activities: int, penalty: Floats, size: float, unit: float
 ) -> bool:
-    """Write a class's best trial loss into a free column, if it would lower the cost."""
-    table, rows, kind = work.table, len(work.basis), classes[place]
-    flow_slack, mixture_slack = table.shape[1] - rows + kind.row, table.shape[1] - len(classes) + place
-    price = penalty[kind.row] - table[rows, flow_slack] * unit
-    margin = max(price - kind.abandon, 0.0) * kind.rate / (kind.holding * kind.power)
-    queue = min(margin ** (1 / (kind.power - 1)), 1.5 * size / kind.rate)
-    lost = queue * kind.rate / size
-    cost = ((kind.abandon - penalty[kind.row]) * lost + kind.holding * queue**kind.power / size) / unit
-    if cost + table[rows, flow_slack] * lost + table[rows, mixture_slack] > -_ENOUGH:
+    """Write a class's best trial loss into a free column if that would lower the cost, and return whether it would."""
+    table, rows, job_class = work.table, len(work.basis), classes[place]
+    flow_slack, mixture_slack = table.shape[1] - rows + job_class.row, table.shape[1] - len(classes) + place
+    price = penalty[job_class.row] - table[rows, flow_slack] * unit
+    margin = max(price - job_class.abandon, 0.0) * job_class.rate / (job_class.holding * job_class.power)
+    queue = min(margin ** (1 / (job_class.power - 1)), 1.5 * size / job_class.rate)
+    lost = queue * job_class.rate / size
+    cost = (
+        (job_class.abandon - penalty[job_class.row]) * lost + job_class.holding * queue**job_class.power / size
+    ) / unit
+    if cost + table[rows, flow_slack] * lost + table[rows, mixture_slack] > -_LEAST_IMPROVEMENT:
         return False
     column = activities + _TRIALS * place
     while simplex.is_basic(work, column):

@@ -1,9 +1,10 @@
-"""Redials and timed overflow, folded into a network that has neither.
+"""An equivalent network with no redials and no timed overflow, for the pointwise problem to solve.
 
-With a chance r of redialling, a flow A of lost attempts and a flow s served, the fixed point is λ + rA = s + A. So
-callers are finally lost at the rate λ − s, as without redials, and for each of them 1 / (1 − r) attempts are lost.
+With a redial probability r, a flow A of lost attempts and a flow s served, the fixed point is λ + rA = s + A. So
+callers are finally lost at the rate λ − s, as without redials, and each of them loses 1 / (1 − r) attempts.
 
-An activity with a `min_wait` is charged that wait for each job that it takes, and those who abandon meanwhile.
+An activity with a `min_wait` is charged for that wait for each job that it takes, and for the jobs that abandon during
+it.
 """
 
 import copy
@@ -13,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from psfm_sim.common.arrays import Floats, frozen, product
-from psfm_sim.fluid.pointwise.losses import SLIVER, Losses
+from psfm_sim.fluid.pointwise.losses import SMALLEST_SHARE, Losses
 from psfm_sim.model.network import Network, over_all_attempts
 
 
@@ -26,7 +27,7 @@ class _Overflow(NamedTuple):
 
 @lru_cache(maxsize=8)
 def equivalent_network(network: Network) -> Network:
-    """Its losses are of callers, where the network's are of attempts."""
+    """Return the equivalent network. Its losses count callers, whereas those of the original count attempts."""
     if not (network.redial_chance.any() or network.min_wait.any()):
         return network
     plain, chance, overflow = copy.copy(network), network.redial_chance, _overflow(network)
@@ -34,11 +35,14 @@ def equivalent_network(network: Network) -> Network:
         setattr(plain, name, frozen(np.nan_to_num(over_all_attempts(getattr(network, name), chance), posinf=0)))
     for name in ("patience", "willingness"):
         setattr(
-            plain, name, tuple(law if r < 1 else None for law, r in zip(getattr(network, name), chance, strict=True))
+            plain,
+            name,
+            tuple(limit if r < 1 else None for limit, r in zip(getattr(network, name), chance, strict=True)),
         )
     plain.block_cost = frozen(over_all_attempts(network.block_cost, chance))
     plain.abandon_rate = frozen(network.abandon_rate * (1 - chance))
-    has_no_queue = (network.min_wait > 0) & (network.queue_limit[network.activity_class] == 0)  # so it gets no job
+    # Such an activity never gets a job.
+    has_no_queue = (network.min_wait > 0) & (network.queue_limit[network.activity_class] == 0)
     plain.input_output = frozen((network.input_output + (1 - chance)[:, None] * overflow.abandoned) * ~has_no_queue)
     plain.removal = frozen(network.removal * ~has_no_queue)
     waiting = product(network.holding_cost, overflow.queue) + product(network.abandon_cost, overflow.abandoned)
@@ -47,7 +51,7 @@ def equivalent_network(network: Network) -> Network:
 
 
 def in_original_terms(losses: Losses, allocation: Floats, network: Network) -> Losses:
-    """From those of the folded network."""
+    """Convert the losses of the equivalent network to those of the original, `network`."""
     attempts = np.nan_to_num(over_all_attempts(np.ones(len(network.classes)), network.redial_chance), posinf=0)
     queue, abandoned = (product(allocation, part.T) for part in _overflow(network))
     queue = np.minimum(losses.queue + queue, network.queue_limit)
@@ -60,7 +64,7 @@ def _overflow(network: Network) -> _Overflow:
     for activity in np.flatnonzero(network.min_wait):
         cell = network.activity_class[activity], activity
         patience, wait = network.patience[cell[0]], network.min_wait[[activity]]
-        staying = max(patience.survival(wait * (1 - 1e-12))[0], SLIVER) if patience else 1.0
+        staying = max(patience.survival(wait * (1 - 1e-12))[0], SMALLEST_SHARE) if patience else 1.0
         joining = network.removal[cell] / staying
         queue[cell], abandoned[cell] = (
             joining * (patience.capped_mean(wait) if patience else wait)[0],

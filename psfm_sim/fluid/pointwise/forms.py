@@ -11,28 +11,28 @@ from psfm_sim.model.network import Network, never_lost
 
 @lru_cache(maxsize=8)
 def nonconvex_classes(network: Network) -> Flags:
-    """Those whose losses are not linear, by their patience or their announcements."""
-    announcing = np.array([law is not None for law in network.willingness])
-    memoryless = np.array([isinstance(law, Exponential | None) for law in network.patience])
+    """Return whether each class has nonlinear losses because of its patience or its announcements."""
+    announcing = np.array([willingness is not None for willingness in network.willingness])
+    memoryless = np.array([isinstance(patience, Exponential | None) for patience in network.patience])
     return frozen(announcing | (~memoryless & (network.holding_cost > 0)), np.bool_)
 
 
 @lru_cache(maxsize=8)
 def convex_classes(network: Network) -> Flags:
-    """Those whose losses are not linear, by their holding cost."""
-    queueing = np.array([any(laws) for laws in zip(network.patience, network.willingness, strict=True)])
+    """Return whether each class has nonlinear losses because of a convex holding cost."""
+    queueing = np.array([any(limits) for limits in zip(network.patience, network.willingness, strict=True)])
     return frozen((network.holding_power > 1) & (network.holding_cost > 0) & queueing, np.bool_)
 
 
 def spending_per_job(network: Network) -> Floats:
-    """By each activity, wages included."""
+    """Return what each activity costs per job, wages included."""
     spending = np.abs(network.activity_cost) + product(network.server_cost, network.capacity_use)
-    pace = network.removal.max(axis=0)
-    return spending / np.where(pace > 0, pace, np.inf)
+    rate = network.removal.max(axis=0)
+    return spending / np.where(rate > 0, rate, np.inf)
 
 
 def unsupported_because(network: Network) -> str | None:
-    """Why the pointwise problem cannot be solved for this network, if it cannot."""
+    """Return the reason why the pointwise problem cannot be solved for this network, or None if it can."""
     if not convex_classes(network).any():
         return None
     convex = f"`holding_power` (class {network.classes[convex_classes(network).argmax()]!r})"
@@ -47,16 +47,18 @@ def unsupported_because(network: Network) -> str | None:
 
 
 def undefined_because(network: Network) -> str | None:
-    """Why the PSFM cannot predict the cost of a simulation of this network, if it cannot."""
+    """Return the reason why the PSFM cannot predict the simulated cost of this network, or None if it can."""
     if never_lost(network).any():
         index = int(never_lost(network).argmax())
-        cause, mend = why_never_lost(network, index)
-        return f"class {network.classes[index]!r} {cause}, so the fluid model cannot say how long its queue is; {mend}"
+        cause, remedy = why_never_lost(network, index)
+        return (
+            f"class {network.classes[index]!r} {cause}, so the fluid model cannot say how long its queue is; {remedy}"
+        )
     return unsupported_because(network)
 
 
 def why_never_lost(network: Network, index: int) -> tuple[str, str]:
-    """The cause, and how to mend it."""
+    """Return two phrases for a message: why a class is never lost, and how to change that."""
     if network.redial_chance[index] == 1:
         return "redials until it is served", "give its `redial` a chance below 1"
     return "can neither abandon, balk nor be blocked", "give it a `patience` or a `block_cost`"

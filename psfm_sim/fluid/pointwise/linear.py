@@ -3,28 +3,35 @@
 import numpy as np
 
 from psfm_sim.common.arrays import Floats, Ints, product
-from psfm_sim.fluid.pointwise.problem import Optima, Problem, ranked_objectives
+from psfm_sim.fluid.pointwise.problem import Optima, PointwiseProblem, ranked_objectives
 from psfm_sim.model.network import Network, never_lost
-from psfm_sim.solvers.parametric import Parametric
+from psfm_sim.solvers.parametric import ParametricLP
 
 
 def ample_limits(network: Network) -> Floats:
-    """With ample servers, each class goes to its best activity: a basis that is near to most others."""
+    """Return a right-hand side with ample servers, from which to start the simplex method.
+
+    Each class then uses its best activity, and that basis is close to most other optimal bases.
+    """
     classes, pools = len(network.classes), len(network.pools)
     return np.repeat([1.0, 10.0 * classes], [classes, pools]) * np.linspace(1, 1.1, classes + pools)
 
 
-class LinearProblem(Problem):
-    """Where a full queue makes losses dearer, a class is charged for blocking, and a column lets it abandon instead."""
+class LinearProblem(PointwiseProblem):
+    """The pointwise problem with linear losses.
+
+    If a class would rather abandon than be blocked but has a queue limit, its losses are charged at the blocking cost.
+    An extra column then lets jobs abandon instead, up to the rate that a full queue allows.
+    """
 
     def __init__(self, network: Network) -> None:
         super().__init__(network)
-        is_dearer = (network.loss_penalty < network.block_cost) & (network.block_cost < np.inf)
-        capped = np.flatnonzero(is_dearer & np.isfinite(network.queue_limit) & (network.abandon_rate > 0))
+        blocking_costs_more = (network.loss_penalty < network.block_cost) & (network.block_cost < np.inf)
+        capped = np.flatnonzero(blocking_costs_more & np.isfinite(network.queue_limit) & (network.abandon_rate > 0))
         self.penalty[capped] = network.block_cost[capped]
-        self._charge(self.penalty, network.activity_cost, capped)
+        self._build_programme(self.penalty, network.activity_cost, capped)
 
-    def _charge(self, penalty: Floats, activity_cost: Floats, capped: Ints) -> None:
+    def _build_programme(self, penalty: Floats, activity_cost: Floats, capped: Ints) -> None:
         network, count = self.network, len(capped)
         self.penalty, self._activity_cost = penalty, activity_cost
         self._room = network.queue_limit[capped] * network.abandon_rate[capped]
@@ -34,7 +41,7 @@ class LinearProblem(Problem):
         abandoning = len(activity_cost) + np.arange(count)
         matrix[capped, abandoning] = matrix[np.arange(-count, 0), abandoning] = 1
         objectives[0, abandoning] = -self._saving
-        self._programme = Parametric(matrix, objectives, np.append(ample_limits(network), np.ones(count)))
+        self._programme = ParametricLP(matrix, objectives, np.append(ample_limits(network), np.ones(count)))
 
     def solve(self, rates: Floats, servers: Floats) -> Optima:
         room = [np.tile(self._room, (len(rates), 1))] if len(self._room) else []
@@ -48,9 +55,9 @@ class LinearProblem(Problem):
 
 
 class ShortageProblem(LinearProblem):
-    """Its value is the least flow of jobs that must be served and cannot be."""
+    """An LP whose value is the least flow of jobs that must be served and cannot be."""
 
     def __init__(self, network: Network) -> None:
-        Problem.__init__(self, network)
+        PointwiseProblem.__init__(self, network)
         self.must_serve = never_lost(network)
-        self._charge(self.must_serve.astype(float), np.zeros(len(network.activities)), np.zeros(0, np.int64))
+        self._build_programme(self.must_serve.astype(float), np.zeros(len(network.activities)), np.zeros(0, np.int64))

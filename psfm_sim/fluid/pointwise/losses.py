@@ -1,7 +1,7 @@
-"""What becomes of the jobs that a class does not serve, under general patience (17) and announcements (37).
+"""What happens to the jobs that a class does not serve, under general patience (17) and announcements (37).
 
-Both scale with the inflow, so a class is described by one curve: against the share of its inflow that reaches service,
-the queue and the shares that are blocked, abandon and balk, each per unit of inflow.
+Both scale with the inflow, so one curve describes a class. As a function of the share of the inflow that is served, it
+gives the queue and the flows that are blocked, abandon and balk, each per unit of inflow.
 """
 
 import heapq
@@ -16,7 +16,7 @@ from psfm_sim.model.distributions import Distribution
 from psfm_sim.model.network import Network
 
 _QUANTILES = 2048
-SLIVER = 1e-4  # the least share that counts as being served, and the least difference between shares in an LP
+SMALLEST_SHARE = 1e-4  # the least share that counts as served, and the least gap between two shares in an LP
 
 
 class Losses(NamedTuple):
@@ -27,7 +27,10 @@ class Losses(NamedTuple):
 
 
 class LossCurve:
-    """A polyline in rising order of `share`. Where it jumps, two vertices have one share, and the later is cheaper."""
+    """A class's losses as a piecewise-linear function of the share served, in increasing order of `share`.
+
+    At a jump, two vertices have the same share, and the later one is cheaper.
+    """
 
     def __init__(self, network: Network, index: int) -> None:
         block_cost, willingness = network.block_cost[index], network.willingness[index]
@@ -43,7 +46,7 @@ class LossCurve:
 
     def at(self, inflow: Floats, served: Floats) -> Losses:
         share = np.clip(served / np.where(inflow > 0, inflow, 1), 0, 1)
-        # A rounding error below a jump must not land on its dear side.
+        # A share that is a rounding error below a jump must not land on the expensive side of it.
         left = np.minimum(self.share.searchsorted(share + 1e-9, "right"), len(self.share) - 1) - 1
         width = self.share[left + 1] - self.share[left]
         along = np.where(share + 1e-9 < 1, np.maximum(share - self.share[left], 0) / np.where(width, width, 1), 1)
@@ -51,7 +54,7 @@ class LossCurve:
         return Losses(*(losses * inflow[:, None]).T)
 
     def up_to(self, queue: float, most: Floats, served: Floats) -> Losses:
-        """With so many of the `most` that could be lost let in, as make this queue."""
+        """Return the losses when as much of the excess flow `most` is admitted as keeps the queue within `queue`."""
         low, high = np.zeros(len(most)), most
         for _ in range(50):
             middle = (low + high) / 2
@@ -60,7 +63,10 @@ class LossCurve:
         return self.at(served + low, served)
 
     def outline(self, most: int, tolerance: float) -> Ints:
-        """The fewest vertices, up to `most`, whose chords stay within a share of the highest cost (Douglas–Peucker)."""
+        """Return the indices of at most `most` vertices that approximate the curve (the Douglas–Peucker algorithm).
+
+        Vertices are added until the error is within `tolerance`, as a share of the highest cost.
+        """
 
         def worst(first: int, last: int) -> tuple[float, int, int, int]:
             share, cost = self.share[first : last + 1], self.cost[first : last + 1]
@@ -82,7 +88,7 @@ _ALL_BLOCKED = np.array([0.0, 0, 1, 0, 0])
 
 
 def _without_blocking(patience: Distribution | None, willingness: Distribution | None) -> Floats:
-    """Vertices from everyone served to nobody, found along the announced delay (36): queue over throughput."""
+    """Return the vertices from all served to none served, in order of the announced delay (36), queue / throughput."""
     delay, joining, staying = np.zeros(1), np.ones(1), np.ones(1)
     if patience:
         wait, staying = _survival_polyline(patience)
@@ -99,29 +105,31 @@ def _without_blocking(patience: Distribution | None, willingness: Distribution |
     nobody = np.array([0, 0, 0, 0, 1] if willingness or not patience else [0, patience.expectation, 0, 1, 0])
     vertices = np.vstack([vertices, nobody])
     vertices[:, 0] = np.minimum.accumulate(vertices[:, 0])
-    count = int((vertices[:, 0] > SLIVER).sum())
+    count = int((vertices[:, 0] > SMALLEST_SHARE).sum())
     above, below = vertices[count - 1], vertices[count]
-    return np.vstack([vertices[:count], below + (above - below) * (SLIVER - below[0]) / (above[0] - below[0]), nobody])
+    return np.vstack(
+        [vertices[:count], below + (above - below) * (SMALLEST_SHARE - below[0]) / (above[0] - below[0]), nobody]
+    )
 
 
 def _by_caller(vertices: Floats, redial_chance: float) -> Floats:
-    """From shares of the attempts, to shares of the fresh callers who are served or finally lost."""
+    """Convert vertices from shares of all attempts to shares of fresh callers, who are served or finally lost."""
     fresh = 1 - redial_chance * (1 - vertices[:, [0]])
     return vertices * [1, 1, *[1 - redial_chance] * 3] / fresh
 
 
-def _survival_polyline(law: Distribution) -> tuple[Floats, Floats]:
-    """Times from 0 and the chances of outlasting them, with a vertex on each side of any atom."""
-    if law.atoms is not None:
-        times, chances = law.strata(0)
+def _survival_polyline(distribution: Distribution) -> tuple[Floats, Floats]:
+    """Return the survival function as times from 0 and probabilities, with a vertex on each side of any atom."""
+    if distribution.atoms is not None:
+        times, chances = distribution.strata(0)
         beyond = np.append(np.cumsum(chances[::-1])[::-1], 0)
         return np.append(0, times.repeat(2)), np.append(1, np.column_stack([beyond[:-1], beyond[1:]]))
     failed = (1 - np.cos(np.linspace(0, np.pi, _QUANTILES, endpoint=False))) / 2
-    return np.append(0, law.quantile(failed)), np.append(1, 1 - failed)
+    return np.append(0, distribution.quantile(failed)), np.append(1, 1 - failed)
 
 
 def _with_blocking(vertices: Floats, prices: Floats) -> Floats:
-    """At each throughput, block as many as leaves the rest with the cheapest wait. A tie is not blocked."""
+    """Return the vertices when, at each throughput, the cheapest share of jobs is blocked. A tie is not blocked."""
 
     def thinned(vertex: Floats, share: float) -> Floats:
         return _ALL_BLOCKED + (vertex - _ALL_BLOCKED) * share / vertex[0]
@@ -134,7 +142,8 @@ def _with_blocking(vertices: Floats, prices: Floats) -> Floats:
         if (gain := saving(vertex, best)) < -1e-12 * prices[1]:
             kept.append(thinned(best, vertex[0]))
             continue
-        if (loss := -saving(before, best)) > 1e-12 * prices[1]:  # blocking gives way to queueing between the two
+        # The cheaper choice changes from blocking to queueing between these vertices.
+        if (loss := -saving(before, best)) > 1e-12 * prices[1]:
             crossing = before + (vertex - before) * loss / (loss + max(gain, 0))
             kept += [thinned(best, crossing[0]), crossing]
         kept.append(best := vertex)

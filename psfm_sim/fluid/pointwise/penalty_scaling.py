@@ -1,7 +1,7 @@
-"""Penalties so large that they mean "never" would drown every other cost in the solvers' rounding.
+"""Scaling down penalties that are so large that all other costs would be lost in the solvers' rounding error.
 
-So the widest ratios between one penalty and the next are narrowed. Their order stays, and no cost rises. A solution
-that loses no job of a tempered class is therefore optimal for the true costs too.
+The largest ratios between consecutive penalties are reduced. The order of the penalties is kept, and no cost rises. So
+a solution that loses no job of a scaled class is optimal for the true costs too.
 """
 
 import copy
@@ -14,20 +14,20 @@ from psfm_sim.fluid.pointwise.forms import spending_per_job
 from psfm_sim.model.network import Network
 
 _WIDEST = 7  # powers of ten from an ordinary cost to the greatest
-_WIDEST_WITH_MUST_SERVE = 5  # such a class is dearer again
+_WIDEST_WITH_MUST_SERVE = 5  # a class that must be served gets a still higher penalty
 _CLASS_COSTS = ("abandon_cost", "block_cost", "holding_cost", "balk_cost", "loss_penalty")
 
 
 @lru_cache(maxsize=8)
 def with_scaled_penalties(network: Network) -> Network:
-    """The network itself, unless its penalties need tempering."""
+    """Return a copy of the network with its largest penalties scaled down, or the network itself if none need it."""
     factors = _factors(network)
     if (factors == 1).all():
         return network
-    milder = copy.copy(network)
+    scaled = copy.copy(network)
     for name in _CLASS_COSTS:
-        setattr(milder, name, frozen(getattr(network, name) * factors))
-    return milder
+        setattr(scaled, name, frozen(getattr(network, name) * factors))
+    return scaled
 
 
 def _factors(network: Network) -> Floats:

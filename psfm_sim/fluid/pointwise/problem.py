@@ -10,7 +10,7 @@ from psfm_sim.fluid.pointwise.losses import LossCurve, Losses
 from psfm_sim.model.distributions import Exponential
 from psfm_sim.model.network import Network
 
-_PROHIBITIVE = 1e4  # the penalty on a job that must be served, as a multiple of the dearest cost per job
+_PROHIBITIVE = 1e4  # the penalty on a job that must be served, as a multiple of the highest cost per job
 
 
 class Optima(NamedTuple):
@@ -22,12 +22,13 @@ class Optima(NamedTuple):
     server_price: Floats  # −∂value/∂b
 
 
-class Problem:
-    """Choose x to minimise the cost of the activities and of what is lost, subject to Rx ≤ λ, Ax ≤ b and x ≥ 0.
+class PointwiseProblem:
+    """Choose x to minimise the cost of the activities and of the lost jobs, subject to Rx ≤ λ, Ax ≤ b and x ≥ 0.
 
     Attributes:
-        penalty: The cost of each job in a class that loses all. It is prohibitive for a class that must be served.
-        least_penalty: No lost job costs less, so (20) with these penalties is a lower bound.
+        penalty: The cost per job of a class that loses all of its jobs. It is prohibitive for a class that must be
+            served.
+        least_penalty: The least that a lost job of each class can cost, so (20) with these penalties is a lower bound.
     """
 
     is_convex = True
@@ -51,16 +52,16 @@ class Problem:
         raise NotImplementedError
 
     def solve_relaxed(self, rates: Floats, servers: Floats) -> Optima:
-        """A lower bound that is convex in the servers."""
+        """Solve the convex relaxation, whose value is a lower bound that is convex in the servers."""
         return self.solve(rates, servers)
 
     def lost(self, rates: Floats, allocation: Floats) -> Floats:
-        """λ − Rx, with rounding error set to zero."""
+        """Return the lost flows λ − Rx, with rounding error set to zero."""
         lost = rates - product(allocation, self.network.input_output.T)
         return lost * (lost > 1e-10 * (rates + allocation @ self._gross))
 
     def losses(self, rates: Floats, allocation: Floats) -> Losses:
-        """How the lost jobs go. (25), (26) and (42) say so for a class with no curve."""
+        """Return the queues, and how the lost jobs leave: by a class's loss curve, or else by (25), (26) and (42)."""
         network, lost = self.network, self.lost(rates, allocation)
         blocked = self._blocked(lost)
         abandoned = (lost - blocked) * ~self.must_serve
@@ -73,7 +74,7 @@ class Problem:
         return losses
 
     def within_limits(self, losses: Losses, rates: Floats, allocation: Floats) -> Losses:
-        """With each queue cut back to its `queue_limit`, and the jobs that this turns away blocked."""
+        """Return the losses with each queue cut back to its `queue_limit`, and the jobs that do not fit blocked."""
         network, lost = self.network, self.lost(rates, allocation)
         limited = Losses(*(part.copy() for part in losses))
         for index in np.flatnonzero(np.isfinite(network.queue_limit) & (network.redial_chance < 1)).tolist():
@@ -109,10 +110,10 @@ def cost_of(losses: Losses, network: Network) -> Floats:
 
 
 def ranked_objectives(network: Network, penalty: Floats, activity_cost: Floats) -> Floats:
-    """The cost of each activity net of the losses that it prevents, and then the rules that break ties.
+    """Return the lexicographic objectives: each activity's cost net of the losses that it prevents, then tie-breakers.
 
-    Among optima, take the one that loses the fewest jobs, then the one with the fewest busy servers, then the one that
-    leans most on activities early in the file.
+    Among optima, prefer the one that loses the fewest jobs, then the one with the fewest busy servers, then the one
+    that makes most use of activities early in the file.
     """
     flows, busy = network.input_output, network.capacity_use.sum(axis=0)
     file_order = busy * np.log(np.pi + np.arange(len(busy)))  # irregular, so that no two bases tie

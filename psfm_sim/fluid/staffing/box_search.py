@@ -1,4 +1,4 @@
-"""The staffing programme (41), which is not convex: a search from the optimum of its convex relaxation."""
+"""The staffing programme (41), which is not convex, solved by a search from the optimum of its convex relaxation."""
 
 import heapq
 from itertools import count
@@ -17,7 +17,7 @@ _FINEST_STEP = 2**-10
 
 
 class BoxSearch:
-    """Pattern search finds a good plan. Then boxes of plans are split until none could hold a better one.
+    """Pattern search to find a good plan, and then branch and bound on boxes of plans to prove or improve it.
 
     More servers never raise the operating cost, so nothing in a box costs less than the wages of its lowest corner plus
     the operating cost of its highest.
@@ -30,7 +30,8 @@ class BoxSearch:
 
     def solve_whole(self, gap: float) -> Optimum:
         start = self._relaxed.heads
-        for heads in (start, *(start * (1 - np.eye(len(start)))[: self._trials // 10])):  # each without one pool
+        # Also try leaving out each variable in turn.
+        for heads in (start, *(start * (1 - np.eye(len(start)))[: self._trials // 10])):
             self._total(heads)
         self._descend(self._best(), 2 ** int(np.log2(max(start.max() / 8, 1))), 1)
         bound = self._split_boxes(gap)
@@ -38,7 +39,7 @@ class BoxSearch:
         return Optimum(best, self._total(best), max(min(bound, self._total(best)), self._relaxed.bound))
 
     def solve_real(self, whole: Optimum) -> Floats:
-        """The best real numbers near the best whole ones."""
+        """Return the best real-valued heads that pattern search finds near the best whole ones."""
         return self._descend(whole.heads, 0.5, _FINEST_STEP)
 
     def _descend(self, best: Floats, step: float, finest: float) -> Floats:
@@ -50,7 +51,7 @@ class BoxSearch:
         return best
 
     def _split_boxes(self, gap: float) -> float:
-        """Returns a lower bound on the cost of any whole numbers."""
+        """Run branch and bound, and return a lower bound on the cost of any whole-number plan."""
         best, serial, limit = self._total(self._best()), count(), len(self._totals) + self._trials
         least_operating = self._operating(np.full(len(self._wages), 1e7))
         decisions = self._recourse.decisions

@@ -9,8 +9,8 @@ from psfm_sim.common.arrays import Flags, Floats, Ints, product
 from psfm_sim.solvers.highs import Programme
 
 
-class Links(NamedTuple):
-    """lower ≤ matrix @ y ≤ upper, where only some of y need be `whole`."""
+class SideConstraints(NamedTuple):
+    """The constraints lower ≤ matrix @ y ≤ upper. `whole` marks the entries of y that must be integers."""
 
     matrix: Any
     lower: Floats
@@ -20,21 +20,21 @@ class Links(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Decisions:
-    """Head counts y that cost `cost`·y and put `fixed[t] + cover[t] @ y` servers in the pools in period t."""
+    """First-stage variables y, which cost `cost`·y and put `fixed[t] + cover[t] @ y` servers on duty in period t."""
 
     cost: Floats
     fixed: Floats
     cover: Floats
     lower: Floats
     upper: Floats
-    links: Links | None = None
+    links: SideConstraints | None = None
 
     @property
     def whole(self) -> Flags:
         return self.links.whole if self.links else np.ones(len(self.cost), bool)
 
     def add_to(self, programme: Programme, cost: Floats) -> Ints:
-        """As variables and constraints. Returns the columns."""
+        """Add the variables and their constraints to a programme, and return their columns."""
         columns = programme.add_columns(cost, self.lower, self.upper)
         if self.links:
             programme.add_rows(self.links.matrix, columns, self.links.lower, self.links.upper)

@@ -17,11 +17,11 @@ MOST_ROUNDS = 400
 _MOST_WHOLE_ROUNDS = 8
 _MOST_NODES = 300
 _MOST_TO_SWAP = 120
-_POLISHING = 15  # neighbours to try once the gap is met
+_POLISHING_TRIALS = 15  # the neighbours that are still tried once the gap is met
 _LARGEST_BRANCHED = 20  # with more head counts than this, branching costs minutes and proves little
 LARGE_GAP = 1e-2
-_MOST_PASSES, _WORTH_A_PASS = 4, 1e-3
-_PULL = 0.5  # how far each trial goes from the best point towards the master's, which zigzags
+_MOST_PASSES, _LEAST_GAIN_PER_PASS = 4, 1e-3
+_STEP_SIZE = 0.5  # the share of the way from the best point to the master's solution, which oscillates
 
 
 class NoStaffing(Exception):
@@ -30,7 +30,7 @@ class NoStaffing(Exception):
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
-    """The best head counts found, their cost, and a cost that none can beat."""
+    """The best head counts found, their cost, and a lower bound on the cost of any."""
 
     heads: Floats
     cost: float
@@ -42,29 +42,30 @@ class Optimum:
 
 
 class Decomposition:
-    """The L-shaped method, stabilised by trying points between the best so far and the master's."""
+    """The L-shaped method, stabilised by evaluating points between the best so far and the master's solution."""
 
     def __init__(self, recourse: Recourse, rounds: int = MOST_ROUNDS) -> None:
-        """Each stage evaluates at most so many `rounds` of plans."""
+        """Set up the method. Each of its stages evaluates at most `rounds` plans."""
         self._recourse, self._master, self._rounds = recourse, Master(recourse), rounds
         self._seen: dict[bytes, Evaluation] = {}
 
     def solve(self, gap: float) -> Optimum:
-        """The optimum in real numbers, to a relative gap."""
+        """Return the optimum in real numbers, to within a relative gap."""
         proposal, bound = self._propose()
-        while (best := self._evaluate(proposal)).total == np.inf:  # its cuts rule this proposal out
+        while (best := self._evaluate(proposal)).total == np.inf:  # its feasibility cuts now exclude this proposal
             proposal, bound = self._propose()
         for _ in range(self._rounds):
             if Optimum(best.heads, best.total, bound).gap <= gap:
                 break
             last = bound
             proposal, bound = self._propose()
-            pull = _PULL if bound > last + 1e-3 * (best.total - last) else 1  # a stalled bound needs a cut right there
-            best = min(best, self._evaluate(best.heads + pull * (proposal - best.heads)), key=_total)
+            # A stalled bound needs a cut at the proposal itself.
+            step_size = _STEP_SIZE if bound > last + 1e-3 * (best.total - last) else 1
+            best = min(best, self._evaluate(best.heads + step_size * (proposal - best.heads)), key=_total)
         return Optimum(best.heads, best.total, bound)
 
     def solve_whole(self, relaxed: Optimum, gap: float) -> Optimum:
-        """The cheapest whole numbers that a local search from the real optimum, and then branching, can find."""
+        """Return the cheapest whole numbers found by a local search from the real optimum, and then by branching."""
         starts = np.round(relaxed.heads), np.ceil(relaxed.heads - 5e-7), _round_keeping_total(relaxed.heads)
         best, bound = min(map(self._evaluate, starts), key=_total), relaxed.bound
         best = self._descend(
@@ -86,7 +87,7 @@ class Decomposition:
         return Optimum(best.heads, best.total, bound)
 
     def solve_linked(self, relaxed: Optimum, gap: float) -> Optimum:
-        """Whole numbers under side constraints, which no rounding would keep: the master is solved in them."""
+        """Return whole numbers under side constraints. Rounding would break those, so the master is solved as a MIP."""
         best, bound = None, relaxed.bound
         for attempt in range(self._rounds):
             found = self._master.solve_whole(gap / 2, _MOST_NODES)
@@ -104,13 +105,13 @@ class Decomposition:
         return Optimum(best.heads, best.total, bound)
 
     def solve_large(self, problem: StaffingProblem, relaxed: Optimum, gap: float) -> Optimum:
-        """For a roster too large to branch on: rounded in turns, and then improved by exchanges."""
+        """Return whole numbers for a problem that is too large to branch on, by diving and then local search."""
         exchanges, decisions = HeadExchanges(problem, self._recourse), self._recourse.decisions
         for upwards in (False, True):  # rounding to the nearest can leave too few for work that cannot be lost
-            variables = self._master.rounded(len(problem.variables), upwards)
-            if variables is None or not problem.allows(variables, decisions):
+            heads = self._master.rounded(len(problem.variables), upwards)
+            if heads is None or not problem.allows(heads, decisions):
                 continue
-            if (best := self._evaluate(completed(problem, variables))).total < np.inf:
+            if (best := self._evaluate(completed(problem, heads))).total < np.inf:
                 break
         else:
             return self.solve_linked(relaxed, max(gap, LARGE_GAP))
@@ -119,29 +120,31 @@ class Decomposition:
                 break
             last = best
             best = min(
-                best, self._evaluate(completed(problem, exchanges.improved(best.heads[: len(variables)]))), key=_total
+                best, self._evaluate(completed(problem, exchanges.improved(best.heads[: len(heads)]))), key=_total
             )
-            if last.total - best.total < _WORTH_A_PASS * abs(best.total):
+            if last.total - best.total < _LEAST_GAIN_PER_PASS * abs(best.total):
                 break
         return Optimum(best.heads, best.total, relaxed.bound)
 
     def _descend(self, best: Evaluation, enough: float = -np.inf) -> Evaluation:
-        """Add, drop or move one head while that pays, skipping what the cuts already rule out."""
+        """Add, drop or move one head while that lowers the cost, skipping the moves that the cuts already rule out."""
         moves, decisions = single_moves(len(best.heads)), self._recourse.decisions
         candidates = best.heads + moves
         for tried in range(self._rounds):
             candidates = candidates[((candidates >= decisions.lower) & (candidates <= decisions.upper)).all(axis=1)]
             bounds = self._master.bounds_at(candidates)
-            hopeful = bounds < best.total - 1e-10 * abs(best.total)
-            if not hopeful.any() or (best.total <= enough and tried >= _POLISHING):
+            promising = bounds < best.total - 1e-10 * abs(best.total)
+            if not promising.any() or (best.total <= enough and tried >= _POLISHING_TRIALS):
                 break
             trial = self._evaluate(candidates[bounds.argmin()])
-            hopeful[bounds.argmin()] = False
-            best, candidates = (trial, trial.heads + moves) if trial.total < best.total else (best, candidates[hopeful])
+            promising[bounds.argmin()] = False
+            best, candidates = (
+                (trial, trial.heads + moves) if trial.total < best.total else (best, candidates[promising])
+            )
         return best
 
     def _could_improve(self, best: Evaluation) -> bool:
-        """Whether the cuts leave room for a plan one head away to be cheaper."""
+        """Return whether the cuts allow a plan that is one head away to be cheaper."""
         allowed = [
             heads for heads in best.heads + single_moves(len(best.heads)) if self._recourse.decisions.allows(heads)
         ]
@@ -163,7 +166,7 @@ class Decomposition:
 
 
 def single_moves(size: int) -> Floats:
-    """Every way to add one head, drop one or, unless the head counts are very many, move one."""
+    """Return every way to add one head, drop one or, unless there are very many variables, move one."""
     if size > _MOST_TO_SWAP:
         return np.vstack([np.eye(size), -np.eye(size)])
     places = np.vstack([np.zeros(size), np.eye(size)])

@@ -1,4 +1,4 @@
-"""A roster as the variables and constraints of a programme."""
+"""Converting a StaffingProblem into the first-stage variables and constraints of a mathematical programme."""
 
 from typing import Any, NamedTuple
 
@@ -7,14 +7,17 @@ from scipy import sparse
 
 from psfm_sim.common import limits
 from psfm_sim.common.arrays import Floats, Ints
-from psfm_sim.fluid.staffing.decisions import Decisions, Links
+from psfm_sim.fluid.staffing.decisions import Decisions, SideConstraints
 from psfm_sim.fluid.staffing.hiring import Hiring
 from psfm_sim.fluid.staffing.problem import StaffingProblem
 from psfm_sim.fluid.staffing.variables import or_unlimited
 
 
 class _Rows(NamedTuple):
-    """lower ≤ blocks @ y ≤ upper, with a block each for the posts, the servers, the changes and the hires."""
+    """The constraints lower ≤ blocks @ y ≤ upper.
+
+    There is one block each for the staffing variables, the heads at work, the changes and the hires.
+    """
 
     blocks: list[Any]
     lower: Floats
@@ -22,7 +25,10 @@ class _Rows(NamedTuple):
 
 
 def decisions_of(problem: StaffingProblem, periods: Ints | None = None) -> Decisions:
-    """The posts come first. If nothing links the periods, only the posts at work in those given are taken."""
+    """Return the first stage of the programme. Its columns start with the staffing variables.
+
+    If nothing links the periods, it has only the variables that are at work in the given `periods`.
+    """
     if problem.linked:
         return _linked(problem)
     chosen = (
@@ -40,18 +46,19 @@ def decisions_of(problem: StaffingProblem, periods: Ints | None = None) -> Decis
     )
 
 
-def completed(problem: StaffingProblem, variables: Floats) -> Floats:
-    """All the variables of a linked roster, from its posts'."""
-    changes = problem.changes(variables)[:, problem.pools].ravel() if problem.smoothing else np.zeros(0)
+def completed(problem: StaffingProblem, heads: Floats) -> Floats:
+    """Return the values of all first-stage columns of a linked problem, given the heads of its staffing variables."""
+    changes = problem.changes(heads)[:, problem.pools].ravel() if problem.smoothing else np.zeros(0)
     return np.concatenate(
-        [variables, problem.scheduled(variables)[:, problem.pools].ravel(), changes, problem.hiring.hires(variables)]
+        [heads, problem.scheduled(heads)[:, problem.pools].ravel(), changes, problem.hiring.hires(heads)]
     )
 
 
 def _linked(problem: StaffingProblem) -> Decisions:
-    """After the posts come the heads at work in each cell, which is a period and a planned pool.
+    """Return the first stage of a problem whose periods are linked.
 
-    Then come the changes from each cell to the next, with smoothing, and the people that each pool lacks.
+    The staffing variables come first. Next come the heads at work in each cell, which is a period and a planned pool.
+    Then come the changes from each period to the next, if there is smoothing, and last the people that each pool lacks.
     """
     variables, periods, planned = problem.variables, len(problem.covers), len(problem.pools)
     cells = periods * planned
@@ -72,7 +79,7 @@ def _linked(problem: StaffingProblem) -> Decisions:
         _changes_are_at_least(-steps, cells),
         _hires_are_at_least(problem.hiring),
     ]
-    links = Links(
+    links = SideConstraints(
         matrix=sparse.bmat([part.blocks for part in rows], format="csr"),
         lower=np.concatenate([part.lower for part in rows]),
         upper=np.concatenate([part.upper for part in rows]),
@@ -101,7 +108,7 @@ def _servers_need_heads(scheduled: sparse.csr_array) -> _Rows:
 
 
 def _pool_limits(problem: StaffingProblem, scheduled: sparse.csr_array) -> _Rows:
-    """`min_servers` wherever a post is at work, and `max_servers`, both counted in heads."""
+    """Return the rows for `max_servers`, and for `min_servers` wherever a variable is at work, counted in heads."""
     lower = problem.fewest_heads[:, problem.pools].ravel()
     return _Rows([scheduled, None, None, None], lower, np.tile(problem.most_heads[problem.pools], len(problem.covers)))
 

@@ -1,4 +1,4 @@
-"""The fluid model's own plan, with its cost and gap."""
+"""The staffing plan of the fluid model, with its cost and optimality gap."""
 
 from dataclasses import dataclass, replace
 
@@ -19,13 +19,15 @@ _ROUGH_GAP, _ROUGH_IF_LARGE = 1e-3, 0.03
 
 @dataclass(frozen=True)
 class Lagged:
+    """The cost and the optimality gap of a plan under lagged demand."""
+
     fluid_cost: float
     gap: float
 
 
 @dataclass(frozen=True, eq=False)
 class FluidPlan:
-    """`heads` has the number for each post. The other fields mean what they do in `Plan`."""
+    """A fluid plan. `heads` has a value for each staffing variable, and the other fields are as in `Plan`."""
 
     system: System
     heads: Floats
@@ -43,11 +45,12 @@ class FluidPlan:
 
 
 def staffed(system: System) -> System:
-    """With the fluid plan in any pools that have no servers."""
+    """Return the system with the fluid plan in any pools that are still to be planned."""
     return system if system.is_staffed else fluid_plan(StaffingProblem(system), lag=system.plan.lag).system
 
 
 def fluid_plan(problem: StaffingProblem, gap: float | None = None, lag: bool = False) -> FluidPlan:
+    """Return the plan with the least fluid cost, to within a relative `gap`. With `lag`, plan for lagged demand."""
     system = problem.system
     pointwise_of(system)
     warn_of_free_balking(system)
@@ -69,7 +72,7 @@ def fluid_plan(problem: StaffingProblem, gap: float | None = None, lag: bool = F
 
 
 def restaffed(plan: FluidPlan, problem: StaffingProblem, heads: Floats, priced: bool = True) -> FluidPlan:
-    """The plan with other numbers for its posts and, if `priced`, the fluid cost and gap of those."""
+    """Return the plan with other heads and, if `priced`, with the fluid cost and gap of those heads."""
     system = problem.staffed(heads)
     costs = expected_costs(system) if priced else None
     other = replace(plan, system=system, heads=heads, fluid_costs=costs, smoothing_cost=problem.smoothing_cost(heads))

@@ -1,7 +1,7 @@
-"""A charge for each person that a pool's shifts need beyond its `people`.
+"""A penalty on each person that a pool's shifts need beyond its `people`.
 
-It steers a plan to the people that there are, and still lets it meet targets for which they are too few. It is no
-part of any cost that is reported.
+It steers a plan towards the people who are available, but still lets it meet targets for which they are too few. It is
+not part of any reported cost.
 """
 
 import numpy as np
@@ -13,13 +13,13 @@ from psfm_sim.model.system import System
 
 
 class Hiring:
-    """The pools that have both shifts and `people`.
+    """The hiring penalty of the pools that have both shifts and `people`.
 
     Attributes:
-        rows: The people that one head on each post takes, by each way of counting, in all of those pools.
-        owner: The pool of each row, as a position among those pools.
-        people: What each of them has.
-        charge: For one more person in each: the wages of the most that one person can work there, paid again.
+        rows: The rows of `people_per_head` for all of those pools, with a column for each staffing variable.
+        owner: The pool of each row, as an index among those pools.
+        people: The people that each of those pools has.
+        charge: The penalty on one more person in each pool. It equals the most that one person can earn there.
     """
 
     def __init__(self, system: System, variables: list[StaffingVariable]) -> None:
@@ -45,7 +45,7 @@ class Hiring:
         return float(product(self.hires(heads), self.charge))
 
     def cost_changes(self, heads: Floats, by: int) -> Floats:
-        """Return the change in the cost if any one post had that many more heads."""
+        """Return, for each staffing variable, the change in the penalty if it alone had `by` more heads."""
         counts = product(self.rows, heads[: self.rows.shape[1]]) + by * self.rows.T
         return product(self._lacking(counts), self.charge) - self.cost(heads)
 
@@ -55,7 +55,10 @@ class Hiring:
 
 
 def _most_earned(system: System, weekly_hours: float, variables: list[StaffingVariable]) -> float:
-    """By one person over the horizon: at the highest wage, for the longest shift on each day, up to a week's hours."""
+    """Return the most that one person can earn over the horizon.
+
+    That is the highest wage, for the longest shift on each day, up to the weekly hours.
+    """
     hour, shifts = 60 * system.minute, [system.shifts[variable.shift or ""].hours for variable in variables]
     wage = max(variable.cost / (own.length * len(own.starts)) for variable, own in zip(variables, shifts, strict=True))
     days = np.ceil(system.horizon / (24 * hour) - 1e-9)

@@ -11,19 +11,19 @@ from psfm_sim.solvers.parametric import largest
 
 
 class Master:
-    """Minimise the wages plus each group's operating cost θ, where θ has two kinds of lower bound.
+    """Minimise the wages plus the operating cost θ of each group of demand points.
 
-    One is the LP (20) at the group's mean demand, by Jensen's inequality. With a group for every point, that
-    is the extensive form. The other is the cuts of the L-shaped method.
+    Each θ has two kinds of lower bound. One is the LP (20) at the group's mean demand, by Jensen's inequality. With a
+    group for every point, that gives the extensive form. The other is the cuts of the L-shaped method.
     """
 
     def __init__(self, recourse: Recourse) -> None:
         self._recourse, self._programme = recourse, Programme()
-        decisions, programme, network = recourse.decisions, self._programme, recourse.problem.network
+        decisions, programme, network = recourse.decisions, self._programme, recourse.pointwise.network
         # Each group has the variables x and λ − Rx.
-        pace = largest(network.input_output)  # flows are counted in servers' worth, whatever the time unit
-        cost = np.concatenate([network.activity_cost, recourse.problem.least_penalty * pace])
-        flows = np.hstack([network.input_output / pace[:, None], np.eye(len(network.classes))])
+        flow_unit = largest(network.input_output)  # flows are in units of one server's rate, whatever the time unit
+        cost = np.concatenate([network.activity_cost, recourse.pointwise.least_penalty * flow_unit])
+        flows = np.hstack([network.input_output / flow_unit[:, None], np.eye(len(network.classes))])
         servers = np.pad(network.capacity_use, ((0, 0), (0, len(network.classes))))
         groups, period = recourse.groups, recourse.group_period
         # Costs per time unit, in units of a typical wage, keep HiGHS's absolute tolerances meaningful.
@@ -37,7 +37,7 @@ class Master:
         def each_group(matrix: Floats) -> sparse.csr_array:
             return sparse.kron(sparse.eye_array(groups), sparse.csr_array(matrix), format="csr")
 
-        demand = (recourse.group_rates / pace).ravel()
+        demand = (recourse.group_rates / flow_unit).ravel()
         programme.add_rows(each_group(flows), levels, demand, demand)
         cover = sparse.csr_array(decisions.cover[period].reshape(-1, len(decisions.cost)))
         capacity = sparse.hstack([each_group(servers), -cover])
@@ -57,14 +57,14 @@ class Master:
             self._programme.add_rows(evaluation.needs, self._heads, evaluation.at_least)
 
     def solve(self) -> tuple[Floats, float] | None:
-        """The head counts that look best so far, and a lower bound on the cost of any."""
+        """Return the master's optimal head counts and a lower bound on the cost of any, or None if it is infeasible."""
         solution = self._programme.solve()
         if solution is None:
             return None
         return np.maximum(solution[self._heads], 0), self._programme.value * self._unit
 
     def solve_whole(self, gap: float, nodes: int) -> tuple[Floats, float] | None:
-        """The same for whole numbers. A cap on nodes, not on time, keeps the answer the same on every machine."""
+        """Solve as `solve` does, in whole numbers. It caps nodes and not time, so every machine gives one answer."""
         self._programme.require_whole(self._heads[whole := self._recourse.decisions.whole])
         self._programme.set_options(mip_rel_gap=gap, mip_abs_gap=0.0, mip_max_nodes=nodes)
         solution = self._programme.solve()
@@ -73,13 +73,13 @@ class Master:
         heads = np.maximum(solution[self._heads], 0)
         return np.where(whole, np.round(heads), np.round(heads, 6)) + 0.0, self._programme.whole_bound * self._unit
 
-    def rounded(self, variables: int, upwards: bool) -> Floats | None:
-        """Whole numbers for the first so many head counts, without branching."""
-        found, _ = dive(self._programme, self._heads[:variables], upwards)
-        return None if found is None else np.round(found[self._heads[:variables]]) + 0.0
+    def rounded(self, count: int, upwards: bool) -> Floats | None:
+        """Return whole numbers for the first `count` columns, found by diving, or None if that fails."""
+        found, _ = dive(self._programme, self._heads[:count], upwards)
+        return None if found is None else np.round(found[self._heads[:count]]) + 0.0
 
     def bounds_at(self, candidates: Floats) -> Floats:
-        """What the cuts alone prove about the cost of each row of head counts."""
+        """Return the lower bound that the cuts alone give on the cost of each row of head counts."""
         operating = np.full((len(candidates), self._recourse.groups), -np.inf)
         for known in self._evaluations:
             changes = candidates - known.heads

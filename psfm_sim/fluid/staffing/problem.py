@@ -1,4 +1,7 @@
-"""The posts of a system's planned pools, laid out over time. `heads` always starts with a number for each post."""
+"""`StaffingProblem`: the staffing variables of a system's planned pools, laid out over time.
+
+An array called `heads` always starts with a value for each staffing variable.
+"""
 
 import math
 from collections.abc import Iterator
@@ -33,21 +36,25 @@ class Gap(NamedTuple):
 
 
 class StaffingProblem:
-    """A period is a stretch in which all staffing is constant.
+    """The staffing decisions of a system, and their limits. A period is a stretch in which all staffing is constant.
 
     Attributes:
-        pools: The positions of the pools that are to be planned.
-        on_shifts: Those of them whose posts are shifts.
-        varies: Whether their staffing can change with time.
-        own_edges: The times at which it can.
-        edges: The bounds of the periods: those times, and the changes in the other pools.
+        interval: The length of a planning interval, or None if staffing is not planned by interval.
+        smoothing: The cost of a change of one head from one period to the next.
+        pools: The indices of the pools that are to be planned.
+        variables: The staffing variables of those pools.
+        on_shifts: The planned pools whose variables are shifts.
+        varies: Whether the planned staffing can change with time.
+        own_edges: The times at which it can change.
+        edges: The boundaries of the periods: `own_edges`, and the changes of staffing in the other pools.
         fixed: The servers of the other pools, periods × pools.
-        servers_per_head: What a scheduled head puts on duty in each pool, with its shrinkage and concurrency.
-        fewest_heads, most_heads: The limits on heads at work: by period and pool, and by pool.
-        covers: Whether each post is at work in each period, periods × posts.
-        members: Whether each post is in each pool, pools × posts.
-        covered: Whether any post is at work, periods × pools.
-        families: Those with limits and several members, each with the positions of its posts.
+        servers_per_head: The servers that one scheduled head gives each pool, after shrinkage and concurrency.
+        fewest_heads, most_heads: The limits on heads at work. The first is periods × pools, and the second by pool.
+        covers: Whether each variable is at work in each period, periods × variables.
+        members: Whether each variable belongs to each pool, pools × variables.
+        covered: Whether any variable is at work, periods × pools.
+        families: The families of shifts that have limits and several members, each with the indices of its variables.
+        hiring: The penalty on needing more people than a pool has.
     """
 
     def __init__(self, system: System, interval: float | None = None, smoothing: float = 0.0) -> None:
@@ -84,29 +91,29 @@ class StaffingProblem:
 
     @cached_property
     def lagged_demand(self) -> Demand:
-        """Demand as the servers feel it: each arrival's work is spread over the residual of its service time."""
+        """The offered-load demand, in which each arrival's work is spread over its residual service time."""
         network = self.system.network
         residual = [
             product(values**2, chances) / product(2 * values, chances)
-            for values, chances in (law.strata(512) for law in network.service)
+            for values, chances in (service.strata(512) for service in network.service)
         ]
         lags = product(network.incidence, np.array(residual)) / np.maximum(network.incidence.sum(axis=1), 1e-300)
         thirds = self.edges[:-1, None] + np.diff(self.edges)[:, None] * np.arange(3) / 3
         return self.system.load.lagged(np.maximum(lags, 1e-9), thirds.ravel(), self.system.repeats)
 
     def servers(self, heads: Floats) -> Floats:
-        """The mean on duty in each period and pool."""
+        """Return the mean servers on duty, periods × pools."""
         return self.fixed + servers_from(self.scheduled(heads), self.servers_per_head)
 
     def scheduled(self, heads: Floats) -> Floats:
-        """The heads of the posts at work, periods × pools."""
+        """Return the heads at work in the planned pools, periods × pools."""
         return (self.covers * heads[: len(self.variables)]) @ self.members.T
 
     def allows(self, heads: Floats, decisions: Decisions) -> bool:
-        """Whether these numbers keep to the limits on posts and on pools."""
-        variables = slice(len(self.variables))
-        variables_fit = (decisions.lower[variables] <= heads[variables]) & (
-            heads[variables] <= decisions.upper[variables]
+        """Return whether these heads are within the limits on variables, pools and families of shifts."""
+        own_columns = slice(len(self.variables))
+        variables_fit = (decisions.lower[own_columns] <= heads[own_columns]) & (
+            heads[own_columns] <= decisions.upper[own_columns]
         )
         scheduled = self.scheduled(heads)
         pools_fit = (self.fewest_heads <= scheduled) & (scheduled <= self.most_heads)
@@ -117,7 +124,7 @@ class StaffingProblem:
         return bool(variables_fit.all() and pools_fit.all() and all(families_fit))
 
     def changes(self, heads: Floats) -> Floats:
-        """The size of each pool's step from each period to the next."""
+        """Return the absolute change in each pool's heads from each period to the next."""
         scheduled = self.scheduled(heads)
         return np.abs(np.diff(scheduled, axis=0, append=scheduled[: int(self.system.repeats)]))
 
@@ -125,10 +132,11 @@ class StaffingProblem:
         return self.smoothing * float(self.changes(heads).sum())
 
     def charges(self, heads: Floats) -> float:
-        """What a plan minimises beside its wages and running costs: smoothing, and people that its pools lack."""
+        """Return the penalties that a plan minimises besides wages and operating costs: smoothing and hiring."""
         return self.smoothing_cost(heads) + self.hiring.cost(heads)
 
     def staffed(self, heads: Floats) -> System:
+        """Return the system with its planned pools staffed by these heads."""
         numbers = map(round, heads[: len(self.variables)].tolist())
         shifts: dict[str, Any] = {}
         steps: dict[str, dict[float, float]] = {}
@@ -145,7 +153,7 @@ class StaffingProblem:
         return self.system.restaffed({name: servers(counts) for name, counts in steps.items()}, shifts)
 
     def gaps(self) -> Iterator[Gap]:
-        """While it is open, and jobs arrive that the pool might have to serve."""
+        """Yield the open stretches in which no shift of a pool is at work, although jobs arrive that it might serve."""
         network = self.system.network
         arriving = np.diff(self.system.demand.mean_path.volume(self.edges), axis=0) > 1e-9
         arriving |= arriving.any(axis=1, keepdims=True) & network.creation.any(axis=1)

@@ -1,4 +1,4 @@
-"""Setting up the staffing programme (21), (22) or (41) for a roster, and solving it."""
+"""Setting up the staffing programme (21), (22) or (41) for a StaffingProblem, and solving it."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -25,11 +25,11 @@ _EXTENSIVE_COLUMNS = 2_000  # up to this size the master problem is the extensiv
 _MASTER_COLUMNS = 600
 _FEWEST_GROUPS = 4
 _SMALL_COLUMNS = 100
-_MOST_CELLS, _MOST_BRANCHED = 100, 8_000  # periods × pools, and periods × posts
+_MOST_CELLS, _MOST_BRANCHED = 100, 8_000  # the limits on periods × pools, and on periods × variables
 
 
 class Solution(NamedTuple):
-    """The number for each post, in real numbers and in whole ones, and how much less the best could cost."""
+    """The heads of each staffing variable in real and in whole numbers, and a bound on how much less the best costs."""
 
     real: Floats
     whole: Floats
@@ -43,7 +43,15 @@ def solve_staffing(
     cushion: Callable[[Floats], Floats] | None = None,
     rounds: int = MOST_ROUNDS,
 ) -> Solution:
-    """Intervals that nothing links are solved one by one. `cushion` raises rows of rates beforehand."""
+    """Solve the staffing programme. Intervals that nothing links are solved one by one.
+
+    Args:
+        problem: The staffing variables and their limits.
+        gap: The relative optimality gap to reach. By default it depends on the size of the problem.
+        demand: The demand to plan for; by default the system's own.
+        cushion: A function that adds a safety margin to rows of arrival rates before they are planned for.
+        rounds: The most plans that each stage of the decomposition may evaluate.
+    """
     system = problem.system
     demand = demand or system.load
     part = (
@@ -68,8 +76,8 @@ def solve_staffing(
                     "and `max_heads`, and serves every class that cannot be lost; relax one of them"
                 ) from None
         relaxed, best = solved[recourse.key]
-        variables = np.flatnonzero(problem.covers[periods].any(axis=0) | problem.linked)
-        real[variables], whole[variables] = relaxed[: len(variables)], best.heads[: len(variables)]
+        columns = np.flatnonzero(problem.covers[periods].any(axis=0) | problem.linked)
+        real[columns], whole[columns] = relaxed[: len(columns)], best.heads[: len(columns)]
         hidden = recourse.expected(pointwise_of(system).hidden_cost_rate, best.heads)
         shortfall += max(best.cost - best.bound, 0) + hidden
     _require_countable(system, whole)
@@ -83,6 +91,7 @@ def _require_countable(system: System, heads: Floats) -> None:
 
 
 def is_large(problem: StaffingProblem) -> bool:
+    """Return whether the problem is too large to branch on by default."""
     periods = len(problem.covers)
     return (
         problem.linked
@@ -94,9 +103,12 @@ def is_large(problem: StaffingProblem) -> bool:
 def optimise(
     recourse: Recourse, gap: float | None, rounds: int = MOST_ROUNDS, large: StaffingProblem | None = None
 ) -> tuple[Floats, Optimum]:
-    """`large` is the roster, if that is too large to branch on unless a close `gap` is asked for."""
-    network, decisions = recourse.problem.network, recourse.decisions
-    insists = gap is not None and gap < LARGE_GAP
+    """Return the best heads in real numbers, and the optimum in whole numbers.
+
+    `large` is the staffing problem, if that is so large that branching is used only when a tight `gap` is asked for.
+    """
+    network, decisions = recourse.pointwise.network, recourse.decisions
+    wants_tight_gap = gap is not None and gap < LARGE_GAP
     if gap is None and large:
         gap = LARGE_GAP / 2
     elif gap is None:
@@ -106,14 +118,14 @@ def optimise(
     relaxed = method.solve(max(gap, LARGE_GAP / 5) / 3 if large else gap)
     if large:
         whole = method.solve_large(large, relaxed, gap)
-        if insists and whole.gap > gap:
+        if wants_tight_gap and whole.gap > gap:
             branched = method.solve_linked(relaxed, gap)
             whole = replace(min(whole, branched, key=lambda found: found.cost), bound=branched.bound)
     else:
         whole = method.solve_linked(relaxed, gap) if decisions.links else method.solve_whole(relaxed, gap)
-    if recourse.problem.is_convex:
+    if recourse.pointwise.is_convex:
         return relaxed.heads, whole
-    if decisions.links:  # the relaxation's plan, with its true cost against the relaxation's bound
+    if decisions.links:  # keep the relaxation's plan, and compare its true cost with the relaxation's bound
         return relaxed.heads, replace(whole, cost=recourse.evaluate(whole.heads, exactly=True).total)
     search = BoxSearch(recourse, whole)
     best = search.solve_whole(gap)

@@ -1,4 +1,4 @@
-"""The staffing programme (22) as data: first-stage decisions, and the expected cost of operating under them."""
+"""The second stage of the staffing programme (22): the expected operating cost of the first-stage decisions."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -7,15 +7,16 @@ import numpy as np
 
 from psfm_sim.common.arrays import Floats, Ints, product, sum_by
 from psfm_sim.fluid.pointwise.linear import ShortageProblem
-from psfm_sim.fluid.pointwise.problem import Problem
+from psfm_sim.fluid.pointwise.problem import PointwiseProblem
 from psfm_sim.fluid.staffing.decisions import Decisions
 from psfm_sim.model.demand.distribution import DemandPoints
 
 
 class Evaluation(NamedTuple):
-    """The total cost of some head counts, with each group's operating cost and a subgradient of it.
+    """The total cost of some head counts, with each group's operating cost (`values`) and its subgradient (`slopes`).
 
-    The total is infinite if jobs that must be served cannot be. Each row of `needs` @ heads must then reach `at_least`.
+    The total is infinite if jobs that must be served cannot be. The feasibility cuts are then `needs` @ heads ≥
+    `at_least`.
     """
 
     heads: Floats
@@ -27,27 +28,32 @@ class Evaluation(NamedTuple):
 
 
 class Recourse:
-    """E ∫ π(Λ, b) dt, split over groups of similar demand points from the same period."""
+    """The expected operating cost E ∫ π(Λ, b) dt, split over groups of similar demand points from the same period."""
 
     def __init__(
-        self, problem: Problem, points: DemandPoints, decisions: Decisions, groups: int, peaks: DemandPoints | None
+        self,
+        pointwise: PointwiseProblem,
+        points: DemandPoints,
+        decisions: Decisions,
+        groups: int,
+        peaks: DemandPoints | None,
     ) -> None:
-        self.problem, self.decisions, self.points = problem, decisions, len(points.rates)
+        self.pointwise, self.decisions, self.points = pointwise, decisions, len(points.rates)
         parts = [*vars(points).values(), *vars(peaks or points).values(), decisions.cost, decisions.fixed]
-        self.key = b"".join(part.tobytes() for part in parts)  # the same for intervals that pose the same problem
-        self._peaks = peaks and (peaks, ShortageProblem(problem.network))
+        self.key = b"".join(part.tobytes() for part in parts)  # equal for intervals that pose the same programme
+        self._peaks = peaks and (peaks, ShortageProblem(pointwise.network))
         # Neighbours in total demand tend to share a basis, so this order also shortens the solver's path.
         order = np.lexsort([points.rates.sum(axis=1), points.period])
         self._rates, self._duration, self._period = points.rates[order], points.duration[order], points.period[order]
-        self._group = _slices(self._period, groups)
+        self._group = _group_numbers(self._period, groups)
         self.groups = int(self._group[-1]) + 1
         self.group_duration = self._integrate(np.ones((len(order), 1)))[:, 0]
         self.group_rates = self._integrate(self._rates) / self.group_duration[:, None]
         self.group_period = self._period[self._group.searchsorted(np.arange(self.groups))]
 
     def evaluate(self, heads: Floats, exactly: bool = False) -> Evaluation:
-        """By the problem's convex relaxation, unless `exactly`."""
-        decisions, solve = self.decisions, self.problem.solve if exactly else self.problem.solve_relaxed
+        """Return the cost of these heads and its cuts, from the convex relaxation unless `exactly`."""
+        decisions, solve = self.decisions, self.pointwise.solve if exactly else self.pointwise.solve_relaxed
         optima = solve(self._rates, decisions.servers(heads)[self._period])
         values = self._integrate(optima.value[:, None])[:, 0]
         slopes = -np.einsum("gk,gky->gy", self._integrate(optima.server_price), decisions.cover[self.group_period])
@@ -56,25 +62,25 @@ class Recourse:
         return Evaluation(heads, total, values, slopes, needs, at_least)
 
     def by_period(self, servers: Floats) -> Floats:
-        """The operating cost of each period with these servers; infinite where it cannot serve what it must."""
-        values = self.problem.solve_relaxed(self._rates, servers[self._period]).value
+        """Return each period's operating cost with these servers; infinite if jobs that must be served cannot be."""
+        values = self.pointwise.solve_relaxed(self._rates, servers[self._period]).value
         costs = np.bincount(self._period, values * self._duration, len(servers))
         if self._peaks:
-            peaks, problem = self._peaks
-            short = problem.solve(peaks.rates, servers[peaks.period]).value > 1e-7 * peaks.rates.max(axis=1)
+            peaks, shortage = self._peaks
+            short = shortage.solve(peaks.rates, servers[peaks.period]).value > 1e-7 * peaks.rates.max(axis=1)
             costs[peaks.period[short]] = np.inf
         return costs.astype(float)
 
     def expected(self, rate: Callable[[Floats, Floats], Floats], heads: Floats) -> float:
-        """E ∫ of a function of rows of rates and of servers."""
+        """Return E ∫ rate(Λ, b) dt under these heads. `rate` takes rows of arrival rates and rows of servers."""
         return float(product(rate(self._rates, self.decisions.servers(heads)[self._period]), self._duration))
 
     def _feasibility_cuts(self, heads: Floats) -> tuple[Floats, Floats]:
-        """One for the worst peak of each period that is short, in units of heads."""
+        """Return a feasibility cut, in units of heads, for the worst peak of each period that has too few servers."""
         if not self._peaks:
             return np.zeros((0, len(heads))), np.zeros(0)
-        peaks, problem = self._peaks
-        optima = problem.solve(peaks.rates, self.decisions.servers(heads)[peaks.period])
+        peaks, shortage = self._peaks
+        optima = shortage.solve(peaks.rates, self.decisions.servers(heads)[peaks.period])
         order = np.lexsort([-optima.value, peaks.period])
         worst = order[np.unique(peaks.period[order], return_index=True)[1]]
         needs = np.einsum("sk,sky->sy", optima.server_price[worst], self.decisions.cover[peaks.period[worst]])
@@ -86,7 +92,7 @@ class Recourse:
         return sum_by(self._group, values * self._duration[:, None], self.groups)
 
 
-def _slices(period: Ints, groups: int) -> Ints:
-    """Number about `groups` runs of consecutive points, none of which spans two periods."""
+def _group_numbers(period: Ints, groups: int) -> Ints:
+    """Return each point's group. There are about `groups` runs of consecutive points, and none spans two periods."""
     run = np.arange(len(period)) * min(groups, len(period)) // len(period)
     return np.append(0, np.cumsum((np.diff(run) > 0) | (np.diff(period) > 0)))

@@ -1,4 +1,4 @@
-"""What a plan decides: a whole number for each post, which is a pool for the run or an interval, or a shift."""
+"""The integer variables of a plan. Each is the heads on a shift, or in a pool for one interval or the whole run."""
 
 import math
 from collections import Counter
@@ -13,7 +13,10 @@ from psfm_sim.model.system import System
 
 
 class StaffingVariable(NamedTuple):
-    """Its number is the heads on a shift, or else those scheduled in a pool from `start` to `end`."""
+    """The number of heads on a shift, or else the number scheduled in a pool from `start` to `end`.
+
+    `cost` is the wage of one head, and `least` and `most` are the bounds. It is `closed` outside the opening hours.
+    """
 
     pool: int
     cost: float
@@ -30,7 +33,7 @@ def interval_starts(horizon: float, interval: float | None) -> Floats:
 
 
 def interval_edges(system: System, interval: float | None) -> Floats:
-    """With the times of opening and closing."""
+    """Return the edges of the planning intervals, together with the times of opening and closing."""
     edges = np.append(interval_starts(system.horizon, interval), system.horizon)
     return edges if system.open is None else np.union1d(edges, system.open)
 
@@ -42,7 +45,7 @@ def is_open(system: System, times: Floats) -> Flags:
 
 
 def variables_of(system: System, index: int, interval: float | None) -> list[StaffingVariable]:
-    """Of a pool that is to be planned."""
+    """Return the staffing variables of the pool with this index, which is to be planned."""
     name = system.network.pools[index]
     variables = list(_shift_variables(system, index)) or list(_interval_variables(system, index, interval))
     free_and_unlimited = any(variable.cost == 0 and variable.most == math.inf for variable in variables)
@@ -57,7 +60,10 @@ def or_unlimited(most: int | None) -> float:
 
 
 def _shift_variables(system: System, index: int) -> Iterator[StaffingVariable]:
-    """A family's limits are on the sum of its heads, so its least binds no member unless that is the only one."""
+    """Yield a variable for each of the pool's shifts.
+
+    A family's limits are on the sum of its heads, so its minimum bounds a member only if that is the sole member.
+    """
     sizes = Counter(shift.family for shift in system.shifts.values())
     for name, shift in system.shifts.items():
         if shift.pool == system.network.pools[index]:

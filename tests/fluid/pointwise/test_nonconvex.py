@@ -28,11 +28,11 @@ def test_free_balking_serves_almost_nobody_and_is_warned_of(caplog):
 
 
 @pytest.mark.parametrize(
-    ("law", "truth"), [(uniform(1, 5), stats.uniform(1, 4)), (gamma(2, 2), stats.gamma(0.25, 0, 8))]
+    ("distribution", "truth"), [(uniform(1, 5), stats.uniform(1, 4)), (gamma(2, 2), stats.gamma(0.25, 0, 8))]
 )
-def test_the_queue_of_17(law, truth):
+def test_the_queue_of_17(distribution, truth):
     for holding_cost in (0, 1):
-        answer = allocate(one_pool(100, 60, patience=law, holding_cost=holding_cost, abandon_cost=9))
+        answer = allocate(one_pool(100, 60, patience=distribution, holding_cost=holding_cost, abandon_cost=9))
         assert answer.queue["calls"] == pytest.approx(100 * integrate.quad(truth.sf, 0, truth.isf(0.6))[0], rel=1e-5)
 
 

@@ -72,9 +72,9 @@ def test_shifts_against_every_roster(seed):
     )
     costs = []
     for heads in product(range(10), range(1, 10), range(4)):
-        roster = scenario.replace(shifts={name: {"heads": count} for name, count in zip(shifts, heads, strict=True)})
-        if max(roster.servers["agents"].counts) <= 6:
-            costs.append(plan(roster).fluid_cost)
+        candidate = scenario.replace(shifts={name: {"heads": count} for name, count in zip(shifts, heads, strict=True)})
+        if max(candidate.servers["agents"].counts) <= 6:
+            costs.append(plan(candidate).fluid_cost)
     found = plan(scenario)
     assert found.fluid_cost == pytest.approx(min(costs))
     assert found.gap < 1e-6

@@ -1,4 +1,4 @@
-"""Rosters that are too large to branch on."""
+"""Staffing problems that are too large to branch on."""
 
 import numpy as np
 import pytest

@@ -26,8 +26,8 @@ def week(rate, **people):
     )
 
 
-def said(found):
-    return {advice.topic: advice.message for advice in found.advice}
+def messages_by_topic(found):
+    return {notice.topic: notice.message for notice in found.advice}
 
 
 def test_nobody_works_more_than_a_weeks_hours():
@@ -36,13 +36,13 @@ def test_nobody_works_more_than_a_weeks_hours():
     found = plan(week(2, cheap=1, dear=2))
     assert found.people_needed == {"cheap": 1, "dear": 2}
     assert found.wages == pytest.approx(480 * (5 + 1.2 * 9))
-    assert "too_few_people" not in said(found)
+    assert "too_few_people" not in messages_by_topic(found)
 
 
 def test_where_they_are_too_few_it_says_how_many_more_it_needs():
     found = plan(week(3, cheap=1, dear=2))
     assert (sum(found.people_needed.values()), found.total_heads) == (5, 5)
-    assert "at least 2 more people" in said(found)["too_few_people"]
+    assert "at least 2 more people" in messages_by_topic(found)["too_few_people"]
 
 
 def test_longer_weeks_need_fewer_people():
@@ -64,7 +64,7 @@ def test_short_blocks_are_not_counted_as_people(weekly, blocks):
 def test_a_pool_without_shifts_is_counted_by_its_hours():
     table = {key: value for key, value in week(2, cheap=2).to_dict().items() if key != "shifts"}
     found = plan(Scenario(table), interval=480)
-    assert "1 more person" in said(found)["too_few_people"]
+    assert "1 more person" in messages_by_topic(found)["too_few_people"]
 
 
 def test_a_log_that_names_its_agents_gives_each_pool_its_people():
