@@ -1,10 +1,14 @@
-"""The option that several rules share."""
+"""The `assignment` option, which several policies share."""
 
 from psfm_sim import Policy
 
 
 class Assignable(Policy):
-    """With preemption, `assignment=true` places all servers at once for the highest total score, not one by one."""
+    """A policy that ranks activities by score, and can assign all servers at once.
+
+    Args:
+        assignment: With preemption, place all servers together for the highest total score, instead of one by one.
+    """
 
     assignment = False
 
@@ -13,6 +17,7 @@ class Assignable(Policy):
 
 
 def switch(name: str, value: object) -> bool:
+    """Return the value of an option, or raise ValueError if it is not a boolean."""
     if not isinstance(value, bool):
         raise ValueError(f"{name} must be true or false, not {value!r}")
     return value

@@ -12,18 +12,21 @@ ByName = Mapping[str, float] | Sequence[float] | str | float | None
 
 
 def waiting_cost(network: Network) -> Floats:
-    """c: what a waiting job costs per time unit, abandonment included."""
+    """Return c, the cost per time unit of a waiting job in each class, including its expected abandonment cost."""
     return network.holding_cost + network.abandon_rate * network.abandon_cost
 
 
 def rounded_off(values: Floats) -> Floats:
-    """To about nine digits. Processors differ in the last few, and those must not settle a tie between scores."""
+    """Round to about nine digits. Processors differ in the last few, and those must not break a tie between scores."""
     fraction, exponent = np.frexp(values)
     return np.ldexp(np.round(fraction * 2.0**30), exponent - 30)
 
 
 def by_name(option: str, given: ByName, names: tuple[str, ...], default: Floats | float) -> Floats:
-    """An option given as one number, as a table by name, or in file order as a list or as text such as 2/1/1."""
+    """Return an option's value for each name.
+
+    The option may be one number, a table by name, or values in file order as a list or as text such as 2/1/1.
+    """
     values = np.full(len(names), default, dtype=float)
     if isinstance(given, Mapping):
         if unknown := sorted(given.keys() - set(names)):

@@ -10,11 +10,14 @@ from psfm_sim import InputError, Observation, Setting
 
 Estimator = Callable[[Observation], NDArray[np.float64] | None]
 
-_PRIOR_ARRIVALS = 20  # the forecast counts for this many arrivals, so that the first few cannot swing it
+_PRIOR_ARRIVALS = 20  # the forecast has the weight of this many arrivals, so the first few cannot swing it
 
 
 def sliding_window(window: float) -> Estimator:
-    """The arrivals since the latest review that is at least `window` ago, per time unit. At time 0 there is none."""
+    """Return an estimator of the arrival rates since the latest review that is at least `window` ago.
+
+    At time 0 it has no data, and returns None.
+    """
     history: deque[tuple[float, NDArray[np.int64]]] = deque()
 
     def estimate(observation: Observation) -> NDArray[np.float64] | None:
@@ -29,7 +32,7 @@ def sliding_window(window: float) -> Estimator:
 
 
 def rescaled_forecast(setting: Setting, ahead: float) -> Estimator:
-    """The forecast for the time `ahead`, times the ratio of today's arrivals so far to those that were expected."""
+    """Return an estimator that scales the forecast for the next `ahead` by actual over expected arrivals so far."""
     expected = setting.expected_arrivals
     if expected is None:
         raise InputError("rates=rescaled needs a forecast, and a trace has none; use rates=estimated")

@@ -19,13 +19,14 @@ _SOURCES = ("observed", "estimated", "rescaled")
 
 
 class FluidPolicy(Policy):
-    """Turns arrival rates and staffing into a directive, again whenever either has changed at a review.
+    """A policy that turns the arrival rates and the staffing into a directive, at each review where either changed.
 
     Args:
-        review: The time between reviews, in the scenario's unit. By default, 15 minutes.
-        rates: "observed" reads Λ. "estimated" counts the arrivals in a sliding window, and serves first come, first
-            served until it has some. "rescaled" multiplies the forecast by today's volume so far.
-        window: The length of that window. By default, two reviews.
+        review: The time between reviews, in the scenario's time unit. By default, 15 minutes.
+        rates: The source of the arrival rates. "observed" reads the true Λ. "estimated" counts the arrivals in a
+            sliding window, and serves first come, first served until it has an estimate. "rescaled" multiplies the
+            forecast by the ratio of the arrivals so far to those that were expected.
+        window: The length of the sliding window, in the scenario's time unit. By default, two reviews.
     """
 
     def __init__(self, *, review: float | None = None, rates: str = "observed", window: float | None = None) -> None:
@@ -56,11 +57,12 @@ class FluidPolicy(Policy):
         return self._directive
 
     def direct(self, rates: Floats, servers: Ints) -> Directive:
+        """Return the directive for these arrival rates, by class, and these servers, by pool."""
         raise NotImplementedError
 
 
 def positive(name: str, value: float | None) -> float | None:
-    """Check an option that may be absent."""
+    """Return the value of an option, or raise ValueError unless it is None or a number above 0."""
     if value is not None and (isinstance(value, bool | str) or not 0 < value < math.inf):
         raise ValueError(f"{name} must be a number above 0, not {value!r}")
     return value

@@ -9,7 +9,13 @@ from ._costs import waiting_cost
 
 
 class CmuTheta(Assignable):
-    """Start the activity with the highest cμ over the abandonment rate. Classes that never abandon come first."""
+    """The cμ/θ rule: start the activity with the highest cost of waiting × service rate / abandonment rate.
+
+    Classes that never abandon come first. The cost of waiting is as for cmu.
+
+    Args:
+        assignment: With preemption, place all servers together for the highest total score, instead of one by one.
+    """
 
     def review(self, observation: Observation) -> Directive:
         network = self.network

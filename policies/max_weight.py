@@ -9,11 +9,12 @@ from ._costs import waiting_cost
 
 
 class MaxWeight(Assignable):
-    """Start the activity with the highest μ × (its queue − the queues that it feeds).
+    """Max-weight: start the activity with the highest service rate × (its queue − the queues that it feeds).
 
     Args:
-        weighted: Count each queue at its cost of waiting.
+        weighted: Weight each queue by its class's cost of waiting, as cmu defines that.
         idles: Leave a server idle when that difference is negative. The proof of stability needs this.
+        assignment: With preemption, place all servers together for the highest total score, instead of one by one.
     """
 
     def __init__(self, *, weighted: bool = False, idles: bool = True, assignment: bool = False) -> None:
@@ -23,7 +24,7 @@ class MaxWeight(Assignable):
     def review(self, observation: Observation) -> Directive:
         network = self.network
         cost = waiting_cost(network) if self.weighted else np.ones(len(network.classes))
-        # A directive has one weight for all that an activity feeds, so that is their mean cost.
+        # A directive has one weight for all the queues that an activity feeds, so it uses their mean cost.
         onward = network.routing.sum(axis=0)
         fed = np.divide(cost @ network.routing, onward, out=np.ones_like(onward), where=onward > 0)
         return Directive(
@@ -35,7 +36,14 @@ class MaxWeight(Assignable):
 
 
 class MaxPressure(MaxWeight):
-    """Max-weight as the literature runs it: with preemption, an assignment on the numbers of jobs present."""
+    """Max-pressure: max-weight with `assignment` on.
+
+    With preemption, it places all servers together for the highest total pressure, given the numbers of jobs present.
+
+    Args:
+        weighted: Weight each queue by its class's cost of waiting, as cmu defines that.
+        idles: Leave a server idle when the pressure is negative. The proof of stability needs this.
+    """
 
     def __init__(self, *, weighted: bool = False, idles: bool = True) -> None:
         super().__init__(weighted=weighted, idles=idles, assignment=True)

@@ -8,7 +8,13 @@ from ._assignment import Assignable
 
 
 class Priority(Assignable):
-    """Serve classes in a given order, such as `order=sales>support`. The rest follow in file order."""
+    """Static priorities: serve the classes in a given order.
+
+    Args:
+        order: The names of classes, highest priority first, as a list or as text such as "sales>support". Classes that
+            are left out follow in file order.
+        assignment: With preemption, place all servers together for the highest total score, instead of one by one.
+    """
 
     def __init__(self, *, order: str | Sequence[str] = (), assignment: bool = False) -> None:
         super().__init__(assignment=assignment)

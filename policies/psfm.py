@@ -8,17 +8,27 @@ from ._tracking import Floats, FluidPolicy, Ints
 
 
 class Psfm(FluidPolicy):
-    """Dedicate X* of (24) to each activity, idle the rest, and block jobs of S_b that cannot start at once.
+    """The paper's policy, which follows the fluid solution from each review to the next.
 
-    A class that hears announcements is blocked when its queue is above Q*, or if it gets no service. Idle servers are
-    lent in two cases only: to a class with no server of its own, so that it does not starve, and to one that cannot be
-    lost, whose queue would have no bound at critical load.
+    It dedicates X* of (24) to each activity and leaves the other servers idle. It blocks the jobs of S_b, the classes
+    that are cheaper to block, if they cannot start at once. A class that hears announcements is blocked when its queue
+    is above Q*, or if it gets no service.
+
+    Idle servers are lent in only two cases: to a class with no server of its own, so that it does not starve, and to a
+    class that cannot be lost, whose queue would be unbounded at critical load.
+
+    Args:
+        review: The time between reviews, in the scenario's time unit. By default, 15 minutes.
+        rates: The source of the arrival rates. "observed", the default, reads the true Λ. "estimated" counts the
+            arrivals in a sliding window. "rescaled" multiplies the forecast by the ratio of the arrivals so far to
+            those that were expected.
+        window: The length of the sliding window, in the scenario's time unit. By default, two reviews.
     """
 
     def start(self, setting: Setting) -> None:
         super().start(setting)
         network = self.network
-        self._announcing = np.array([law is not None for law in network.willingness])
+        self._announcing = np.array([willingness is not None for willingness in network.willingness])
         self._may_block = np.isfinite(network.block_cost)
         self._usual_limit = np.where(network.prefers_blocking, 0, np.inf)
         penalty = network.loss_penalty[network.activity_class]
@@ -38,7 +48,7 @@ class Psfm(FluidPolicy):
         if self._announcing.any():
             served = network.incidence @ solution.allocation > 0
             above = served * (np.floor(solution.queue + 1e-6) + 1)
-            # Where the optimum serves next to nobody and has the rest balk, Q* is about 0, yet none is to be blocked.
+            # If the optimum serves almost nobody and lets the rest balk, Q* is about 0, but no job should be blocked.
             left_to_balk = served & (solution.queue < 1) & (solution.balked > 0.9 * rates)
             limit = np.where(self._announcing & self._may_block, np.where(left_to_balk, np.inf, above), limit)
         borrow = np.where(self._must_serve, np.inf, borrow)

@@ -10,7 +10,13 @@ from ._tracking import Floats
 
 
 class QueueRatio(Assignable):
-    """Serve the class whose queue is longest for its target ratio. By default that is 1 / the cost of waiting."""
+    """Fixed queue ratios: serve the class whose queue is longest relative to its target ratio.
+
+    Args:
+        ratios: The target ratio of each class, above 0: a table by name, a list in file order, or text such as "2/1/1".
+            By default it is 1 / the class's cost of waiting, as cmu defines that.
+        assignment: With preemption, place all servers together for the highest total score, instead of one by one.
+    """
 
     def __init__(self, *, ratios: ByName = None, assignment: bool = False) -> None:
         super().__init__(assignment=assignment)

@@ -8,11 +8,13 @@ from ._costs import ByName, by_name, waiting_cost
 
 
 class Threshold(Policy):
-    """A class goes to its fastest pool, and overflows to others only past a threshold. Priorities are by cμ.
+    """A class goes to its fastest pool, and overflows to other pools only past a threshold. Priorities are by cμ.
+
+    Each option is one number, a table by name, or a list in file order.
 
     Args:
-        overflow: A class overflows while at least this many of its jobs wait.
-        reserve: It may then take a server only while more than this many are idle in that pool.
+        overflow: By class. The class overflows while at least this many of its jobs are waiting.
+        reserve: By pool. An overflowing job may take a server only while more than this many are idle in the pool.
     """
 
     def __init__(self, *, overflow: ByName = 2, reserve: ByName = 0) -> None:
@@ -23,7 +25,8 @@ class Threshold(Policy):
         speed = network.service_rate * (observation.servers[network.activity_pool] > 0)
         primary = np.zeros(len(own), bool)
         primary[(network.incidence * (1 + speed)).argmax(axis=1)[own]] = True
-        primary |= (network.capacity_use @ primary == 0)[network.activity_pool]  # a pool with no work of its own
+        # A pool that is no class's fastest takes any job.
+        primary |= (network.capacity_use @ primary == 0)[network.activity_pool]
         return Directive(
             priority=waiting_cost(network)[own] * network.service_rate,
             min_queue=np.where(primary, 1, by_name("overflow", self.overflow, network.classes, 2)[own]),

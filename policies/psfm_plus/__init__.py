@@ -1,4 +1,4 @@
-"""The fluid plan, made to react to the state."""
+"""psfm-plus: the fluid solution, with routing and admission that react to the state of the queues."""
 
 from .policy import PsfmPlus
 

@@ -1,4 +1,4 @@
-"""All that psfm-plus works out from the rates and the staffing, on the standard network."""
+"""The approximations that psfm-plus computes from the arrival rates and the staffing, on the standard network."""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -14,20 +14,19 @@ from .congestion import Congestion, Curves
 from .standard import standard_form
 
 _PRICE_POINTS = 16
-# What any pool's time is worth beside the dearest's, times √servers. Without preemption the directive also charges
-# for servers, so their prices count for less here.
-_CHANCE, _CHANCE_COMMITTED = 1.2, 4
-_PATIENT = (
-    30  # services: a job that would wait no longer is left to the chains, and one of ten times this to the backlog
-)
+# Over √servers, this is the least that a pool's time is worth, relative to the highest price. Without preemption the
+# directive also charges for servers, so their prices count for less here.
+_BASE_WORTH, _BASE_WORTH_WITHOUT_PREEMPTION = 1.2, 4
+# A job whose patience is below this many service times is valued by the chains, and above ten times it by the backlog.
+_PATIENT_SERVICES = 30
 
 
-class Group(NamedTuple):
-    """Connected classes that are more or less patient.
+class PatientGroup(NamedTuple):
+    """Connected classes that are at least partly patient, with their backlog's value function.
 
     Attributes:
-        patience: From 0 to 1, how far they must be served, since they will not leave.
-        staged: From 0 to 1, how far their work goes through stages. The chains see a single stage better.
+        patience: From 0 to 1, the degree to which their jobs must be served because they will not leave.
+        staged: From 0 to 1, the degree to which their work has several stages. The chains model one stage better.
     """
 
     classes: Flags
@@ -37,21 +36,23 @@ class Group(NamedTuple):
 
     @property
     def share(self) -> Floats:
-        """For each class of the network: how much of its value comes from this backlog, in place of the chains."""
+        """The share of each class's value that comes from this backlog instead of from the chains."""
         return np.where(self.classes, self.patience * self.staged, 0)
 
 
-class Views(NamedTuple):
+class Approximations(NamedTuple):
     congestion: Congestion
     alone: Curves
     together: Curves
     at_worst: Curves
-    groups: list[Group]
+    groups: list[PatientGroup]
     prices: Floats
 
 
 @lru_cache(maxsize=512)
-def views_of(original: Network, rates: tuple[float, ...], servers: tuple[int, ...], preemptive: bool) -> Views:
+def approximations_of(
+    original: Network, rates: tuple[float, ...], servers: tuple[int, ...], preemptive: bool
+) -> Approximations:
     standard = standard_form(original)
     network, arriving, staffed = standard.network, np.array(rates), np.array(servers, dtype=float)
     model = FluidModel(network)
@@ -60,11 +61,12 @@ def views_of(original: Network, rates: tuple[float, ...], servers: tuple[int, ..
     parts = _connected_parts(network)
     groups = [group for classes, _ in parts if (group := _group(original, congestion, classes > 0))]
     prices = _prices(model, congestion, standard.lossless)
-    chance = _CHANCE if preemptive else _CHANCE_COMMITTED
+    base_worth = _BASE_WORTH if preemptive else _BASE_WORTH_WITHOUT_PREEMPTION
     together = [
-        congestion.together(classes, pools, _worth(prices * pools, staffed @ pools, chance)) for classes, pools in parts
+        congestion.together(classes, pools, _worth(prices * pools, staffed @ pools, base_worth))
+        for classes, pools in parts
     ]
-    return Views(
+    return Approximations(
         congestion=congestion,
         alone=congestion.alone(),
         together=Curves(*map(np.concatenate, zip(*together, strict=True))),
@@ -76,17 +78,17 @@ def views_of(original: Network, rates: tuple[float, ...], servers: tuple[int, ..
 
 @lru_cache(maxsize=8)
 def patience_shares(original: Network) -> Floats:
-    """From 0 to 1 for each class, by how long a job can wait before it leaves or had better be blocked."""
+    """Return how patient each class is, from 0 to 1, by how long a job waits before it leaves or is better blocked."""
     standard = standard_form(original)
     network = standard.network
-    leaving = network.abandon_rate + [1 / law.expectation if law else 0 for law in network.willingness]
+    leaving = network.abandon_rate + [1 / limit.expectation if limit else 0 for limit in network.willingness]
     giving_up = np.maximum(leaving, waiting_cost(network) / np.maximum(network.block_cost, 1e-300))
     slowest = np.where(network.incidence > 0, 1 / network.service_rate, 0).max(axis=1)
     services = 1 / np.maximum(giving_up * slowest, 1e-300)
-    return np.where(standard.lossless, 1, np.log10(np.maximum(services, 1) / _PATIENT).clip(0, 1))
+    return np.where(standard.lossless, 1, np.log10(np.maximum(services, 1) / _PATIENT_SERVICES).clip(0, 1))
 
 
-def _group(original: Network, congestion: Congestion, classes: Flags) -> Group | None:
+def _group(original: Network, congestion: Congestion, classes: Flags) -> PatientGroup | None:
     standard, network = standard_form(original), congestion.network
     # In overload, losses clear the backlog however patient the jobs are.
     sheds = (congestion.shed > 0) & ~standard.lossless
@@ -98,11 +100,11 @@ def _group(original: Network, congestion: Congestion, classes: Flags) -> Group |
     served = congestion.rates - np.minimum(sheds * congestion.shed, congestion.rates)
     backlog = backlog_values(network, classes, served, congestion.servers, congestion.waiting_cost, excess_cost)
     staged = min(2 * _routed_share(congestion, classes), 1)
-    return Group(classes, round(patience, 2), round(staged, 2), backlog) if backlog else None
+    return PatientGroup(classes, round(patience, 2), round(staged, 2), backlog) if backlog else None
 
 
 def _routed_share(congestion: Congestion, classes: Flags) -> float:
-    """Of the visits, those that follow another or can lead to one."""
+    """Return the share of these classes' visits that follow another visit or can lead to one."""
     network = congestion.network
     leads_on = (network.incidence * network.routing.sum(axis=0)).max(axis=1)
     routed = np.maximum(1 - congestion.rates / congestion.inflow, leads_on)
@@ -110,9 +112,10 @@ def _routed_share(congestion: Congestion, classes: Flags) -> float:
 
 
 def _prices(model: FluidModel, congestion: Congestion, lossless: Flags) -> Floats:
-    """The LP's prices jump from nothing to everything at full load, so they are averaged over the load's own noise.
+    """Return the pools' shadow prices, averaged over the random variation of the load.
 
-    Beside jobs that can be lost, those that cannot have no such noise, as their queue absorbs it.
+    The LP's own prices jump from zero to their maximum at full load. If some classes can be lost, the load of those
+    that cannot is not varied, since their queues absorb the variation.
     """
     network, rates = congestion.network, congestion.rates
     noise = np.random.default_rng(0).standard_normal((_PRICE_POINTS // 2, len(rates))) / np.sqrt(congestion.load + 1)
@@ -122,14 +125,17 @@ def _prices(model: FluidModel, congestion: Congestion, lossless: Flags) -> Float
     return np.clip(prices, 0, ceiling).mean(axis=0)
 
 
-def _worth(prices: Floats, servers: float, chance: float) -> Floats:
-    """Of each pool's time. Chance can make any pool the bottleneck, and the more often the smaller the system."""
-    return prices / max(prices.max(), 1e-300) + chance / np.sqrt(1 + servers)
+def _worth(prices: Floats, servers: float, base_worth: float) -> Floats:
+    """Return the relative worth of each pool's time.
+
+    Random variation can make any pool the bottleneck, and does so more often in a smaller system.
+    """
+    return prices / max(prices.max(), 1e-300) + base_worth / np.sqrt(1 + servers)
 
 
 @lru_cache(maxsize=8)
 def _connected_parts(network: Network) -> list[tuple[Floats, Floats]]:
-    """The classes and pools of each connected part of the network."""
+    """Return indicators of the classes and of the pools in each connected component of the network."""
     from scipy.sparse.csgraph import connected_components
 
     touches = np.vstack([network.incidence + network.routing + network.outputs, network.capacity_use])

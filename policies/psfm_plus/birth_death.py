@@ -1,4 +1,4 @@
-"""What one more job costs in a birth–death chain, for many chains at once."""
+"""The marginal cost of a job in a birth–death chain, computed for many chains at once."""
 
 from typing import NamedTuple
 
@@ -11,14 +11,17 @@ _TINY = 1e-300
 
 
 class Grid(NamedTuple):
-    """Cells of `step` states around each number of `jobs`. Each chain has a row, in steps of one if that will do."""
+    """The states of several chains, one to a row, grouped into cells of `step` states around each value of `jobs`.
+
+    The step is 1 wherever that covers the range that is needed.
+    """
 
     jobs: Floats
     step: Floats
 
     @classmethod
     def around(cls, load: Floats, servers: Floats, backlog: Floats) -> "Grid":
-        """From well below the load or the servers, to well beyond the servers and the backlog."""
+        """Return a grid from well below the load or the servers to well above the servers plus the backlog."""
         low = np.floor(np.maximum(np.minimum(load, servers) - 5 * np.sqrt(servers), 0))
         high = servers + 1.5 * backlog + 7 * np.sqrt(servers + backlog) + 20
         step = np.maximum((high - low) / (POINTS - 1), 1)[:, None]
@@ -31,18 +34,18 @@ class Grid(NamedTuple):
 
 
 def marginal_values(births: Floats, deaths: Floats, costs: Floats, step: Floats) -> Floats:
-    """V(n) − V(n − 1) at the first state of each cell, where V is the relative value under these rates and cost rates.
+    """Return V(n) − V(n − 1) at the first state of each cell, where V is the chain's relative value function.
 
-    Rates are taken as constant within a cell, so that its chances are a geometric series. A cell in which arrivals are
-    blocked then holds only the little chance that it should, however wide it is.
+    Rates are taken as constant within a cell, so its stationary probabilities form a geometric series. A cell in which
+    arrivals are blocked then has the small probability that it should, however wide it is.
     """
     births = np.maximum(births, 1e-12)
-    deaths = np.maximum(deaths + np.diff(deaths, append=deaths[:, -1:]) / step, 1e-12)  # of the state above
-    tilt = np.log(births / deaths)
-    tilt = np.where(np.abs(tilt) < 1e-9, 1e-9, tilt)
-    log_end = np.cumsum(tilt * step, axis=1)  # the chance of the first state beyond each cell
-    series = np.log(np.expm1(-np.abs(tilt) * step) / np.expm1(-np.abs(tilt)))
-    log_chance = log_end - np.minimum(tilt, tilt * step) + series
+    deaths = np.maximum(deaths + np.diff(deaths, append=deaths[:, -1:]) / step, 1e-12)  # the rate in the next state up
+    log_ratio = np.log(births / deaths)
+    log_ratio = np.where(np.abs(log_ratio) < 1e-9, 1e-9, log_ratio)
+    log_end = np.cumsum(log_ratio * step, axis=1)  # the log probability of the first state beyond each cell
+    series = np.log(np.expm1(-np.abs(log_ratio) * step) / np.expm1(-np.abs(log_ratio)))
+    log_chance = log_end - np.minimum(log_ratio, log_ratio * step) + series
     weighted = np.array([log_chance, log_chance + np.log(costs + _TINY)])
     below = np.logaddexp.accumulate(weighted, axis=2)[..., :-1]
     above = np.logaddexp.accumulate(weighted[..., ::-1], axis=2)[..., -2::-1]
@@ -50,5 +53,5 @@ def marginal_values(births: Floats, deaths: Floats, costs: Floats, step: Floats)
     crossing = below[0] + above[0] - np.logaddexp(below[0], above[0]) - (log_end + np.log(deaths))[:, :-1]
     values = np.zeros(costs.shape)
     values[:, 1:] = (np.exp(above[1] - above[0]) - np.exp(below[1] - below[0])) * np.exp(np.minimum(crossing, 50))
-    # The end of the grid is not a wall, so a job is worth no less there than before it.
+    # The real chain continues beyond the grid, so the marginal values must not fall at its end.
     return np.maximum.accumulate(values, axis=1)

@@ -1,4 +1,4 @@
-"""What one more job costs where losses clear a backlog: birth–death views of each class, from the fluid solution."""
+"""The marginal cost of a job where losses clear a backlog, from birth–death chains fitted to the fluid solution."""
 
 from typing import NamedTuple
 
@@ -8,13 +8,13 @@ from psfm_sim import FluidSolution, Network
 
 from .._tracking import Floats
 from .birth_death import POINTS, Grid, marginal_values
-from .standard import ENDLESS
+from .standard import ENDLESS_PATIENCE
 
-_SPARE_ROOM = 2  # places beyond Naor's limit, since other classes lend servers and take them back
-_ROUNDS = 6  # of policy iteration, on who waits and who is blocked
+_SPARE_ROOM = 2  # places allowed beyond Naor's limit, since other classes lend servers and take them back
+_ROUNDS = 6  # the rounds of policy iteration on which jobs wait and which are blocked
 _WAITING_ROOM = 3  # the cheapest class holds a queue of up to this many times its load before the next one waits
-_FADING = 0.1  # the share of a downstream queue's cost that is gone when a job reaches it
-_CROWDING = 0.25  # a long job holds one server like any other, but for longer: it counts as its size to this power
+_DOWNSTREAM_DISCOUNT = 0.1  # the share of a downstream queue's cost that is gone when a job reaches it
+_CROWDING = 0.25  # a long job holds one server like any other, but for longer, so it counts as its size to this power
 
 
 class Curves(NamedTuple):
@@ -27,9 +27,10 @@ class Curves(NamedTuple):
 
 
 class Congestion:
-    """Each class is taken as exponential, with `leave_rate` and `waiting_cost` standing for all the ways it is lost.
+    """Birth–death approximations of the classes, at given arrival rates and staffing.
 
-    Values and the costs of losses are net of `spending`, which a job that is served would cost in any case.
+    Each class is treated as exponential, with `leave_rate` and `waiting_cost` summarising all the ways in which its
+    jobs are lost. Values and the costs of losses are net of `spending`, which a served job would cost in any case.
     """
 
     def __init__(
@@ -39,7 +40,7 @@ class Congestion:
         self._fluid = fluid
         self.shed = fluid.abandoned + fluid.blocked + fluid.balked
         # An announcement drives jobs away as if they had about twice their willingness as patience.
-        balk_rate = np.array([0.5 / law.expectation if law else 0 for law in network.willingness])
+        balk_rate = np.array([0.5 / limit.expectation if limit else 0 for limit in network.willingness])
         holding = (
             network.holding_cost * network.holding_power * np.maximum(fluid.queue, 1) ** (network.holding_power - 1)
         )
@@ -58,44 +59,49 @@ class Congestion:
         self.onward = mix / network.incidence.sum(axis=0) @ created.T / np.maximum(throughput, 1e-300)[:, None]
         self.inflow = np.maximum(rates + created @ self.busy, 1e-9)
         self.load = self.inflow / self.rate
-        self.patience = 1 / np.maximum(self.leave_rate, self.speed.min() / ENDLESS)
-        self.most = self.waiting_cost * self.patience  # a job can always be left to wait
+        self.patience = 1 / np.maximum(self.leave_rate, self.speed.min() / ENDLESS_PATIENCE)
+        self.most = self.waiting_cost * self.patience  # a job costs at most this, since it can always be left to wait
 
     def queue_limits(self) -> Floats:
-        """Backstops for what the chains cannot see: queues beyond their grids, and losses that are not linear."""
+        """Return queue limits for the cases that the chains miss: queues beyond their grids, and nonlinear losses."""
         network, fluid = self.network, self._fluid
         # Nobody should join a queue whose wait costs more than being blocked (Naor's bound).
         capacity = network.incidence @ (self.speed * self.servers[network.activity_pool])
         naor = np.where(capacity > 0, np.inf, 0)
         np.multiply(self.block_cost, capacity / np.maximum(self.waiting_cost, 1e-12), out=naor, where=capacity > 0)
         limits = np.where(network.prefers_blocking & (self.leave_rate == 0), np.ceil(naor), np.inf)
-        memoryless = [law is None or law.distribution == "exponential" for law in network.patience]
+        memoryless = [patience is None or patience.distribution == "exponential" for patience in network.patience]
         margin = np.maximum(3 * np.sqrt(self.load), 8 * self.inflow / np.maximum(fluid.blocked, 1e-300))
         margin = np.minimum(margin, self._room_in_overload())
         margin = np.where(memoryless & (network.holding_power == 1), margin, np.sqrt(self.load) / 4)
         return np.where(fluid.blocked > 0, np.minimum(limits, np.ceil(fluid.queue + margin)), limits)
 
     def _room_in_overload(self) -> Floats:
-        """Naor's (1969) best queue limit, if a class that the fluid model blocks had just its planned throughput."""
+        """Return Naor's (1969) optimal queue limit for each blocked class, if it had only its planned throughput."""
         served = np.maximum(self.inflow - self._fluid.blocked, 1e-3 * self.inflow)
         growth = np.maximum(self.inflow / served, 1 + 1e-3)[:, None]
         blocks = self._fluid.blocked > 0
-        dearer = np.maximum(self.waiting_cost - self.leave_rate * np.where(blocks, self.block_cost, 0), 1e-12)
+        extra_waiting_cost = np.maximum(
+            self.waiting_cost - self.leave_rate * np.where(blocks, self.block_cost, 0), 1e-12
+        )
         room = np.unique(np.geomspace(1, 1e4, 200).round())
         spared = (growth * np.expm1(np.minimum(room * np.log(growth), 100)) - room * (growth - 1)) / (growth - 1) ** 2
-        enough = spared > (self.block_cost * served / dearer)[:, None]
+        enough = spared > (self.block_cost * served / extra_waiting_cost)[:, None]
         return np.where(enough.any(axis=1), room[enough.argmax(axis=1)] + _SPARE_ROOM, np.inf)
 
     def alone(self) -> Curves:
-        """Each class as if it had all the servers that can serve it. A job upstream will meet the same queue."""
+        """Return each class's curve as if it had every server who can serve it.
+
+        A job upstream will meet the same queue later, so it shares in that curve.
+        """
         curves = self._separately(self.servers[self.network.activity_pool])
         # A queue that comes from overload, and not from chance, does not fade.
         overload = self.shed / self.rate / np.sqrt(self.load)
-        lasting = 1 - _FADING * np.exp(-(overload**2))
+        lasting = 1 - _DOWNSTREAM_DISCOUNT * np.exp(-(overload**2))
         return curves._replace(shares=curves.shares + lasting[:, None] * self.onward.T * (1 - curves.shares))
 
     def at_worst(self) -> Curves:
-        """Each last stage with only the pools that serve nothing else. A job can cost no more than it would there."""
+        """Return an upper bound on the value of each final class: its curve with only the pools that serve it alone."""
         network = self.network
         private = (np.count_nonzero(network.capacity_use @ network.incidence.T, axis=1) == 1) * self.servers
         chosen = (network.incidence @ private[network.activity_pool] > 0) & ~self.onward.any(axis=1)
@@ -105,16 +111,16 @@ class Congestion:
         return Curves(*(part[chosen] for part in self._separately(private[network.activity_pool])))
 
     def _separately(self, servers: Floats) -> Curves:
-        """A chain for each class, with these servers on each activity, filled fastest first."""
+        """Return a separate chain's curve for each class, with these servers on each activity, fastest first."""
         network, classes, inflow = self.network, len(self.rates), self.inflow
         order = np.lexsort([-self.speed, network.activity_class])
-        own, seats = network.activity_class[order], servers[order]
-        before = np.cumsum(seats) - seats
+        own, own_servers = network.activity_class[order], servers[order]
+        before = np.cumsum(own_servers) - own_servers
         before -= before[own.searchsorted(own)]
         sum_of_class = 1.0 * (own == np.arange(classes)[:, None])
-        total, capacity = sum_of_class @ seats, sum_of_class @ (seats * self.speed[order])
+        total, capacity = sum_of_class @ own_servers, sum_of_class @ (own_servers * self.speed[order])
         grid = Grid.around(self.load, total, self._backlog(np.maximum(inflow - capacity, 0), total, self.patience))
-        filled = np.clip(grid.jobs[own] - before[:, None], 0, seats[:, None]) * self.speed[order, None]
+        filled = np.clip(grid.jobs[own] - before[:, None], 0, own_servers[:, None]) * self.speed[order, None]
         queue = np.maximum(grid.jobs - total[:, None], 0)
         deaths = sum_of_class @ filled + queue * self.leave_rate[:, None]
 
@@ -135,7 +141,7 @@ class Congestion:
         return Curves(np.eye(classes) / grid.step, grid.offsets + added, values, np.eye(classes))
 
     def together(self, classes: Floats, pools: Floats, worth: Floats) -> Curves:
-        """Connected classes as one queue for all their pools, in which the classes that are cheapest to delay wait.
+        """Return one curve for connected classes, as a single queue in which those cheapest to delay do the waiting.
 
         A job's size is the server time that it needs from here on, with each pool's time counted at its `worth`.
         """
@@ -151,11 +157,11 @@ class Congestion:
         used = network.capacity_use @ self.busy * pools
         idle, busy, servers = self.servers * pools - used, float(used.sum()), float(self.servers @ pools)
         helping = network.capacity_use * self.load[network.activity_class]
-        pace = helping @ (self.speed * visit[network.activity_class]) / np.maximum(helping.sum(axis=1), 1e-300)
+        work_rate = helping @ (self.speed * visit[network.activity_class]) / np.maximum(helping.sum(axis=1), 1e-300)
         backlog = self._backlog(max(rates.sum() - used @ worth / typical, 0), servers, self.patience[chosen].max())
         grid = Grid.around(np.array([busy]), np.array([servers]), np.array([backlog]))
         jobs = grid.jobs[0]
-        serving = np.interp(jobs, [0, busy, servers], np.cumsum([0, used @ worth, idle @ pace])) / typical
+        serving = np.interp(jobs, [0, busy, servers], np.cumsum([0, used @ worth, idle @ work_rate])) / typical
         queue = np.maximum(jobs - servers, 0)
 
         rate, leave_rate, cost = self.rate[chosen], self.leave_rate[chosen], self.waiting_cost[chosen]
@@ -186,7 +192,7 @@ class Congestion:
 
 
 def _cheapest_wait(scores: Floats, queue: Floats, room: Floats) -> Floats:
-    """Share each queue among the classes, lowest score first."""
+    """Divide each total queue among the classes, lowest score first, with at most `room` for all but the last."""
     order = scores.argsort(axis=1)
     ends = np.minimum(room[order].cumsum(axis=1), queue[:, None])
     ends[:, -1] = queue

@@ -10,7 +10,7 @@ from .._costs import ByName, by_name
 
 
 class Factors(NamedTuple):
-    """By class, but for `price`, which is by pool."""
+    """The tunable options of psfm-plus. `price` has a value for each pool, and the others one for each class."""
 
     value: tuple[float, ...]
     weight: tuple[float, ...]
@@ -35,12 +35,12 @@ _STEPS = {
     "pressure": 0.7,
     "stock": 0.4,
 }
-_ADDED = ("spill", "stock")  # these start at 0, and the others, which multiply, at 1
+_ADDED = ("spill", "stock")  # these are added and start at 0; the others multiply and start at 1
 _OF_CHAINS, _OF_BACKLOGS = ("value", "weight", "alone", "urgency", "spill", "price"), ("pressure", "stock")
 
 
 def read_factors(given: dict[str, ByName], network: Network, order: Network) -> Factors:
-    """In the order of the second network."""
+    """Read the options as given for `network`, and return them in the order of the classes and pools of `order`."""
 
     def read(option: str) -> tuple[float, ...]:
         values = by_name(option, given[option], _names(option, network), option not in _ADDED)
@@ -50,7 +50,7 @@ def read_factors(given: dict[str, ByName], network: Network, order: Network) -> 
 
 
 def tunable_factors(factors: Factors, network: Network, chains: bool, backlogs: bool) -> list[Tunable]:
-    """Those that have an effect, given which kinds of value the network uses."""
+    """Return the factors that have an effect, given whether the network uses the chains' and the backlogs' values."""
     unused = _OF_CHAINS * (not chains) + _OF_BACKLOGS * (not backlogs)
     return [
         Tunable(option, start, _STEPS[option], key=name, multiply=option not in _ADDED)

@@ -1,4 +1,4 @@
-"""Where a network that loses nobody settles: the servers on each activity, and the queue at each pool."""
+"""The equilibrium of a network that loses no jobs: the servers on each activity, and the queue at each pool."""
 
 from typing import NamedTuple
 
@@ -8,12 +8,12 @@ from scipy.optimize import linprog
 
 from .._tracking import Floats
 
-_BARRIERS = (1, 0.1, 0.01, 0.001)  # in cost rates of one waiting job
+_BARRIERS = (1, 0.1, 0.01, 0.001)  # the barrier weights, in units of one waiting job's cost rate
 _NEWTON_STEPS = 30
 
 
 class Flows(NamedTuple):
-    """R, A and b of some connected classes."""
+    """The matrices R and A and the servers b, restricted to some connected classes."""
 
     input_output: Floats
     capacity_use: Floats
@@ -25,7 +25,7 @@ class Queues(NamedTuple):
 
     length: Floats
     slope: Floats
-    bend: Floats
+    curvature: Floats
 
 
 def queues_at(busy: Floats, servers: Floats) -> Queues:
@@ -41,7 +41,7 @@ def queues_at(busy: Floats, servers: Floats) -> Queues:
 
 
 def lightest_load(flows: Flows, rates: Floats) -> tuple[float, Floats] | None:
-    """The least utilisation of the busiest pool that serves these arrivals, and an allocation with it; if any does."""
+    """Return the least utilisation of the busiest pool that serves these arrivals, and its allocation; or None."""
     cost = np.append(np.zeros(flows.capacity_use.shape[1]), 1)
     capacity = np.column_stack([flows.capacity_use, -flows.servers])
     balance = np.pad(flows.input_output, ((0, 0), (0, 1)))
@@ -50,7 +50,9 @@ def lightest_load(flows: Flows, rates: Floats) -> tuple[float, Floats] | None:
 
 
 def best_allocation(flows: Flows, rates: Floats, activity_cost: Floats, start: Floats) -> Floats:
-    """The one with the least queues and activity costs, by a barrier method from a start that leaves spare servers.
+    """Return the allocation that minimises the queues plus the activity costs, by a barrier method.
+
+    `start` must leave spare servers in every pool.
 
     The barrier keeps every activity slightly in use, so that the answer is unique and moves smoothly with the rates.
     """
@@ -60,10 +62,11 @@ def best_allocation(flows: Flows, rates: Floats, activity_cost: Floats, start: F
         for _ in range(_NEWTON_STEPS):
             queues = queues_at(use @ allocation, servers)
             gradient = queues.slope @ use + activity_cost - barrier / allocation
-            hessian = use.T @ (queues.bend[:, None] * use) + np.diag(barrier / allocation**2)
+            hessian = use.T @ (queues.curvature[:, None] * use) + np.diag(barrier / allocation**2)
             conditions = np.block([[hessian, balance.T], [balance, np.zeros((len(rates), len(rates)))]])
             step = np.linalg.solve(conditions, np.append(-gradient, rates - balance @ allocation))[: len(allocation)]
-            # As a share of the way to no servers on an activity, or to no idle ones in a pool.
+            # This is the step as a share of the distance to each bound: no servers on an activity, or none idle in a
+            # pool.
             reach = np.append(-step / allocation, use @ step / (servers - use @ allocation))
             allocation = allocation + step / max(1, reach.max() / 0.7)
             if np.abs(reach).max() < (1e-7 if barrier == _BARRIERS[-1] else 0.1):

@@ -9,32 +9,36 @@ from psfm_sim import Directive, Network, Setting, Tunable
 
 from .._costs import ByName
 from .._tracking import Floats, FluidPolicy, Ints
+from .approximations import patience_shares
 from .directives import directive_for, directive_for_general_activities
 from .factors import Factors, read_factors, tunable_factors
 from .standard import standard_form
-from .views import patience_shares
 
-_RATE_STEP = 0.02  # rates are rounded to this share, so that most reviews find their directive ready
+_RATE_STEP = 0.02  # rates are rounded to this relative step, so that most reviews find a cached directive
 _SERVE_ALL = Directive()
 
 
 class PsfmPlus(FluidPolicy):
-    """Rank work by the cost that it removes, and block a job that would cost more than blocking it.
+    """Rank activities by the cost that they remove, and block a job whose admission would cost more than blocking it.
 
-    What one more job costs is worked out at each review: from birth–death chains where jobs can be lost, and from the
-    transient fluid model where they are patient. Without preemption, a server is also charged at its shadow price. No
-    tuning is needed; `psfm tune` adjusts these factors, which are 1 by default:
+    At each review it computes the marginal cost of a job in each class. It uses birth–death chains where jobs can be
+    lost, and the transient fluid model where they are patient. Without preemption, a server is also charged at their
+    pool's shadow price.
+
+    It needs no tuning, but `tune` can adjust the options from `value` to `stock`. Each is one number, a table by name,
+    or a list in file order. `price` is by pool, and the others are by class. `spill` and `stock` are 0 by default, and
+    the others are factors that are 1 by default.
 
     Args:
-        value: On the cost of a job of each class, where it shares its servers.
-        weight: On how much a job of each class crowds the others.
-        alone: On the cost of a job of each class, in its own queue.
-        urgency: On each class's cost of waiting.
-        admit: On the cost up to which each class is admitted.
-        price: On each pool's shadow price.
-        spill: How much a job of a class that shares a pool counts in each class's own queue. This one is 0 by default.
-        pressure: Where jobs are patient, on how much each class's own queue adds to its cost.
-        stock: Where jobs are patient, how many more jobs to keep in each class. This one is 0 by default.
+        value: A factor on the marginal cost of a job in the queue that its class shares with others.
+        weight: A factor on how much a job adds to the congestion of that shared queue.
+        alone: A factor on the marginal cost of a job in its class's own queue.
+        urgency: A factor on the class's cost of waiting.
+        admit: A factor on the marginal cost up to which the class is admitted.
+        price: A factor on the pool's shadow price.
+        spill: How much a job of another class that shares a pool counts in this class's own queue.
+        pressure: Where jobs are patient, a factor on how much the class's own queue adds to its marginal cost.
+        stock: Where jobs are patient, how many more jobs to keep in the class as safety stock.
         options: `review`, `rates` and `window`, as for psfm.
     """
 

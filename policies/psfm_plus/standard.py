@@ -1,7 +1,7 @@
 """A network in standard form, so that no decision depends on how its file was written.
 
-Names are in alphabetical order, the units are its own, and all patience beyond any wait is the same.
-A caller who will redial counts as still waiting.
+Names are in alphabetical order, and the units of time and cost come from the network itself. Any patience that is far
+longer than every wait is treated as infinite. A caller who will redial counts as still waiting.
 """
 
 from functools import lru_cache
@@ -14,18 +14,18 @@ from psfm_sim import Network, Scenario
 from .._costs import rounded_off, waiting_cost
 from .._tracking import Flags, Floats, Ints
 
-ENDLESS = 1000  # of the slowest services: patience beyond this is as good as none
+ENDLESS_PATIENCE = 1000  # patience of more than this many of the slowest service times is treated as infinite
 _ROUNDS = 2000
 
 
-class Standard(NamedTuple):
-    """The standard network, and the way back.
+class StandardForm(NamedTuple):
+    """The network in standard form, with what is needed to convert back to the original.
 
     Attributes:
-        classes, pools, activities: Where each of its own stands in the original.
-        time, cost_rate: Its units, in the original's.
-        spending: The least that a job's activities will cost from each class on. No policy can avoid that.
-        lossless: The classes that can neither abandon, balk nor be blocked.
+        classes, pools, activities: The index in the original network of each class, pool and activity.
+        time, cost_rate: The standard units of time and of cost rate, measured in the original's units.
+        spending: The least that the remaining activities of a job in each class will cost, under any policy.
+        lossless: Whether each class can neither abandon, balk nor be blocked.
     """
 
     network: Network
@@ -39,16 +39,16 @@ class Standard(NamedTuple):
 
 
 @lru_cache(maxsize=8)
-def standard_form(network: Network) -> Standard:
-    """Of a network with no general activities."""
+def standard_form(network: Network) -> StandardForm:
+    """Return the standard form of a network that has no general activities."""
     classes, pools, activities = (np.argsort(names) for names in (network.classes, network.pools, network.activities))
     speed = network.removal.sum(axis=0)
-    time, endless = float(np.median(1 / speed)), ENDLESS / speed.min()
+    time, endless = float(np.median(1 / speed)), ENDLESS_PATIENCE / speed.min()
     gives_up = 1 - network.redial_chance
     attempts = 1 / np.maximum(gives_up, 1e-300)
     patient = network.abandon_rate * gives_up * endless < 1
     cost_rate = float(waiting_cost(network).max() or np.abs(network.activity_cost).max() or 1)
-    stays = np.isinf(network.block_cost) & np.array([law is None for law in network.willingness])
+    stays = np.isinf(network.block_cost) & np.array([willingness is None for willingness in network.willingness])
     lossless = patient & (stays | (gives_up == 0))
     spending = _least_spending(network)
 
@@ -94,11 +94,14 @@ def standard_form(network: Network) -> Standard:
     }
     standard = Scenario(table).scaled(speed=time).network
     spending = rounded_off(spending[classes] / cost_rate / time)
-    return Standard(standard, classes, pools, activities, time, cost_rate, spending, lossless[classes])
+    return StandardForm(standard, classes, pools, activities, time, cost_rate, spending, lossless[classes])
 
 
 def _least_spending(network: Network) -> Floats:
-    """By value iteration. A job that is cheaper to lose than to serve counts at what losing it costs."""
+    """Return the least cost of the remaining activities of a job in each class, by value iteration.
+
+    A job that is cheaper to lose than to serve counts at its loss penalty.
+    """
     speed, spending = network.removal.sum(axis=0), np.zeros(len(network.classes))
     for _ in range(_ROUNDS):
         by_activity = (network.activity_cost + spending @ network.creation) / speed

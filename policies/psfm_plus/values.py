@@ -5,17 +5,18 @@ from typing import NamedTuple
 import numpy as np
 
 from .._tracking import Floats
+from .approximations import Approximations, PatientGroup
 from .birth_death import POINTS
 from .congestion import Curves
 from .factors import Factors
-from .standard import Standard
-from .views import Group, Views
+from .standard import StandardForm
 
-# Both models share servers, where a policy that ranks can starve a class. So its own queue adds to its value, by this
-# share of the backlog's typical slope: beside the chains, and beside the backlog.
+# Both approximations assume that servers are shared, but a policy that ranks can starve a class. So a class's own queue
+# adds to its value, by a share of the backlog's typical slope. The first share goes with the chains' values, and the
+# second with the backlog's.
 _PRESSURE = (0.45, 0.05)
-_FAR = 20  # times the mean queue: the length at which max-pressure starts to take over
-_REACH, _NO_END = 1e4, 1e9  # in jobs: where the backlog's values level off, and where the pressure does
+_FAR = 20  # max-pressure starts to take over at this multiple of the mean queue
+_REACH, _NO_END = 1e4, 1e9  # the numbers of jobs at which the backlog's values and the pressure level off
 _OVERLOAD = 1.02
 
 
@@ -24,13 +25,13 @@ class Values(NamedTuple):
     ceilings: Curves
     added: Curves
     most: Floats
-    slopes: Floats  # of the backlog's part of each class's value, in the jobs of each class
+    slopes: Floats  # the derivatives of the backlog's part of each class's value, in the jobs of each class
 
 
-def values_of(views: Views, standard: Standard, factors: Factors) -> Values:
-    """The chains' values and the backlog's, each by its share, on top of the least spending."""
-    network, congestion, classes = standard.network, views.congestion, len(standard.spending)
-    of_chains = 1 - sum((group.share for group in views.groups), np.zeros(classes))
+def values_of(approximations: Approximations, standard: StandardForm, factors: Factors) -> Values:
+    """Return the curves that blend the chains' values with the backlog's, and add the least spending."""
+    network, congestion, classes = standard.network, approximations.congestion, len(standard.spending)
+    of_chains = 1 - sum((group.share for group in approximations.groups), np.zeros(classes))
     served_by = network.incidence @ network.capacity_use.T
     rivals = (served_by @ served_by.T > 0) * (1 - np.eye(classes)) * np.array(factors.spill)[:, None]
 
@@ -38,14 +39,14 @@ def values_of(views: Views, standard: Standard, factors: Factors) -> Values:
         offsets = curves.offsets + (curves.weights - weights) @ congestion.load
         return Curves(weights, offsets, curves.tables, curves.shares * shares * of_chains)
 
-    alone, together, at_worst = views.alone, views.together, views.at_worst
+    alone, together, at_worst = approximations.alone, approximations.together, approximations.at_worst
     floors = [
         adjusted(alone, alone.weights + rivals * alone.weights.diagonal()[:, None], factors.alone),
         adjusted(together, together.weights * factors.weight, factors.value),
     ]
     added = [Curves(np.zeros((1, classes)), np.zeros(1), np.ones((1, POINTS)), standard.spending[None])]
     slopes = np.zeros((classes, classes))
-    for group in views.groups:
+    for group in approximations.groups:
         curves = _backlog_curves(group, congestion.waiting_cost, factors)
         added += [curves, _pressure_curves(group, standard)]
         slopes += curves.shares.T @ (curves.weights * np.diff(curves.tables[:, :2]))
@@ -54,12 +55,12 @@ def values_of(views: Views, standard: Standard, factors: Factors) -> Values:
 
 
 def stacked(parts: list[Curves]) -> Curves:
-    """Without the curves that no class has a share in."""
+    """Concatenate the curves, leaving out those in which no class has a share."""
     curves = Curves(*map(np.concatenate, zip(*parts, strict=True)))
     return Curves(*(part[curves.shares.any(axis=1)] for part in curves))
 
 
-def _backlog_curves(group: Group, waiting_cost: Floats, factors: Factors) -> Curves:
+def _backlog_curves(group: PatientGroup, waiting_cost: Floats, factors: Factors) -> Curves:
     backlog, own = group.backlog, np.eye(len(group.classes))[group.classes]
     typical, costs = _typical_slope(group), own @ waiting_cost
     strength = np.interp(group.staged, [0, 1], _PRESSURE)
@@ -69,19 +70,22 @@ def _backlog_curves(group: Group, waiting_cost: Floats, factors: Factors) -> Cur
     return _ramps(slopes, base, _REACH * typical, group.patience * own)
 
 
-def _pressure_curves(group: Group, standard: Standard) -> Curves:
-    """All other values are bounded, so far out this is max-pressure, which keeps stable whatever can be."""
+def _pressure_curves(group: PatientGroup, standard: StandardForm) -> Curves:
+    """Return curves that grow with very long queues.
+
+    All other values are bounded, so for long queues the policy becomes max-pressure, which is throughput-optimal.
+    """
     backlog, own = group.backlog, np.eye(len(group.classes))[group.classes]
     threshold = 2 * backlog.busy + _FAR * (1 + backlog.waiting.sum())
     guarded = standard.lossless * (backlog.load < _OVERLOAD)
     return _ramps(own, -threshold, _NO_END, _typical_slope(group) * own * guarded)
 
 
-def _typical_slope(group: Group) -> float:
+def _typical_slope(group: PatientGroup) -> float:
     return max(float(np.abs(group.backlog.slopes.diagonal()).mean()), 1e-6)
 
 
 def _ramps(slopes: Floats, base: Floats, top: float, shares: Floats) -> Curves:
-    """base + slopes @ Z, kept from 0 to `top`."""
+    """Return the curves base + slopes @ Z, clipped to the range from 0 to `top`."""
     step = top / (POINTS - 1)
     return Curves(slopes / step, base / step, np.tile(np.linspace(0, top, POINTS), (len(base), 1)), shares)

@@ -80,8 +80,8 @@ def test_whatever_the_unit_of_money(table, factor):
 @given(table=networks)
 def test_in_seconds_as_in_minutes(table):
     def in_seconds(part):
-        laws = {key: fixed(60 * part[key]["value"]) for key in ("service", "patience") if key in part}
-        return times(part, 1 / 60, "holding_cost", "cost_rate") | laws
+        distributions = {key: fixed(60 * part[key]["value"]) for key in ("service", "patience") if key in part}
+        return times(part, 1 / 60, "holding_cost", "cost_rate") | distributions
 
     other = times(edited(edited(table, "classes", in_seconds), "activities", in_seconds), 60, "horizon")
     arrivals = {name: 60 * own for name, own in table["demand"]["arrivals"].items()}

@@ -56,7 +56,7 @@ def test_an_assignment_finds_room_where_a_greedy_rule_does_not(policy, started):
 
 
 @pytest.mark.parametrize(("options", "start"), [("idles=true", 5), ("idles=false", 1), ("weighted=true", 1)])
-def test_max_pressure_holds_work_back_unless_told_not_to_or_it_is_dear(options, start):
+def test_max_pressure_holds_work_back_unless_told_not_to_or_it_is_expensive(options, start):
     ways = {"a": ("A", "one", 1, {"B": 1}), "b": ("B", "two", 5)}
     classes = {"A": {"holding_cost": 3}, "B": {"holding_cost": 1}}
     scenario = traced({"A": [1], "B": [0, 0]}, {"one": 1, "two": 1}, ways, classes, preemptive=True)
