@@ -15,7 +15,22 @@ from psfm_sim.model.schema.loading import ScenarioLike, system_of
 
 @dataclass(frozen=True)
 class Allocation:
-    """The pointwise optimum at one time, by name. The fields mean what they do in `FluidSolution`."""
+    """The optimum of the pointwise fluid problem at one time. Flows and costs are per time unit.
+
+    Attributes:
+        time: The time whose mean arrival rates were used, in the scenario's time unit.
+        rates: The mean arrival rate of each class.
+        servers: The servers on duty in each pool.
+        cost_rate: The optimal operating cost, π(λ, b).
+        allocation: The servers that work on each activity, X*.
+        queue: The jobs waiting in each class, Q*.
+        blocked: The flow of each class that is blocked, Y* of (26).
+        abandoned: The flow of each class that abandons, in the queue or in service.
+        balked: The flow of each class that leaves on hearing the announced wait.
+        server_price: What one more server in each pool would save, which is the pool's dual price.
+        job_price: What one more arrival in each class would cost, which is the class's dual price.
+        redials: The flow of repeated attempts in each class. The flows that are lost count every attempt.
+    """
 
     time: float
     rates: dict[str, float]
@@ -31,12 +46,20 @@ class Allocation:
     redials: dict[str, float] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
-        """What `psfm allocate --json` prints."""
+        """Return the result as plain data, which is also the command's JSON."""
         return dict(vars(self))
 
 
 def allocate(scenario: ScenarioLike, *, at: float = 0.0) -> Allocation:
-    """Solve the pointwise problem at the mean rates of time `at`. Pools without `servers` are planned first."""
+    """Find which servers should serve which classes at one time, in the fluid model, and return an `Allocation`.
+
+    Pools without `servers` are planned first.
+
+    Args:
+        scenario: The path of a scenario file, the name of a bundled example, or a Scenario.
+        at: The time whose mean arrival rates and staffing are used, in the scenario's time unit. It lies between 0 (the
+            default) and the horizon.
+    """
     system = system_of(scenario)
     if not 0 <= at <= system.horizon:
         error = bad_option("at", f"must be from 0 to the horizon ({system.horizon:g}), not {at:g}")

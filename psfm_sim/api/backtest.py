@@ -24,25 +24,28 @@ from psfm_sim.study.request import check_size
 from psfm_sim.study.statistics.estimates import Estimate
 from psfm_sim.study.statistics.intervals import mean_of
 from psfm_sim.validation.backtest_days import first_test_day, is_complete
-from psfm_sim.validation.backtest_scores import MEASURES, Day, Trial
+from psfm_sim.validation.backtest_scores import MEASURES, Day, ReplayedMethod
 from psfm_sim.validation.backtest_staffing import ON_THE_MEAN, SPREADSHEET, DayPlanner
 
-_Target = Annotated[float, Field(gt=0, lt=1, description="between 0 and 1")]
+_ServiceTarget = Annotated[float, Field(gt=0, lt=1, description="between 0 and 1")]
 _Minutes = Annotated[float, Field(ge=1, allow_inf_nan=False, description="at least 1 minute")]
 
 
 @dataclass(frozen=True, eq=False)
 class Backtest:
-    """Ways of staffing, on the same later days. Each day is one observation.
+    """Several staffing methods, compared on the same test days. Each day is one observation.
 
     Attributes:
-        fit: To all the earlier days.
-        results: For each method, its cost and wages a day, abandonment and service level, and the wages with overtime
-            that it would take to achieve the service target exactly.
-        differences: For each rival, each of our methods less that rival, paired by day.
-        cut_short: Whether `time_limit` stopped any refining.
-        sources: What the `forecast` changes, as Erlang A on it less Erlang A on weekday means; and what its
-            `distribution` changes, as our plan for that less our plan for its mean.
+        fit: The scenario that was fitted to all the days before the first test day.
+        test_days: The number of days that were replayed.
+        skipped_days: The number of later days that were left out, because they had missing intervals or no calls.
+        results: For each method, estimates of its daily `cost` and `wages`, its `abandonment` and `service_level`, and
+            `wages_at_target`: the wages, with overtime, that it would need to meet the service target exactly.
+        differences: The same measures as differences, paired by day. `differences[baseline][method]` is one of the PSFM
+            methods minus the baseline, which is "erlang-c" or "erlang-a".
+        cut_short: Whether `time_limit` stopped the refinement of any plan.
+        sources: Two causes of those differences. "forecast" is Erlang A on the forecast minus Erlang A on weekday
+            means. "distribution" is the plan for the forecast's distribution minus the plan for its mean alone.
     """
 
     fit: Fit
@@ -54,7 +57,7 @@ class Backtest:
     sources: dict[str, dict[str, Estimate]] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
-        """What `psfm backtest --json` prints."""
+        """Return the result as plain data, which is also the command's JSON."""
 
         def plain(figures: dict[str, Estimate]) -> dict[str, Any]:
             return {name: estimate.to_dict() for name, estimate in figures.items()}
@@ -76,7 +79,7 @@ class Backtest:
         }
 
     def table(self) -> pd.DataFrame:
-        """A row for each method, and then for each difference, whose `baseline` is named."""
+        """Return a table with a row for each method, and then one for each difference, which names its `baseline`."""
         rows = [{"method": method, "baseline": "", **figures} for method, figures in self.results.items()]
         rows += [
             {"method": m, "baseline": rival, **f} for rival, ours in self.differences.items() for m, f in ours.items()
@@ -106,24 +109,40 @@ def backtest(
     progress: Progress | bool = False,
     **options: Any,
 ) -> Backtest:
-    """Forecast each later day from all before it, and staff it by our plans, Erlang C and cost-optimal Erlang A.
+    """Compare staffing methods on past days, and return a `Backtest` of their costs and service.
+
+    Each test day is forecast from all the days before it. It is staffed by the PSFM plans, by Erlang C and by
+    cost-optimal Erlang A, and its real arrivals are then replayed against each staffing.
 
     Args:
-        sources: As for `fit`.
-        train: How many days come before the first test. By default those before the last file, or else two thirds.
-        test_from: The first day to replay, instead.
-        staffing_interval: The minutes between changes of staffing.
-        service_target: The share of calls answered in 20 seconds that Erlang C staffs for. Wages are compared there.
-        holidays: As for `forecast`.
-        refine: Add the interval plan refined by simulation. The days share `budget` and `time_limit`.
-        tune: Add that, and a plan that is refined together with the `weights` policy, and replayed under it.
-            Each kind of plan gets the whole `budget`.
-        replications: Of each day's service times and patience. Its arrivals are the real ones.
-        options: Those of `fit`. Redials count as demand, since they are among the arrivals that are replayed.
+        sources: Call logs, interval counts or event logs: a path or a DataFrame, or a list of them of one kind.
+        train: The number of days before the first test day. By default it is two thirds of the days or, with two or
+            three files of which the last follows the others, the days before that file.
+        test_from: The date of the first test day, such as "2025-03-01", in place of `train`.
+        staffing_interval: The minutes between changes of staffing. The default is 30.
+        service_target: The share of calls answered within 20 seconds that Erlang C staffs for, and at which the wages
+            of all methods are compared. The default is 0.8.
+        holidays: The public holidays for the forecasts, as a country or region such as "US" or "DE-BY", or as dates. By
+            default none are given.
+        refine: Whether to add a plan that is refined by simulation. The default is False.
+        tune: Whether to add both the refined plan and a plan that is tuned together with the `weights` policy, and
+            replayed under that policy. The default is False.
+        budget: The work to spend on each kind of refined plan, in seconds of two ordinary cores. The test days share it
+            equally. The default is 60.
+        time_limit: The seconds of wall time after which to stop refining, which the test days also share. By default
+            there is no limit.
+        replications: How many times each day is replayed, with new service times and patience. The default is 4.
+        seed: The random seed, 0 by default.
+        workers: The number of processes to use, or a `Workers` pool to share between calls. By default every core is
+            used, if the work is long enough to gain from that. It changes no result.
+        progress: True to show progress bars on stderr, or a `Progress`, which receives reports and can cancel the call.
+            By default nothing is shown.
+        options: Any of the options with which `fit` reads files and sets costs, such as `weekdays="mon-fri"` or
+            `wage=24`. Redials always count as demand here, because they are among the arrivals that are replayed.
     """
     check_option("replications", replications, Annotated[int, between(1, 10_000)])
     check_option("seed", seed, Seed)
-    check_option("service_target", service_target, _Target)
+    check_option("service_target", service_target, _ServiceTarget)
     check_option("staffing_interval", staffing_interval, _Minutes)
     history = read_history(sources, options | {"redials": "ignore"})
     grid = history.grid()
@@ -145,21 +164,23 @@ def backtest(
             for method, day in planner.staffings(number):
                 days.setdefault(method, []).append(day)
             advance(1)
-    trials = {}
+    replayed = {}
     with following(progress), task("Replaying", len(days)) as advance:
         for method, own in days.items():
-            trials[method] = Trial(own, service_target, replications, seed)
+            replayed[method] = ReplayedMethod(own, service_target, replications, seed)
             advance(1)
 
     def difference(method: str, rival: str) -> dict[str, Estimate]:
-        return dict(zip(MEASURES, map(mean_of, trials[method].observations - trials[rival].observations), strict=True))
+        return dict(
+            zip(MEASURES, map(mean_of, replayed[method].observations - replayed[rival].observations), strict=True)
+        )
 
-    ours = [method for method in trials if method.startswith("psfm")]
+    ours = [method for method in replayed if method.startswith("psfm")]
     return Backtest(
         fit=Fit.of(model),
         test_days=count,
         skipped_days=int((~early & ~tested).sum()),
-        results={method: trial.estimates() for method, trial in trials.items()},
+        results={method: trial.estimates() for method, trial in replayed.items()},
         differences={rival: {m: difference(m, rival) for m in ours} for rival in ("erlang-c", "erlang-a")},
         cut_short=planner.cut_short,
         sources={

@@ -24,34 +24,48 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class CaseResult:
+    """The scores of the policies on one benchmark case.
+
+    Attributes:
+        name: The name of the case.
+        best_known: The lowest operating cost per time unit that is known for the case, or None.
+        source: Where that figure comes from.
+        results: The score of each policy, in the order given.
+    """
+
     name: str
     best_known: float | None
     source: str
     results: tuple[Score, ...]
 
     def gap(self, score: Score) -> Estimate | None:
-        """How far a score is above the best known, as a share of that."""
+        """Return how far a score lies above the best known cost, as a share of that cost, or None if none is known."""
         if self.best_known is None:
             return None
         return Estimate(score.cost_rate.mean / self.best_known - 1, score.cost_rate.half_width / self.best_known)
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the case as plain data."""
         results = [score.to_dict() for score in self.results]
         return {"name": self.name, "best_known": self.best_known, "source": self.source, "results": results}
 
 
 @dataclass(frozen=True)
 class Benchmark:
-    """The cases, and the policies within each, in the order given."""
+    """The costs of some policies on some benchmark cases.
+
+    Attributes:
+        cases: The result of each case, in the order given.
+    """
 
     cases: tuple[CaseResult, ...]
 
     def to_dict(self) -> dict[str, Any]:
-        """What `psfm benchmark --json` prints."""
+        """Return the result as plain data, which is also the command's JSON."""
         return {"cases": [case.to_dict() for case in self.cases]}
 
     def table(self) -> "pd.DataFrame":
-        """A row for each case and policy."""
+        """Return a table with a row for each case and policy, which has its cost rate and its gap to the best known."""
         return frames.with_intervals(
             {
                 "case": case.name,
@@ -78,13 +92,23 @@ def benchmark(
     cluster: str | None = None,
     progress: Progress | bool = False,
 ) -> Benchmark:
-    """Measure each policy's cost per time unit on each case: exactly where its chain can be solved, else by simulation.
+    """Measure each policy's operating cost per time unit on each case, and return a `Benchmark`.
+
+    The cost is computed exactly where the case's Markov chain can be solved, and is simulated otherwise.
 
     Args:
-        cases: Names of published networks, by default all of them. Any other scenario will do too.
-        policies: As for `simulate`.
-        replications: Of each simulation. By default each case has its own number.
-        seed, workers, cluster, progress: As for `simulate`.
+        cases: The name of a published network, the path of a scenario file or a Scenario, or a list of these. By
+            default all the published networks are run.
+        policies: A policy's name or a Policy, a list of them, or a dictionary of them by label. The default is
+            "psfm-plus".
+        replications: The number of runs in each simulation. By default each case has its own number.
+        seed: The random seed, 0 by default. The same seed gives the same customers under every policy and staffing.
+        workers: The number of processes to use, or a `Workers` pool to share between calls. By default every core is
+            used, if the work is long enough to gain from that. It changes no result.
+        cluster: The address of a Dask scheduler on which to run the replications, in place of `workers`. By default
+            they run on this machine.
+        progress: True to show progress bars on stderr, or a `Progress`, which receives reports and can cancel the call.
+            By default nothing is shown.
     """
     listed = [cases] if isinstance(cases, str | PathLike | Scenario) else cases or case_names()
     loaded = [load_case(case) for case in listed]

@@ -1,4 +1,4 @@
-"""`chart_style`: the look of the report's charts, for users' own."""
+"""`chart_style`: the style of the report's charts, for use in other figures."""
 
 from contextlib import AbstractContextManager
 
@@ -6,5 +6,5 @@ from psfm_sim.report.charts.style import house_style
 
 
 def chart_style() -> AbstractContextManager[None]:
-    """Return a context in which matplotlib draws as the report does. Draw and save the figure within it."""
+    """Return a context manager in which matplotlib uses the report's style. Draw and save the figure inside it."""
     return house_style()

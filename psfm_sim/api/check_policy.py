@@ -1,4 +1,4 @@
-"""`check_policy`: trying a policy against the contract, on small scenarios that are awkward on purpose."""
+"""`check_policy`: testing that a policy keeps the contract of `Policy`, on small scenarios with edge cases."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -9,12 +9,19 @@ from psfm_sim.control.labels import label_policies
 from psfm_sim.control.lookup import PolicyLike
 from psfm_sim.engines.selection import choose_engine
 from psfm_sim.model.schema.loading import ScenarioLike, system_of
-from psfm_sim.validation.policy_checks import awkward_scenarios, check_on
+from psfm_sim.validation.policy_checks import check_on, edge_case_scenarios
 
 
 @dataclass(frozen=True)
 class PolicyCheck:
-    """The checks that passed, and the scenarios that the policy declined by raising InputError."""
+    """The outcome of checking a policy that keeps the contract.
+
+    Attributes:
+        policy: The policy's label.
+        engine: The engine that it runs on, "compiled" or "simpy".
+        passed: A line for each scenario on which it passed.
+        skipped: The reason for each scenario that the policy declined by raising an InputError.
+    """
 
     policy: str
     engine: str
@@ -22,20 +29,28 @@ class PolicyCheck:
     skipped: tuple[str, ...]
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the result as plain data, which is also the command's JSON."""
         return {"ok": True, **vars(self)}
 
 
 def check_policy(policy: PolicyLike, scenario: ScenarioLike | None = None) -> PolicyCheck:
-    """Raise a PolicyError unless a policy is admissible, replays from a seed, and can be sent to workers.
+    """Check that a policy keeps the contract of `Policy`, and return a `PolicyCheck` that lists what passed.
+
+    The policy must make only admissible decisions, give the same sample path again from the same seed, and behave alike
+    when it is copied to a worker.
 
     Args:
-        policy: A name, a file or a Policy.
-        scenario: A staffed scenario to check it on, for a policy that is written for one network.
+        policy: A policy's name, "file.py:Class", the path of a tuned policy's file, or a Policy.
+        scenario: A staffed scenario to check it on, for a policy that is written for one network: a path, a bundled
+            example's name, or a Scenario. By default it is checked on four small scenarios with edge cases.
+
+    Raises:
+        PolicyError: If the policy fails a check, or declines every scenario.
     """
     own = system_of(scenario) if scenario else None
     label, built = label_policies(policy, own).popitem()
     passed, skipped, engine = [], [], ""
-    for case in [own] if own else awkward_scenarios():
+    for case in [own] if own else edge_case_scenarios():
         if not case.is_staffed:
             raise InputError(f"{case.source}: give every pool its `servers` to check a policy on it")
         engine = choose_engine("auto", case, built, label)

@@ -16,13 +16,15 @@ _Tolerance = Annotated[float, Field(gt=0, lt=1, description="between 0 and 1")]
 
 
 def exact_cost(scenario: ScenarioLike, policy: PolicyLike | None = None, *, tolerance: float = 1e-4) -> ExactCost:
-    """Solve a stationary, exponential, preemptive scenario as a Markov chain.
+    """Solve a small scenario as a Markov chain, and return its long-run operating cost as an `ExactCost`.
+
+    The scenario must be stationary and preemptive, with exponential times. The cost is per time unit.
 
     Args:
-        scenario: A path, a bundled example's name, or a Scenario.
-        policy: By default, the best of all policies, with admission control. A given policy is reviewed once, on the
-            empty system, and its directive is kept for ever.
-        tolerance: The truncation error to allow, as a share of the cost.
+        scenario: The path of a scenario file, the name of a bundled example, or a Scenario.
+        policy: A policy's name or a Policy. It is reviewed once, on the empty system, and its directive is kept for
+            ever. By default the cost is that of the optimal policy, with admission control.
+        tolerance: The error to allow from truncating the state space, as a share of the cost. The default is 1e-4.
     """
     system = system_of(scenario)
     if unmet := unmet_needs(system, optimising=policy is None):

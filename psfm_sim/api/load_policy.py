@@ -1,4 +1,4 @@
-"""`load_policy`: from a name or a file to a policy object."""
+"""`load_policy`: building a policy from its name or its file."""
 
 from os import PathLike
 from typing import Any

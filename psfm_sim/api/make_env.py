@@ -18,18 +18,22 @@ from psfm_sim.study.request import check_size
 def make_env(
     scenario: ScenarioLike, *, copies: int | None = None, interval: float | None = None, rates: bool = False
 ) -> Any:
-    """A Gymnasium environment on the compiled engine. Pools without `servers` are planned first.
+    """Return a Gymnasium environment that simulates the scenario on the compiled engine.
 
-    The action is a score from −1 to 1 for each activity: the best-scoring eligible ones start, and none below 0. Then
-    comes a score for each class that can be blocked: below 0, a job that cannot start at once is blocked. The reward
-    is minus the operating cost since the last step. `env.as_policy(function)` turns what was learnt into a Policy.
+    Pools without `servers` are planned first.
+
+    An action begins with a score from −1 to 1 for each activity. The eligible activities start in order of their
+    scores, and one with a negative score does not start. A score follows for each class that can be blocked. If it is
+    negative, a job that cannot start at once is blocked. The reward is minus the operating cost since the last step.
+    `env.as_policy(function)` turns a learnt function from observations to actions into a Policy.
 
     Args:
-        scenario: A path, a bundled example's name, or a Scenario.
-        copies: If given, the result is a vector environment, which steps this many in one compiled call.
-        interval: If given, a step lasts this long, or until the staffing changes. By default it lasts until the next
-            event at which there is something to decide.
-        rates: Whether the observation ends with the arrival rates.
+        scenario: The path of a scenario file, the name of a bundled example, or a Scenario.
+        copies: The number of copies in a vector environment, which steps them all in one compiled call. By default the
+            result is a single environment.
+        interval: The length of a step, in the scenario's time unit. A step also ends when the staffing changes. By
+            default it lasts until the next event at which there is something to decide.
+        rates: Whether the observation ends with the arrival rates. The default is False.
     """
     if not find_spec("gymnasium"):
         raise InputError('make_env needs Gymnasium; install it with: pip install "psfm-sim[rl]"')

@@ -26,12 +26,15 @@ class Plan(StaffingPlan):
     __doc__ = StaffingPlan.__doc__
 
     _origin: Origin = field(default=Origin(), repr=False)
-    _policy: Policy | None = field(default=None, repr=False)  # that it was refined under
+    _policy: Policy | None = field(default=None, repr=False)  # the policy that the plan was refined under
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write the staffed scenario (.toml), or the staffing as a table (.csv or .xlsx).
+        """Write the plan to a file, in the format that the path's suffix names.
 
-        If the scenario has dates, the workbook is that of `run`, for which the plan is simulated.
+        Args:
+            path: A .toml file gets the staffed scenario, and a .csv or .xlsx file gets the staffing as a table. If the
+                scenario has dates, an .xlsx file gets the full workbook that `run` writes, and the plan is simulated to
+                fill it.
         """
         check_plan_output(path, self._system.source)
         sheets = {"Staffing": self.table()} | ({"Shifts": self.shift_table()} if self.shifts else {})
@@ -46,6 +49,7 @@ class Plan(StaffingPlan):
                 write_atomically(path, formats.csv_text(*sheets.values()))
 
     def _dated_workbook(self) -> bytes:
+        """Simulate the plan by reporting interval, and return the full workbook."""
         from psfm_sim.report.interval_tables import IntervalTables
         from psfm_sim.report.workbook import plan_workbook
 
@@ -79,22 +83,39 @@ def plan(
     cluster: str | None = None,
     progress: Progress | bool = False,
 ) -> Plan:
-    """Staff the pools that have no `servers`, and the shifts that have no `heads`.
+    """Choose the staffing of the pools that have no `servers` and the shifts that have no `heads`, and return a `Plan`.
+
+    The plan minimises the expected cost in the fluid model, which ignores service targets. With `refine` or `tune` it
+    is then improved by simulation, and any targets are confirmed on independent replications.
 
     Args:
-        scenario: A path, a bundled example's name, or a Scenario.
-        interval: Set the staffing afresh this often, in the scenario's time unit.
-        lag: Plan for the load, which follows the arrivals by about a service time.
-        smoothing: The cost of each head by which a pool changes between intervals.
-        gap: Stop once the fluid plan is proven to be within this share of the best. By default 1e-7 for a small
-            network and 1e-3 for a large one.
-        refine: Search on from the fluid plan by simulation, and meet any service targets.
-        tune: Refine, and choose the policy's options together with the staffing. The plan keeps them, as "planned".
-        policy: The policy to refine under. By default psfm-plus; or if there are targets, fcfs, or weights to tune.
-        budget: The work to refine with, at most, in seconds of two ordinary cores. It is the same on every machine.
-        time_limit: Stop refining after this many seconds of wall time, even if the budget is not spent.
-        confidence: With which each target must be confirmed.
-        seed, workers, cluster, progress: As for `simulate`.
+        scenario: The path of a scenario file, the name of a bundled example, or a Scenario.
+        interval: The time between changes of staffing, in the scenario's time unit. By default it is the one in the
+            scenario's [plan] table. Without either, a pool that has no shifts keeps one level throughout.
+        lag: Whether to plan for the offered load, which lags the arrivals by about a service time. It needs an interval
+            or shifts. The default is False, unless the scenario's [plan] table asks for it.
+        smoothing: The cost charged for each head by which a pool changes between intervals. The default is 0.
+        gap: The relative optimality gap at which to stop solving for the fluid plan. By default it is 1e-7 for a small
+            network and 1e-3 for a large one, and may be looser for a plan that is then refined.
+        refine: Whether to improve the fluid plan by simulation, and to meet any service targets. The default is False,
+            unless the scenario's [plan] table has `meet_targets`.
+        tune: Whether to refine, and to choose the policy's options together with the staffing. The plan's scenario then
+            holds the tuned policy under the name "planned". The default is False.
+        policy: The name of the policy to refine under, or a Policy. By default it is the one in the scenario's [plan]
+            table, or else "psfm-plus". With targets, or without a fluid model, it is "fcfs", or "weights" if tuning.
+        budget: The most work to spend on the search, in seconds of two ordinary cores. The default is 60. Work is
+            counted and not timed, so the result is the same on every machine.
+        time_limit: The seconds of wall time after which to stop the search, even if the budget is not spent. By default
+            there is no limit.
+        confidence: The one-sided confidence level at which each target must be confirmed, from 0.5 to below 1. The
+            default is 0.95.
+        seed: The random seed of the search, 0 by default.
+        workers: The number of processes to use, or a `Workers` pool to share between calls. By default every core is
+            used, if the work is long enough to gain from that. It changes no result.
+        cluster: The address of a Dask scheduler on which to run the replications, in place of `workers`. By default
+            they run on this machine.
+        progress: True to show progress bars on stderr, or a `Progress`, which receives reports and can cancel the call.
+            By default nothing is shown.
     """
     system = system_of(scenario)
     search = refine, budget, time_limit, confidence, policy, seed, tune
@@ -113,6 +134,7 @@ def plan(
 
 
 def public_plan(planned: Planned, review: Review) -> Plan:
+    """Return the planner's result and its review as a public `Plan`."""
     reviewed_plan = replace(planned.plan, _review=review)
     parts = {part.name: getattr(reviewed_plan, part.name) for part in fields(reviewed_plan)}
     policy = planned.experiment.policy if planned.experiment else None
@@ -120,6 +142,7 @@ def public_plan(planned: Planned, review: Review) -> Plan:
 
 
 def check_plan_output(path: str | PathLike[str], source: str) -> None:
+    """Raise an InputError if a plan cannot be saved at this path, or would overwrite the scenario's `source`."""
     if Path(path).suffix.lower() not in (".toml", ".csv", ".xlsx"):
         raise InputError(f"{path}: a plan is saved as .toml, .csv or .xlsx; name one of those")
     check_output(path, [source])

@@ -1,4 +1,4 @@
-"""`run`: plan, simulate, compare with the fluid prediction, and write it all up."""
+"""`run`: planning, simulating, comparing with the fluid prediction, and writing a report."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -42,10 +42,14 @@ _PLAN_OPTIONS = ("interval", "lag", "smoothing", "gap", "refine", "tune", "budge
 class Report:
     """A plan, and its simulation under one or more policies.
 
+    The report leads with one policy. It is the one that the plan was refined under, or else the cheapest that misses no
+    target, or else the cheapest.
+
     Attributes:
-        plan: As from `plan`. It is None if the staffing was given and the fluid model is undefined.
-        simulation: As from `simulate`, for the plan's staffing.
-        sensitivity: How the cost and the service change with a few heads more or fewer.
+        plan: The staffing plan. It is None if the staffing was given and the fluid model is undefined.
+        simulation: The results of every policy with that staffing.
+        sensitivity: The changes in cost, service level and abandonment with a few heads more or fewer, under the
+            leading policy.
     """
 
     plan: Plan | None
@@ -55,7 +59,10 @@ class Report:
 
     @property
     def weak_spots(self) -> tuple[WeakSpot, ...]:
-        """The stretches in which a class is over 30 points below its target, worst first, under the leading policy."""
+        """The stretches in which a class's service level is over 30 points below its target, worst first.
+
+        They are measured under the leading policy.
+        """
         return self._contents.review.weak_spots
 
     @property
@@ -80,29 +87,68 @@ class Report:
         return render(self._contents)
 
     def save(self, folder: str | PathLike[str]) -> Path:
-        """Write report.html, summary.json, plan.toml, the CSV tables and, with a clock, plan.xlsx: all or none.
+        """Write the report's files, and return the path of report.html.
 
-        Any of these that an earlier report left there, and that this one lacks, is removed. Returns the page's path.
+        The files are report.html, summary.json, plan.toml, the CSV tables and, if the scenario has a `clock`,
+        plan.xlsx. Either all are written or none is. A file of an earlier report that this one lacks is removed.
+
+        Args:
+            folder: The folder to write to. It is created if it does not exist.
         """
         return write_folder(self._contents, folder)["report.html"]
 
 
 def contents_of(report: Report) -> ReportContents:
+    """Return everything that the run found, including the parts that only the front ends show."""
     return report._contents  # noqa: SLF001 - the front ends show more of a report than is public
 
 
 def run(
     scenario: ScenarioLike, policies: Policies | None = None, *, out: str | PathLike[str] | None = None, **options: Any
 ) -> Report:
-    """Plan the staffing, simulate it, and return a report of both.
+    """Plan the staffing, simulate it under each policy, and return a `Report` of both.
+
+    Where no fluid plan exists, as for e-mail under unbounded demand, the plan is refined without being asked.
 
     Args:
-        scenario: A path, a bundled example's name, or a Scenario.
-        policies: As for `simulate`. By default psfm-plus, psfm and fcfs. A plan is refined under the first.
-            Where the scenario has a [policy], or `tune` makes one, the default is that and fcfs.
-        out: A folder for the report and its tables. By default nothing is written.
-        options: Those of `plan`, such as `interval` and `refine`, and those of `simulate`, such as `replications`.
-            Where there can be no fluid plan, as for e-mail under demand with no bound, it refines without being asked.
+        scenario: The path of a scenario file, the name of a bundled example, or a Scenario.
+        policies: A policy's name or a Policy, a list of them, or a dictionary of them by label. A plan is refined under
+            the first. The default is "psfm-plus", "psfm" and "fcfs", or "fcfs" alone without a fluid model. If the
+            scenario has a [policy] table, or `tune` makes one, the default is that policy and "fcfs". Otherwise a
+            policy that the scenario's [plan] table names is run alone.
+        out: A folder in which to write the report and its tables. By default nothing is written.
+        options: Any of the keyword arguments below.
+
+    Keyword Args:
+        interval: The time between changes of staffing, in the scenario's time unit. By default it is the one in the
+            scenario's [plan] table. Without either, a pool that has no shifts keeps one level throughout.
+        lag: Whether to plan for the offered load, which lags the arrivals by about a service time. It needs an interval
+            or shifts. The default is False, unless the scenario's [plan] table asks for it.
+        smoothing: The cost charged for each head by which a pool changes between intervals. The default is 0.
+        gap: The relative optimality gap at which to stop solving for the fluid plan. By default it is 1e-7 for a small
+            network and 1e-3 for a large one, and may be looser for a plan that is then refined.
+        refine: Whether to improve the fluid plan by simulation, and to meet any service targets. The default is False,
+            unless the scenario's [plan] table has `meet_targets`.
+        tune: Whether to refine, and to choose the policy's options together with the staffing. The plan's scenario then
+            holds the tuned policy under the name "planned". The default is False.
+        budget: The most work to spend on the search, in seconds of two ordinary cores. The default is 60. Work is
+            counted and not timed, so the result is the same on every machine.
+        time_limit: The seconds of wall time after which to stop the search, even if the budget is not spent. By default
+            there is no limit.
+        confidence: The one-sided confidence level at which each target must be confirmed, from 0.5 to below 1. The
+            default is 0.95.
+        replications: The number of runs of each policy. The default is 100.
+        seed: The random seed, 0 by default. The same seed gives the same customers under every policy and staffing.
+        engine: "simpy", "compiled", or "auto" (the default), which uses the compiled engine wherever it can run.
+        periods: The number of equal periods in the charts and in `path_table`. The default is 48, or the number of
+            intervals if the scenario's [plan] table has an `interval`.
+        trace: Whether to keep a row for every visit of every job. The default is False.
+        workers: The number of processes to use, or a `Workers` pool to share between calls. By default every core is
+            used, if the work is long enough to gain from that. It changes no result.
+        cluster: The address of a Dask scheduler on which to run the replications, in place of `workers`. By default
+            they run on this machine.
+        progress: True to show progress bars on stderr, or a `Progress`, which receives reports and can cancel the call.
+            By default nothing is shown.
     """
     system = system_of(scenario)
     if out is not None:
@@ -149,16 +195,16 @@ def run(
 
 
 def _leading_policy(simulation: Simulation, made_for: str | None) -> str:
-    """The one that the plan was made for; or else the cheapest that misses no target, if any does not."""
+    """Return the policy that the plan was made for, or else the cheapest that misses no target, or the cheapest."""
 
-    def standing(result: PolicyResult) -> tuple[bool, bool]:
-        return result.policy != made_for, any(advice.topic == "missed_target" for advice in result.advice)
+    def sort_key(result: PolicyResult) -> tuple[bool, bool]:
+        return result.policy != made_for, any(notice.topic == "missed_target" for notice in result.notices)
 
-    return min(simulation.ranking, key=standing).policy
+    return min(simulation.ranking, key=sort_key).policy
 
 
 def _periods(system: System, interval: float | None) -> int:
-    """Of the charts: the intervals, for a scenario that names them."""
+    """Return the number of periods in the charts, which is that of the intervals if the scenario sets them."""
     is_valid = interval is None or 0 < interval < math.inf
     return len(reporting_edges(system, interval)) - 1 if system.plan.interval and is_valid else _PERIODS
 
@@ -166,6 +212,7 @@ def _periods(system: System, interval: float | None) -> int:
 def _intervals(
     request: Request, sample: Sample, label: str, interval: float | None, runner: Runner
 ) -> IntervalSample | None:
+    """Return the runs tallied by reporting interval, reusing `sample` if it fits, or None if there is no clock."""
     system = sample.system
     if not system.calendar.start:
         return None
@@ -176,7 +223,10 @@ def _intervals(
 
 
 def _default_policies(system: System, has_fluid_model: bool, tunes: bool) -> list[str]:
-    """A [policy] that names a Python file is run only if it is asked for, so that opening a scenario runs no code."""
+    """Return the policies to run when none are given.
+
+    A [policy] table that names a Python file is run only on request, so that opening a scenario runs no code.
+    """
     if tunes:
         return ["fcfs"]
     if system.plan.policy and not system.policy:

@@ -7,10 +7,14 @@ from psfm_sim.model.schema.scenario import Scenario
 
 
 def load_scenario(scenario: ScenarioLike) -> Scenario:
-    """Read a scenario file, or a bundled example by its name, and return it as a checked Scenario.
+    """Read a scenario, check it, and return it as a Scenario.
 
-    A file of the same name wins over an example, and a Scenario is returned as it is. A fault raises an InputError
-    that names the key.
+    Args:
+        scenario: The path of a scenario file, or the name of a bundled example. A file takes precedence over an example
+            of the same name. A Scenario is returned as it is.
+
+    Raises:
+        InputError: If the scenario is not valid. The message names the key at fault.
     """
     return read_scenario(scenario)
 
@@ -21,7 +25,11 @@ def examples() -> dict[str, str]:
 
 
 def example_text(name: str) -> str:
-    """Return the scenario file of a bundled example or published network, with its comments."""
+    """Return the text of a bundled scenario's file, with its comments.
+
+    Args:
+        name: The name of an example, as `examples` lists them, or of a published benchmark network.
+    """
     bundled = bundled_scenarios()
     if name not in bundled:
         raise InputError(f"no bundled example is called {name!r}; {suggest(name, bundled)}")

@@ -7,13 +7,17 @@ from psfm_sim.model.schema.loading import ScenarioLike, system_of
 def transient(
     scenario: ScenarioLike, control: Control | None = None, *, review: float | None = None, periods: int = 48
 ) -> Transient:
-    """Integrate (9) from an empty system. Pools without `servers` are planned first.
+    """Integrate the fluid dynamics (9) from an empty system, and return the paths and their cost as a `Transient`.
+
+    Pools without `servers` are planned first.
 
     Args:
-        scenario: A path, a bundled example's name, or a Scenario.
-        control: From the time, the arrival rates and the servers to the servers dedicated to each activity until the
-            next review. Nothing is then blocked. By default, X* and the admission rule of the psfm policy.
-        review: The time between reviews; by default 15 minutes.
-        periods: How many equal periods the measured window is divided into.
+        scenario: The path of a scenario file, the name of a bundled example, or a Scenario.
+        control: A function of the time, the arrival rate of each class and the servers of each pool. It returns the
+            servers dedicated to each activity until the next review, and no job is then blocked. By default the control
+            is the allocation X* and the admission rule of the psfm policy.
+        review: The time between reviews, in the scenario's time unit. The default is the equivalent of 15 minutes.
+        periods: The number of equal periods into which the time from the warm-up to the horizon is divided. The default
+            is 48.
     """
     return solve_transient(system_of(scenario), control, review, periods)

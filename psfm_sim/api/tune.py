@@ -35,11 +35,20 @@ from psfm_sim.study.statistics.intervals import FEWEST
 
 @dataclass(frozen=True, eq=False)
 class Tuned:
-    """A policy's best options, with its operating cost before and after on replications that the search never saw.
+    """A policy's best options, with its operating cost before and after tuning.
+
+    The costs are measured on replications that the search did not use.
 
     Attributes:
-        name: The policy's, or that of a rival that it named, if the rival did best.
-        improved: Whether those showed a gain beyond chance. If not, the options are the ones that were given.
+        name: The name of the policy, or of one of its `rivals` if that did better.
+        options: The chosen value of each option.
+        improved: Whether the gain is statistically significant. If it is not, the options are the ones that were given.
+        cost_before: The operating cost of one run under the policy as it was given.
+        cost_after: The operating cost of one run with the chosen options.
+        gain: `cost_before` minus `cost_after`, paired by replication.
+        generations: The number of generations that the CMA-ES search ran for.
+        replications: The number of replications on which the costs were measured.
+        scenario: The scenario that the policy was tuned on, with every pool staffed.
         cut_short: Whether the time limit stopped the search or its test.
     """
 
@@ -56,16 +65,21 @@ class Tuned:
 
     @property
     def policy(self) -> Policy:
+        """A new Policy with the chosen options."""
         return named_policy(self.name, **self.options)
 
     def to_dict(self) -> dict[str, Any]:
-        """What `psfm tune --json` prints."""
+        """Return the result as plain data, which is also the command's JSON."""
         figures = {name: getattr(self, name).to_dict() for name in ("cost_before", "cost_after", "gain")}
         counts = {"improved": self.improved, "generations": self.generations, "replications": self.replications}
         return {"policy": self.name, "options": self.options, **figures, **counts, "cut_short": self.cut_short}
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write a file that `load_policy`, and any function's `policy`, can read."""
+        """Write the tuned policy to a file.
+
+        Args:
+            path: A path that ends in .toml. `load_policy` reads it, and so does any argument that takes a policy.
+        """
         check_tuned_output(path, self.scenario.source, self.name)
         name = parse_reference(self.name).seen_from(path)
         record = {"scenario": self.scenario.name, "cost_before": f"{self.cost_before}", "gain": f"{self.gain}"}
@@ -74,6 +88,7 @@ class Tuned:
 
 
 def check_tuned_output(path: str | PathLike[str], source: str, policy: str) -> None:
+    """Raise an InputError if a tuned policy cannot be saved at this path, or would overwrite an input."""
     if Path(path).suffix.lower() != ".toml":
         raise InputError(f"{path}: a tuned policy's file must end in .toml, so that it is not taken for a name")
     check_output(path, [source, *files_of([policy])])
@@ -90,14 +105,26 @@ def tune(
     cluster: str | None = None,
     progress: Progress | bool = False,
 ) -> Tuned:
-    """Search the options that a policy lists in `tunables`. Pools without `servers` are planned first.
+    """Search for the options that minimise a policy's operating cost, and return them as a `Tuned`.
+
+    The search is by simulation, over the options that the policy lists in `tunables`. Pools without `servers` are
+    planned first.
 
     Args:
-        scenario: A path, a bundled example's name, or a Scenario.
-        policy: A name, `file.py:Class` or a tuned file, with any options to start from.
-        budget: The work to search with, in seconds of two ordinary cores. It is the same on every machine.
-        time_limit: Stop after this many seconds of wall time, even if the budget is not spent.
-        seed, workers, cluster, progress: As for `simulate`.
+        scenario: The path of a scenario file, the name of a bundled example, or a Scenario.
+        policy: A policy's name, "file.py:Class", or the path of a tuned policy's file. It may end with options to start
+            from, as in "psfm:review=15". The default is "psfm-plus".
+        budget: The most work to spend on the search, in seconds of two ordinary cores. The default is 60. Work is
+            counted and not timed, so the result is the same on every machine.
+        time_limit: The seconds of wall time after which to stop the search, even if the budget is not spent. By default
+            there is no limit.
+        seed: The random seed of the search, 0 by default.
+        workers: The number of processes to use, or a `Workers` pool to share between calls. By default every core is
+            used, if the work is long enough to gain from that. It changes no result.
+        cluster: The address of a Dask scheduler on which to run the replications, in place of `workers`. By default
+            they run on this machine.
+        progress: True to show progress bars on stderr, or a `Progress`, which receives reports and can cancel the call.
+            By default nothing is shown.
     """
     system = system_of(scenario)
     tunable_space = TunableSpace(policy, system)

@@ -1,4 +1,4 @@
-"""`Workers`, and how every long function takes its `workers`, `cluster` and `progress`."""
+"""`Workers`, and the handling of the `workers`, `cluster` and `progress` arguments that long functions share."""
 
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
@@ -47,7 +47,7 @@ def following(progress: Progress | bool) -> AbstractContextManager[None]:
 
 @contextmanager
 def working(workers: Workers | int | None, cluster: str | None, progress: Progress | bool) -> Iterator[Runner]:
-    """Yield the runner for one call. Workers that were started for it stop at the end, and a shared pool goes on."""
+    """Yield the runner for one call. Workers started for the call are stopped afterwards, and a shared pool is not."""
     with ExitStack() as stack:
         if not isinstance(workers, Workers):
             workers = stack.enter_context(Workers(workers, cluster=cluster))

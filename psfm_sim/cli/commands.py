@@ -54,7 +54,7 @@ def run(
     json: Json = False,
     **options: Any,
 ) -> None:
-    """Plan, simulate and write a report."""
+    """Plan the staffing, simulate it, and write a report."""
     from psfm_sim.api.run import contents_of
     from psfm_sim.cli import terminal
     from psfm_sim.report.folder import check_folder, write_folder
@@ -87,9 +87,9 @@ def run(
 def plan(
     scenario: ScenarioName,
     out: Annotated[
-        list[Path] | None, Option("--out", "-o", metavar="FILE", help="Save as .toml, .csv or .xlsx.")
+        list[Path] | None, Option("--out", "-o", metavar="FILE", help="Save the plan as .toml, .csv or .xlsx.")
     ] = None,
-    gap: Annotated[float | None, Option(help="Stop within this share of the best fluid cost.")] = None,
+    gap: Annotated[float | None, Option(help="Stop once the fluid cost is within this share of the best.")] = None,
     interval: flags.Interval = None,
     lag: flags.Lag = False,
     smoothing: flags.Smoothing = 0,
@@ -142,7 +142,7 @@ def allocate(
     at: Annotated[float, Option(metavar="T", help="The time whose mean rates are used.")] = 0.0,
     json: Json = False,
 ) -> None:
-    """Say who serves what, in the fluid model."""
+    """Show who serves what in the fluid model."""
     from psfm_sim.cli import terminal
     from psfm_sim.cli.tables.allocate import allocation
 
@@ -199,7 +199,7 @@ def tune(
     cluster: Cluster = None,
     json: Json = False,
 ) -> None:
-    """Improve a policy's parameters by simulation."""
+    """Improve a policy's options by simulation."""
     from psfm_sim.api.tune import check_tuned_output
     from psfm_sim.cli import terminal
     from psfm_sim.cli.tables.tune import tuning
@@ -222,11 +222,12 @@ def tune(
 @app.command()
 def benchmark(
     cases: Annotated[
-        list[str] | None, Argument(metavar="[CASE]...", help="Published networks, by default all; or scenario files.")
+        list[str] | None,
+        Argument(metavar="[CASE]...", help="Published networks or scenario files. By default, all published networks."),
     ] = None,
     policy: Policies = None,
     replications: Annotated[
-        int | None, Option("--replications", "-n", help="Of each simulation. By default each case has its own.")
+        int | None, Option("--replications", "-n", help="The number of runs. By default each case has its own.")
     ] = None,
     seed: Seed = 0,
     workers: Workers = None,
@@ -244,11 +245,11 @@ def benchmark(
 
 @app.command()
 def check_policy(
-    policy: Annotated[str, Argument(metavar="P", help="As for --policy.")],
+    policy: Annotated[str, Argument(metavar="P", help="A policy's name, file.py:Class, or a tuned .toml file.")],
     scenario: Annotated[str | None, Option(help="Check on this staffed scenario instead of the built-in ones.")] = None,
     json: Json = False,
 ) -> None:
-    """Test a policy against the contract."""
+    """Check that a policy is admissible and reproducible."""
     from psfm_sim.cli import terminal
 
     result = psfm_sim.check_policy(policy, scenario)

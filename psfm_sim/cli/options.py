@@ -17,40 +17,49 @@ Policies = Annotated[
         "--policy",
         "-p",
         metavar="P",
-        help="NAME, NAME:key=value,..., file.py:Class, a tuned .toml file, or planned. Repeat it to compare.",
+        help="The policy to run: NAME, NAME:key=value,..., file.py:Class, a tuned .toml file, or planned. "
+        "Repeat the flag to compare several.",
     ),
 ]
-Replications = Annotated[int, Option("--replications", "-n", help="Runs of each policy.")]
-Seed = Annotated[int, Option(help="The same seed gives the same customers.")]
+Replications = Annotated[int, Option("--replications", "-n", help="The number of runs of each policy.")]
+Seed = Annotated[int, Option(help="The random seed. The same seed gives the same customers.")]
 Engine = Annotated[str, Option(metavar="auto|simpy|compiled", help="The simulation engine. Both give the same result.")]
-Workers = Annotated[int | None, Option(help="Processes to use. By default every core, where that pays.")]
+Workers = Annotated[
+    int | None, Option(help="The number of processes. By default every core is used, if that is faster.")
+]
 Cluster = Annotated[str | None, Option(metavar="ADDRESS", help="Run the replications on this Dask scheduler.")]
-Budget = Annotated[float, Option(metavar="SECONDS", help="How much to search: the work of two ordinary cores.")]
+Budget = Annotated[
+    float, Option(metavar="SECONDS", help="The work to spend on the search, in seconds of two ordinary cores.")
+]
 TimeLimit = Annotated[float | None, Option(metavar="SECONDS", help="Cut the search short after this much wall time.")]
 Refine = Annotated[bool, Option("--refine", help="Improve the plan by simulation, and meet any service targets.")]
 Tune = Annotated[bool, Option("--tune", help="Refine, and choose the routing together with the staffing.")]
-Interval = Annotated[float | None, Option(metavar="T", help="Set the staffing afresh this often.")]
-Lag = Annotated[bool, Option("--lag", help="Plan for the load, which follows the arrivals by about a service time.")]
-Smoothing = Annotated[float, Option(metavar="COST", help="Of each head by which a pool changes between intervals.")]
-Confidence = Annotated[float, Option(help="With which each target must be confirmed.")]
-FlagTable = dict[str, tuple[Any, str, str]]  # by name: its type, its metavar and its help
+Interval = Annotated[
+    float | None, Option(metavar="T", help="The time between changes of staffing, in the scenario's time unit.")
+]
+Lag = Annotated[bool, Option("--lag", help="Plan for the offered load, which lags arrivals by about a service time.")]
+Smoothing = Annotated[
+    float, Option(metavar="COST", help="The cost of each head by which a pool changes between intervals.")
+]
+Confidence = Annotated[float, Option(help="The confidence level at which each target must be confirmed.")]
+FlagTable = dict[str, tuple[Any, str, str]]  # the type, metavar and help text of each flag, by its name
 ADJUSTMENTS: FlagTable = {
-    "service_target": (float, "SHARE", "To be answered in time, over all classes."),
-    "answer_within": (str, "SECONDS", "What counts as in time, for every class. A length such as 4h is also taken."),
-    "max_abandonment": (float, "SHARE", "That may be lost in any way, over all classes."),
-    "max_mean_wait": (str, "T", "Over all classes, in the scenario's time unit or as a length such as 30s."),
-    "max_occupancy": (float, "SHARE", "Of its time that any pool may be busy."),
+    "service_target": (float, "SHARE", "The share of jobs to answer in time, over all classes."),
+    "answer_within": (str, "SECONDS", "The longest wait that counts as in time, in seconds or as a length such as 4h."),
+    "max_abandonment": (float, "SHARE", "The largest share of jobs that may be lost in any way, over all classes."),
+    "max_mean_wait": (str, "T", "The longest mean wait over all classes, in time units or as a length such as 30s."),
+    "max_occupancy": (float, "SHARE", "The largest share of its time that any pool may be busy."),
     "share_of_days": (float, "SHARE", "Meet the targets on this share of days."),
     "each_interval": (bool, "", "Meet the targets in every interval."),
-    "shrinkage": (float, "SHARE", "Of every pool's heads, who are paid and not on duty."),
+    "shrinkage": (float, "SHARE", "The share of every pool's heads who are paid but not on duty."),
     "shifts": (Path, "FILE.toml", "The shifts to plan with, in place of any others."),
-    "scale_volume": (float, "FACTOR", "What if arrivals were this many times as many."),
-    "scale_handling": (float, "FACTOR", "What if handling took this many times as long."),
+    "scale_volume": (float, "FACTOR", "Multiply the arrival rates by this factor."),
+    "scale_handling": (float, "FACTOR", "Multiply the handling times by this factor."),
 }
 
 
 def with_flags(table: FlagTable) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Show these flags in place of the command's **options."""
+    """Return a decorator that gives a command these flags in place of its **options."""
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         signature = inspect.signature(command)

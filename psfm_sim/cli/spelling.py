@@ -1,4 +1,4 @@
-"""Options as flags. No other part of the package knows how a flag is written."""
+"""Spelling options as command-line flags. No other part of the package knows how a flag is written."""
 
 import os
 import re
@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from psfm_sim.common.options import Option
 
-_FLAGS = {"columns": "column", "policies": "policy"}  # where a flag is not named as its keyword is
+_FLAGS = {"columns": "column", "policies": "policy"}  # the flags whose names differ from their keywords
 
 
 def as_flags(options: Sequence[Option]) -> str:
@@ -20,7 +20,7 @@ def flag_name(name: str) -> str:
 
 
 def _words(option: Option) -> Iterator[str]:
-    """A list or a mapping repeats its flag."""
+    """Yield the words that give an option on the command line. A list or a mapping repeats its flag."""
     flag, value = flag_name(option.name), option.value
     if value is None or value is True:
         yield flag
@@ -32,7 +32,7 @@ def _words(option: Option) -> Iterator[str]:
 
 
 def _quoted(text: str) -> str:
-    """Double quotes are the only ones that both cmd.exe and a POSIX shell know."""
+    """Return the text quoted for a shell, preferring double quotes, which both cmd.exe and POSIX shells accept."""
     if re.fullmatch(r"[\w+=:,./-]+", text):
         return text
     if os.name != "nt" and re.search(r'["$`\\]|!(?!=)', text):  # a POSIX shell acts on these even in double quotes

@@ -13,7 +13,7 @@ from psfm_sim.optimise.plan import StaffingPlan, review_of
 from psfm_sim.optimise.plan_review import WEAK_SPOT, Review
 from psfm_sim.report import day_table, plan_tables, simulation_tables, weak_spots
 from psfm_sim.report.contents import ReportContents
-from psfm_sim.report.headline import answer
+from psfm_sim.report.headline import headline_lines
 from psfm_sim.report.notices import all_notices, messages
 from psfm_sim.report.text import Table
 from psfm_sim.study.results import Simulation
@@ -68,9 +68,9 @@ def show_simulation(simulation: Simulation) -> None:
 
 
 def show_run(contents: ReportContents, written: Mapping[str, Path]) -> None:
-    """The answer, in one screen. Only a refined or varying plan has more to say than that, outside the report."""
+    """Print a run's main results in one screen, followed by the plan's tables if it was refined or varies in time."""
     plan, simulation, review, intervals = contents.plan, contents.simulation, contents.review, contents.intervals
-    show(*_weak_spots(review), *answer(plan, simulation, contents.policy, review), "")
+    show(*_weak_spots(review), *headline_lines(plan, simulation, contents.policy, review), "")
     show(
         *_noted(messages(contents.notices)),
         simulation_tables.ranking(simulation),
@@ -85,7 +85,7 @@ def show_run(contents: ReportContents, written: Mapping[str, Path]) -> None:
 
 
 def _weak_spots(review: Review) -> list[str]:
-    worst = [f"  {advice.message}" for advice in review.advice if advice.topic == WEAK_SPOT]
+    worst = [f"  {notice.message}" for notice in review.notices if notice.topic == WEAK_SPOT]
     return [weak_spots.headline(review), *worst, ""] if worst else []
 
 

@@ -1,4 +1,4 @@
-"""A fixed amount of work for a search, so that one seed gives one answer on any machine; and a wall-clock stop."""
+"""The budget of a search: a fixed amount of work, so that a seed gives one answer on any machine, and a time limit."""
 
 import math
 import time
@@ -18,11 +18,11 @@ from psfm_sim.optimise.work_model import seconds_of
 from psfm_sim.study.runner import Runner
 from psfm_sim.study.sample import Sample
 
-_FIRST_REPLICATION = 10**6  # beyond those of `simulate`, so that it can test what a search finds
+_FIRST_REPLICATION = 10**6  # numbered beyond those of `simulate`, which can then test a search's result independently
 _MOST_AT_ONCE = 20_000
-_SECOND_CORE, _SECONDS_ALONE = 0.7, 6.0  # what a second core adds, and how long it takes to join in
-_SEARCH_SHARE = 0.75  # of a time limit; the rest is for testing what was found
-_CHECKS = 20  # of the clock, within a time limit
+_SECOND_CORE, _SECONDS_ALONE = 0.7, 6.0  # the speed that a second core adds, and the seconds before it starts
+_SEARCH_SHARE = 0.75  # the share of a time limit that is for searching; the rest is for testing the result
+_CHECKS = 20  # how many times the clock is read within a time limit
 
 
 class OutOfTime(Exception):
@@ -31,7 +31,7 @@ class OutOfTime(Exception):
 
 @dataclass(frozen=True)
 class Allowance:
-    """The `budget` in seconds of work on two ordinary cores, and the wall time after which to stop in any case."""
+    """The limits on a search: `budget` seconds of work on two ordinary cores, and `time_limit` seconds of wall time."""
 
     budget: Seconds
     time_limit: Seconds | None = None
@@ -58,13 +58,16 @@ class Budget:
         self._charge([pilot], runner.replicate_each([pilot], self.fresh(1)))
 
     def left(self, share: float) -> float:
-        """Work until a share of the budget is spent."""
+        """Return the work that remains until this share of the budget is spent."""
         begin, end = self._stage
         return begin + share * (end - begin) - self._spent
 
     @contextmanager
     def stage(self, until: float) -> Iterator[None]:
-        """Within this, what is `left` and what it `affords` go by shares of the work from now until that share."""
+        """Run a stage that ends at the share `until` of the budget.
+
+        Inside it, the shares given to `left` and `affords` are shares of the stage's own work.
+        """
         outer, self._stage = self._stage, (self._spent, self._spent + max(self.left(until), 0))
         try:
             yield
@@ -72,52 +75,55 @@ class Budget:
             self._stage = outer
 
     def left_alone(self, share: float) -> float:
-        """The same, for work in which a second core cannot help."""
+        """Return the work that remains until this share is spent, for work that a second core cannot help with."""
         return self.left(share) / (1 + _SECOND_CORE)
 
-    def affords(self, share: float, ways: float) -> float:
-        """Replications for each of several trials, to end at that share of the budget."""
-        return min(max(self.left(share), 0) / self._each / ways, _MOST_AT_ONCE)
+    def affords(self, share: float, trials: float) -> float:
+        """Return how many replications each of `trials` can have before this share of the budget is spent."""
+        return min(max(self.left(share), 0) / self._work_per_replication / trials, _MOST_AT_ONCE)
 
     def worth(self, share: float) -> float:
-        """Replications in a share of the whole budget, at the latest pace."""
-        return share * self._work / self._each
+        """Return how many replications this share of the whole budget buys, at the latest work per replication."""
+        return share * self._work / self._work_per_replication
 
     def fresh(self, count: float) -> range:
-        """Replications that are independent of all that have been used; at least one."""
+        """Return the numbers of `count` replications, and at least one, that are independent of all used so far."""
         numbers = range(self._next, self._next + max(round(count), 1))
         self._next = CYCLE * math.ceil(numbers.stop / CYCLE)
         return numbers
 
     def spend_alone(self, seconds: float) -> None:
-        """Count work in which a second core cannot help."""
+        """Charge the budget for work that a second core cannot help with."""
         self._spend(seconds * (1 + _SECOND_CORE))
 
     def wall_seconds_left(self) -> float:
-        """For searching. Raises OutOfTime if there are none."""
+        """Return the seconds of wall time that are left for searching. Raise OutOfTime if there are none."""
         if (left := self._until(_SEARCH_SHARE)) <= 0:
             self._note_cut()
             raise OutOfTime
         return left
 
     def explore(self, experiments: Sequence[Experiment], count: float) -> list[Sample]:
-        """The same fresh replications of each experiment. Raises OutOfTime."""
+        """Return a sample of each experiment on the same new replications. Raise OutOfTime if the search must stop."""
         tallies = self._replicate(experiments, self.fresh(count), searching=True)
         return [Sample.collect(e.system, part) for e, part in zip(experiments, tallies, strict=True)]
 
     def measure(self, experiments: Sequence[Experiment], count: float) -> list[Sample]:
-        """The same, with scouts, for figures to report. A time limit leaves fewer replications."""
+        """Return samples for reporting, with tail runs, on the same new replications. A time limit shortens them."""
         tallies = self._replicate(experiments, self.fresh(count), searching=False)
         return [self._runner.sample(e, part) for e, part in zip(experiments, tallies, strict=True)]
 
     def repeat(self, experiment: Experiment, numbers: range) -> Sample:
-        """These replications, for work that follows the search. Raises OutOfTime at the time limit itself."""
+        """Return a sample of the numbered replications, after the search. Raise OutOfTime at the full time limit."""
         if self._until(1) <= 0:
             raise OutOfTime
         return Sample.collect(experiment.system, self._runner.replicate_each([experiment], numbers)[0])
 
     def explore_each(self, experiments: Sequence[Experiment], count: float) -> list[Sample | None]:
-        """As `explore`, with None for any experiment that cannot finish a run, such as one that never drains."""
+        """Return a sample of each experiment on the same new replications, or None if it cannot finish a run.
+
+        A run cannot finish if, for example, its queue never drains.
+        """
         numbers = self.fresh(count)
 
         def samples(some: Sequence[Experiment]) -> list[Sample | None]:
@@ -126,19 +132,19 @@ class Budget:
             except UnfinishedRun:
                 if len(some) > 1:
                     return [sample for one in some for sample in samples([one])]
-                self._spend(self._each)
+                self._spend(self._work_per_replication)
                 return [None]
             return [Sample.collect(e.system, part) for e, part in zip(some, tallies, strict=True)]
 
         return samples(experiments)
 
     def _replicate(self, experiments: Sequence[Experiment], numbers: range, searching: bool) -> list[list[Tally]]:
-        """In pieces, if the clock must be read between them."""
+        """Run the replications, in batches if the clock must be read between them, and charge the budget."""
         at_once = len(experiments) * len(numbers)
         if is_search_stopped():
             at_once = 2
         elif self._time_limit:
-            at_once = max(int(self._time_limit / _CHECKS / self._each), 2)
+            at_once = max(int(self._time_limit / _CHECKS / self._work_per_replication), 2)
         together, size = min(at_once, len(experiments)), max(at_once // len(experiments), 1)
         tallies: list[list[Tally]] = [[] for _ in experiments]
 
@@ -163,7 +169,7 @@ class Budget:
 
     def _charge(self, experiments: Sequence[Experiment], tallies: Sequence[Sequence[Tally]]) -> None:
         work = sum(map(seconds_of, experiments, tallies))
-        self._each = work / sum(map(len, tallies))
+        self._work_per_replication = work / sum(map(len, tallies))
         self._spend(work)
 
     def _spend(self, work: float) -> None:

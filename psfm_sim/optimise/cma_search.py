@@ -1,4 +1,4 @@
-"""The search behind `tune`: CMA-ES on common random numbers, in a race with any rivals."""
+"""The search behind `tune`: CMA-ES on common random numbers, whose result is compared with any rival policies."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -19,12 +19,16 @@ _RACE, _SEARCH, _CHOICE = 0.06, 0.74, 0.88  # the shares of the budget by which 
 
 
 class CmaSearch:
-    """`best` is always the best candidate so far, so the search can be stopped at any time.
+    """An anytime search over a policy's options: `best` always holds the best candidate so far.
 
-    The covariance is diagonal, so the points drawn do not depend on a choice of eigenvectors.
+    The covariance matrix is diagonal, so the points that are drawn do not depend on a choice of eigenvectors.
 
     Args:
-        at: The candidate at each point of `size` numbers. The policy as given is at 0.
+        size: The number of coordinates in a point.
+        at: A function that returns the candidate at a point. The origin is the policy as it was given.
+        base: The experiment in which candidates are simulated.
+        budget: What runs the replications, and counts their work.
+        cost: A function that returns the cost to minimise, for each replication of a sample.
     """
 
     def __init__(
@@ -64,24 +68,24 @@ class CmaSearch:
         self.best = finalists[int(np.argmin(self._mean_costs(base, finalists, runs)))]
 
     def _race(self, rivals: Sequence[Candidate]) -> tuple[list[Candidate], float]:
-        """The best rival, if it beats the start; and the share of a replication that was run last."""
-        field = [self.start, *rivals]
-        runs = self._budget.affords(_RACE, len(field))
+        """Return a list with the best rival if it beats the start, and the share of the horizon that was simulated."""
+        entrants = [self.start, *rivals]
+        runs = self._budget.affords(_RACE, len(entrants))
         experiment = _shortened(self._base, runs)
         length = experiment.system.horizon / self._base.system.horizon
         if not rivals or runs < length / 2:
             return [], 1.0
-        winner = int(np.argmin(self._mean_costs(experiment, field, runs)))
-        return [field[winner]] if winner else [], length
+        winner = int(np.argmin(self._mean_costs(experiment, entrants, runs)))
+        return [entrants[winner]] if winner else [], length
 
     def _mean_costs(self, experiment: Experiment, candidates: Sequence[Candidate], runs: float) -> list[float]:
-        """A candidate that cannot finish a run costs more than any that can."""
+        """Return each candidate's mean cost, which is infinite if it cannot finish a run."""
         samples = self._budget.explore_each([replace(experiment, policy=each.policy) for each in candidates], runs)
         return [float(self._cost(sample).mean()) if sample else math.inf for sample in samples]
 
 
 def _shortened(experiment: Experiment, share: float) -> Experiment:
-    """Part of a replication, if a whole one is too long and nothing in the scenario changes with time."""
+    """Return the experiment with about `share` of its horizon, if that is below 1 and the scenario is stationary."""
     system = experiment.system
     if share >= 1 or not system.is_steady:
         return experiment

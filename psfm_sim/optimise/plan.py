@@ -1,4 +1,4 @@
-"""A staffing plan, with its costs and what its test showed."""
+"""A staffing plan, with its costs and the results of its confirmation."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -27,20 +27,22 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class StaffingPlan:
-    """Whole-number staffing.
+    """A staffing plan in whole heads, with its costs. Times are in the scenario's unit.
 
     Attributes:
-        scenario: The scenario with this staffing filled in.
-        planned: The pools that were planned; the others keep what the scenario gave them.
-        fluid_servers: The fluid optimum in real numbers; the time average for a pool whose staffing varies.
-        fluid_costs: The PSFM's expectation of each term of the cost at this staffing; None if it has none.
-        gap: No whole-number staffing has a fluid cost lower than this one's by more than this share.
-        smoothing_cost: What the changes between intervals cost. It is not part of the other costs.
-        uncovered: The stretches in which a pool has no shift.
-        refinement: What simulation found, if the plan was refined.
-        lagged: The cost and gap of the fluid plan in the model with lagged demand, if it was made for that.
-        erlang_c: What Erlang C would pay, beside a refined plan with targets on waiting.
-        rule: A tuned policy as a table, if it can be written as one: rows with the fields of its `Directive`.
+        scenario: The scenario with this staffing filled in, ready to simulate.
+        planned: The names of the pools that were planned. The others keep the servers that the scenario gave them.
+        fluid_servers: Each pool's servers in the fluid optimum before rounding, averaged over time if they vary.
+        fluid_costs: The PSFM's expectation of each term of the cost at this staffing, or None if there is none.
+        gap: The relative optimality gap. No whole-number staffing has a fluid cost that is lower than this plan's by
+            more than this share.
+        smoothing_cost: The charge for changes of staffing between intervals. It is not part of the other costs.
+        uncovered: The stretches in which no shift of a pool is at work, each with its `pool`, `start` and `end`.
+        refinement: The simulated costs and the verdict on each target, or None if the plan was not refined.
+        lagged: The `fluid_cost` and `gap` in the model with lagged demand, or None if the plan was not made for that.
+        erlang_c: What staffing by Erlang C would cost. It is None unless the plan was refined for targets on waiting.
+        rule: A tuned policy as the rows of a routing table, each with fields of its `Directive`. It is empty if the
+            plan was not tuned, or if no table can express the policy.
     """
 
     scenario: Scenario
@@ -52,7 +54,7 @@ class StaffingPlan:
     uncovered: tuple[Gap, ...] = ()
     refinement: Refinement | None = None
     lagged: Lagged | None = None
-    _findings: tuple[Notice, ...] = field(default=(), repr=False)
+    _refinement_notices: tuple[Notice, ...] = field(default=(), repr=False)
     erlang_c: ErlangC | None = None
     rule: tuple[dict[str, Any], ...] = ()
     _review: Review = field(default=Review(), repr=False)
@@ -63,32 +65,35 @@ class StaffingPlan:
 
     @property
     def servers(self) -> dict[str, float | Schedule]:
-        """On duty. With shrinkage these are means, and may be fractions."""
+        """The servers on duty in each pool, as a number or a Schedule. With shrinkage they may be fractional means."""
         return {pool: servers or 0 for pool, servers in self._system.servers.items()}
 
     @property
     def heads(self) -> dict[str, int | Schedule]:
-        """To be scheduled, with shrinkage and concurrency."""
+        """The heads to schedule in each pool, as a number or a Schedule, allowing for shrinkage and concurrency."""
         return {pool: _heads(self._system, pool) for pool in self._system.servers}
 
     @property
     def total_heads(self) -> int:
-        """The people that pools with shifts need, plus the most heads that the others ever have at once."""
+        """The people that the pools with shifts need, plus the most heads that the other pools have at once."""
         return head_count(self._system)
 
     @property
     def people_needed(self) -> dict[str, int]:
-        """By pool, at the least, if nobody works more than one shift a day or the pool's `weekly_hours`."""
+        """The fewest people each pool needs, if nobody exceeds one shift a day or the pool's `weekly_hours`."""
         return {pool: own.needed for pool, own in people_of(self._system).items()}
 
     @property
     def weak_spots(self) -> tuple[WeakSpot, ...]:
-        """The stretches in which a class is over 30 points below its target, worst first, if the plan was simulated."""
+        """The stretches in which a class's service level is over 30 points below its target, worst first.
+
+        There are none unless the plan was simulated, as it is when it is refined or made by `run`.
+        """
         return self._review.weak_spots
 
     @property
     def policy(self) -> Policy | None:
-        """The one in the scenario's [policy] table, where tuning puts it."""
+        """The policy in the scenario's [policy] table, where tuning stores its result, or None if there is none."""
         return build_policy(parse_reference(PLANNED, self._system), PLANNED) if self._system.policy else None
 
     @property
@@ -98,24 +103,32 @@ class StaffingPlan:
 
     @property
     def wages(self) -> float:
+        """The total wages of the scheduled heads, from the warm-up to the horizon."""
         return self._system.wages
 
     @property
     def fluid_cost(self) -> float | None:
+        """The PSFM's expectation of the total cost, wages included, or None if there is none."""
         return None if self.fluid_costs is None else sum(self.fluid_costs.values())
 
     @cached_property
     def notices(self) -> tuple[Notice, ...]:
-        """Any reasons, from Section 9, to doubt the fluid model here; or, once refined, what its test showed."""
-        return ranked((*self._review.advice, *(self._findings if self.refinement else fluid_notices(self._system))))
+        """The warnings and notes on the plan, with those that affect the most callers first.
+
+        For a fluid plan they say why the model may be inaccurate here (the paper's Section 9). For a refined plan they
+        say what its confirmation showed.
+        """
+        return ranked(
+            (*self._review.notices, *(self._refinement_notices if self.refinement else fluid_notices(self._system)))
+        )
 
     @property
     def advice(self) -> tuple[Notice, ...]:
-        """The same as `notices`."""
+        """Another name for `notices`."""
         return self.notices
 
     def to_dict(self) -> dict[str, Any]:
-        """What `psfm plan --json` prints."""
+        """Return the plan as plain data, which is also the command's JSON."""
         return {
             "weak_spots": [spot.to_dict() for spot in self.weak_spots],
             "servers": {pool: plain_servers(servers) for pool, servers in self.servers.items()},
@@ -125,7 +138,7 @@ class StaffingPlan:
             "gap": self.gap,
             "smoothing_cost": self.smoothing_cost,
             "uncovered": [gap._asdict() for gap in self.uncovered],
-            "advice": [advice.to_dict() for advice in self.advice],
+            "advice": [notice.to_dict() for notice in self.notices],
             "refinement": self.refinement.to_dict() if self.refinement else None,
             "lagged": vars(self.lagged) if self.lagged else None,
             "total_heads": self.total_heads,
@@ -136,11 +149,11 @@ class StaffingPlan:
         }
 
     def table(self) -> "pd.DataFrame":
-        """One row for each pool and each time at which its staffing is set."""
+        """Return a table of the servers and heads, with a row for each pool and each time at which they are set."""
         return staffing_table(self._system, self.planned)
 
     def shift_table(self) -> "pd.DataFrame":
-        """One row for each shift."""
+        """Return a table with a row for each shift: its pool, start, length, heads and cost per head."""
         import pandas as pd
 
         pools, shifts = self._system.pools, self._system.shifts
@@ -149,16 +162,14 @@ class StaffingPlan:
         return _with_clock(table, "start", self._system)
 
     def rule_table(self) -> "pd.DataFrame":
-        """The rows of `rule`."""
+        """Return the rows of `rule` as a table."""
         import pandas as pd
 
         return pd.DataFrame(list(self.rule))
 
 
-def plan_from(
-    found: FluidPlan, refinement: Refinement | None = None, findings: tuple[Notice, ...] = ()
-) -> StaffingPlan:
-    """`findings` are what the refinement's test showed."""
+def plan_from(found: FluidPlan, refinement: Refinement | None = None, notices: tuple[Notice, ...] = ()) -> StaffingPlan:
+    """Return a fluid plan as a StaffingPlan, with any refinement and the notices from its confirmation."""
     return StaffingPlan(
         scenario=Scenario(found.system),
         planned=found.planned,
@@ -169,15 +180,17 @@ def plan_from(
         uncovered=found.uncovered,
         refinement=refinement,
         lagged=found.lagged,
-        _findings=findings,
+        _refinement_notices=notices,
     )
 
 
 def review_of(plan: StaffingPlan) -> Review:
-    return plan._review  # noqa: SLF001 - causes and remedies are public only as `advice`
+    """Return the plan's review, which has the cause and the remedy of each weak spot."""
+    return plan._review  # noqa: SLF001 - causes and remedies are public only as `notices`
 
 
 def staffing_table(system: System, planned: tuple[str, ...]) -> "pd.DataFrame":
+    """Return a table with a row for each pool and each time at which its staffing is set."""
     import pandas as pd
 
     rows = []

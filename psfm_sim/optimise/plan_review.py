@@ -1,4 +1,4 @@
-"""A staffed scenario looked at by the half hour: its weak spots with their remedies, and any high occupancy."""
+"""Reviewing a staffed scenario by the half hour: its weak spots with their remedies, and any high occupancy."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,29 +17,31 @@ from psfm_sim.study.reporting_intervals import IntervalSample, reporting_edges, 
 from psfm_sim.study.runner import Runner
 from psfm_sim.study.weak_spots import Diagnosis, WeakSpot, high_occupancy, weak_spots
 
-WEAK_SPOT = "weak_spot"  # the topic of their advice
-_MOST_ADVISED = 5
+WEAK_SPOT = "weak_spot"  # the topic of a notice about a weak spot
+_MOST_NOTICES = 5
 
 
 class Origin(NamedTuple):
-    """How the staffing was made, which decides what would mend it. `problem` is None if it was given."""
+    """How the staffing was made, which decides the remedy for a weak spot. `problem` is None if it was given."""
 
     problem: StaffingProblem | None = None
     is_refined: bool = False
 
 
 class Finding(NamedTuple):
+    """A weak spot with its cause, and a sentence on how to remedy it."""
+
     diagnosis: Diagnosis
     remedy: str
-    options: Sequence[Option] = ()  # those that the remedy names
+    options: Sequence[Option] = ()  # the options that the remedy names
 
 
 @dataclass(frozen=True)
 class Review:
-    """`advice` has the worst few of the `findings`, and any note on occupancy."""
+    """The weak spots of a plan. `notices` has a warning for each of the worst few, and any on high occupancy."""
 
     findings: tuple[Finding, ...] = ()
-    advice: tuple[Notice, ...] = ()
+    notices: tuple[Notice, ...] = ()
 
     @property
     def weak_spots(self) -> tuple[WeakSpot, ...]:
@@ -49,7 +51,10 @@ class Review:
 def reviewed(
     experiment: Experiment, origin: Origin, replications: int, runner: Runner, known: IntervalSample | None = None
 ) -> Review:
-    """Return the review, which is empty if there are no targets. `known` saves a simulation, if it is fine enough."""
+    """Return the review of a staffed experiment, which is empty if it has no targets.
+
+    `known` is an existing sample. It is used in place of a new simulation if it has the right intervals.
+    """
     system = experiment.system
     if not targets_of(system):
         return Review()
@@ -60,11 +65,11 @@ def reviewed(
     found = weak_spots(known.sample, known.edges)
     has_gaps = bool(origin.problem and not all(_could_be_staffed(each.spot, origin.problem) for each in found))
     findings = tuple(_with_remedy(each, system, origin, has_gaps) for each in found)
-    worst = (_advice(finding, system) for finding in findings[:_MOST_ADVISED])
+    worst = (_weak_spot_notice(finding, system) for finding in findings[:_MOST_NOTICES])
     return Review(findings, (*worst, *high_occupancy(known.sample, known.edges)))
 
 
-def _advice(finding: Finding, system: System) -> Notice:
+def _weak_spot_notice(finding: Finding, system: System) -> Notice:
     found, spot = finding.diagnosis, finding.diagnosis.spot
     message = (
         f"Class {spot.job_class!r} has a service level of {spot.service_level:%} {system.span(spot.start, spot.end)}, "
@@ -87,7 +92,10 @@ def callers_text(count: float) -> str:
 
 
 def _with_remedy(found: Diagnosis, system: System, origin: Origin, has_gaps: bool) -> Finding:
-    """`has_gaps` says that jobs arrive at times that no plan could staff, so targets for each interval would fail."""
+    """Return the diagnosis with its remedy.
+
+    `has_gaps` says that jobs arrive at times that no plan could staff, so that targets for each interval would fail.
+    """
     problem, name = origin.problem, found.spot.job_class
     if found.cause == "idle":
         return Finding(found, "Shorten any `min_wait`, or choose a policy that keeps fewer servers back.")
@@ -110,7 +118,7 @@ def _with_remedy(found: Diagnosis, system: System, origin: Origin, has_gaps: boo
 
 
 def _could_be_staffed(spot: WeakSpot, problem: StaffingProblem) -> bool:
-    """Whether a pool with the skill is, or could be, at work for most of the stretch."""
+    """Return whether a pool with the skill is, or could be, at work for most of the stretch."""
     network = problem.system.network
     skilled = network.capacity_use @ network.incidence[network.classes.index(spot.job_class)] > 0
     is_possible = (problem.covered | (problem.fixed > 0))[:, skilled].any(axis=1)

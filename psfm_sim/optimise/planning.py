@@ -46,7 +46,7 @@ _Confidence = Annotated[float, Field(ge=0.5, lt=1, description="at least 0.5 and
 
 @dataclass(frozen=True, eq=False)
 class PlanRequest:
-    """What to plan. The fields mean what they do in `plan`."""
+    """The options of `plan` that decide which plan is made."""
 
     interval: float | None = None
     lag: bool = False
@@ -65,14 +65,14 @@ class PlanRequest:
         return self.refine or self.tune
 
     def for_scenario(self, system: System) -> "PlanRequest":
-        """With what its [plan] table asks for."""
+        """Return the request with the settings of the scenario's [plan] table applied."""
         settings = system.plan
         refine = self.refine or (settings.meet_targets and bool(targets_of(system)) and not system.is_staffed)
         return replace(self, refine=refine, policy=self.policy or (None if self.tune else settings.policy))
 
 
 class Planned(NamedTuple):
-    """A plan, how it was made and, if it was refined, what simulates it."""
+    """A plan, how it was made and, if it was refined, the experiment that simulates it."""
 
     plan: StaffingPlan
     origin: Origin
@@ -80,7 +80,7 @@ class Planned(NamedTuple):
 
 
 def make_plan(system: System, request: PlanRequest, runner: Runner) -> Planned:
-    """To refine, the system's size must have been checked."""
+    """Return the fluid plan, refined if the request asks for that. Call `check_size` first if it does."""
     check_option("gap", request.gap, _Gap | None)
     problem = StaffingProblem(system, request.interval, request.smoothing)
     if request.lag and not problem.varies:
@@ -110,27 +110,27 @@ def _refined(problem: StaffingProblem, request: PlanRequest, runner: Runner) -> 
     base = Experiment(first, policy, label, engine, int(request.seed), np.union1d([0.0], space.edges))
     with progress.task("Refining", 1) as advance:
         task = task_of(space, base, Budget(allowance, base, runner, advance), request.confidence)
-        tuning = _tuning(task, tunable_space, is_default=not request.policy)
-        search, steady = (tuning, None) if tuning else _staffing_alone(task)
-        heads, refinement, findings = Refiner(task, search, steady, request.tune).refine(start.baseline.heads)
+        tuning = _tuned_search(task, tunable_space, is_default=not request.policy)
+        search, steady = (tuning, None) if tuning else _staffing_search(task)
+        heads, refinement, notices = Refiner(task, search, steady, request.tune).refine(start.baseline.heads)
 
-    for advice in findings:
-        if advice.topic == "unconfirmed":
-            advice.log()
+    for notice in notices:
+        if notice.topic == "unconfirmed":
+            notice.log()
     found = restaffed(start.baseline, problem, heads, has_fluid_cost)
     if tunable_space:
         chosen = tuning.chosen if tuning else tunable_space.start
-        found = replace(found, system=_keeping(found.system, chosen))
+        found = replace(found, system=_with_policy(found.system, chosen))
     rule = rule_of(search.experiment()) if tunable_space else ()
     by_formula = any(result.steady_state is not None for result in refinement.targets)
     rival = erlang_c(task, search.experiment(), refinement.replications, steady if by_formula else None)
     origin = Origin(problem, is_refined=True)
-    refined = replace(plan_from(found, refinement, findings), erlang_c=rival, rule=rule)
+    refined = replace(plan_from(found, refinement, notices), erlang_c=rival, rule=rule)
     return Planned(refined, origin, search.experiment())
 
 
-def _tuning(task: Task, tunable_space: TunableSpace | None, is_default: bool) -> TunedSearch | None:
-    """None if there is no routing to choose."""
+def _tuned_search(task: Task, tunable_space: TunableSpace | None, is_default: bool) -> TunedSearch | None:
+    """Return the search that tunes the policy with the staffing, or None if there is no routing to choose."""
     system = task.space.system
     if not (tunable_space and tunable_space.tunables) or (_has_one_best_rule(system) and serves_in_order(task.base)):
         return None
@@ -138,8 +138,8 @@ def _tuning(task: Task, tunable_space: TunableSpace | None, is_default: bool) ->
     return TunedSearch(task, tunable_space, candidate(_AS_FCFS, system) if in_place_of_fcfs else tunable_space.start)
 
 
-def _staffing_alone(task: Task) -> tuple[Search, SteadyQueue | None]:
-    """The surest search that the budget allows; and the scenario as one steady queue, if it is that."""
+def _staffing_search(task: Task) -> tuple[Search, SteadyQueue | None]:
+    """Return the most accurate search that the budget allows, and the scenario as a steady queue if it is one."""
     system = task.space.system
     if not (is_markov_queue(system) and serves_in_order(task.base)):
         return Descent(task), None
@@ -152,14 +152,18 @@ def _staffing_alone(task: Task) -> tuple[Search, SteadyQueue | None]:
     return Descent(task), steady and replace(steady, gives_plan=True)
 
 
-def _keeping(system: System, policy: Candidate) -> System:
-    """With the policy in its [policy] table, in place of any that was there."""
+def _with_policy(system: System, policy: Candidate) -> System:
+    """Return the system with this policy in its [policy] table, in place of any that was there."""
     table = {"name": policy.reference.seen_from(system.source), "options": policy.reference.options}
     return changed(changed(system, {"policy": None}) if system.policy else system, {"policy": table})
 
 
 def _has_one_best_rule(system: System) -> bool:
-    """With one activity, only turning jobs away or leaving them to wait could pay, and targets count against both."""
+    """Return whether serving in order is optimal, so that there is nothing to tune.
+
+    With one activity, the only alternatives are to turn jobs away or to leave them waiting, and targets count against
+    both.
+    """
     network = system.network
     nothing_to_gain = np.isinf(network.block_cost).all() and (network.activity_cost <= 0).all()
     return len(system.activities) == 1 and bool(nothing_to_gain or targets_of(system))

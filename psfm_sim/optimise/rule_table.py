@@ -10,18 +10,18 @@ from psfm_sim.engines.replication import Experiment, Replication
 
 
 def rule_of(experiment: Experiment) -> tuple[dict[str, Any], ...]:
-    """A row for each activity that ever has servers, with the fields of the directive that the policy uses.
+    """Return the policy as rows, one for each activity that ever has servers, with the directive's fields that it uses.
 
-    A row holds from its `time` on. There are none if the rule changes with anything but the staffing.
+    A row applies from its `time` on. There are no rows if the directive depends on anything but the staffing.
     """
     replication, network = Replication(experiment, 0), experiment.system.network
     if decides_each_event(replication.policy) or replication.policy.review_every is not None:
         return ()
-    nobody, staffing = np.zeros(len(network.classes)), replication.staffing
+    zeros, staffing = np.zeros(len(network.classes)), replication.staffing
     shown: dict[int, dict[str, float]] = {}
     rows, rules = [], None
     for time, servers in zip(staffing.times.tolist(), staffing.counts, strict=True):
-        rules = replication.review(time, nobody, np.zeros(len(network.activities)), nobody, servers) or rules
+        rules = replication.review(time, zeros, np.zeros(len(network.activities)), zeros, servers) or rules
         assert rules
         if rules.valuation or rules.assigned or (rules.queue_limit < network.queue_limit).any():
             return ()

@@ -11,7 +11,7 @@ from psfm_sim.control.lookup import PolicyLike, Reference, build_policy, parse_r
 from psfm_sim.control.policy import Policy, Tunable
 from psfm_sim.model.system import System
 
-FURTHEST = 20  # steps from the start
+FURTHEST = 20  # the most steps that an option may move from its starting value
 
 
 class Candidate(NamedTuple):
@@ -27,7 +27,7 @@ def candidate(text: str, system: System) -> Candidate:
 
 
 class TunableSpace:
-    """A point counts each tunable's steps from the policy as it was given."""
+    """The policies that tuning can reach. A point gives each tunable's distance from its starting value, in steps."""
 
     def __init__(self, policy: PolicyLike, system: System) -> None:
         if not isinstance(policy, str):
@@ -36,10 +36,12 @@ class TunableSpace:
         self.tunables = self.start.policy.tunables(system.network)
 
     def require_some(self) -> None:
+        """Raise an InputError if the policy has no tunable options."""
         if not self.tunables:
             raise InputError(f"policy {self._text!r} has nothing to tune; try psfm-plus, weights or threshold")
 
     def at(self, point: Floats) -> Candidate:
+        """Return the policy at a point."""
         if not point.any():
             return self.start
         reference = self.start.reference

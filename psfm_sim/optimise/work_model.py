@@ -1,7 +1,7 @@
-"""How long replications take on one ordinary core, worked out from what happened in them and never from a clock.
+"""A model of how long replications take on one ordinary core, based on their events and never on a clock.
 
-The figures are seconds on the machine of docs/benchmarks.md, which shows how near they come. An error in one changes
-how long a search takes, and not whether it can be repeated.
+The constants are seconds on the machine of docs/benchmarks.md, which reports their accuracy. An error in one changes
+how long a search takes, but not whether it is reproducible.
 """
 
 from collections.abc import Sequence
@@ -13,14 +13,15 @@ from psfm_sim.engines.tally import Tally
 
 _REPLICATION, _PERIOD = 9e-4, 2e-5
 _REVIEW, _DIRECTIVE = 7e-5, 2e-4
-_SCORES = 4e-5  # for each visit, where a learnt function is asked at every event
+_SCORES = 4e-5  # the seconds for each visit, if a learnt function is called at every event
 _NEW_VALUES, _NEW_VALUES_PER_ACTIVITY = 3e-3, 5e-5
 
 
 def seconds_of(experiment: Experiment, tallies: Sequence[Tally]) -> float:
+    """Return the modelled work of these replications, in seconds."""
     activities = len(experiment.system.network.activities)
     efforts = [tally.effort for tally in tallies]
-    value_functions = set().union(*(effort.value_functions for effort in efforts))  # a policy can keep these
+    value_functions = set().union(*(effort.value_functions for effort in efforts))  # a policy can cache these
     seconds = len(value_functions) * (_NEW_VALUES + activities * _NEW_VALUES_PER_ACTIVITY)
     for tally, effort in zip(tallies, efforts, strict=True):
         seconds += _REPLICATION + _PERIOD * len(tally.edges)

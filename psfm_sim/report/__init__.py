@@ -1,1 +1,1 @@
-"""What people read: tables, charts, the HTML report and the workbook."""
+"""Presenting results: tables, charts, the HTML report and the workbook."""

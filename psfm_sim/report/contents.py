@@ -1,4 +1,4 @@
-"""All that one run found, as the page, the workbook and the terminal take it."""
+"""The results of one `run`, in the form that the page, the workbook and the terminal use."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -24,9 +24,9 @@ class ReportContents:
     """A plan and its simulation.
 
     Attributes:
-        plan: None if the staffing was given and the fluid model is undefined.
-        policy: The label of the policy that the report leads with. The fields below are all for that policy.
-        intervals: None if the scenario has no clock.
+        plan: The plan, or None if the staffing was given and the fluid model is undefined.
+        policy: The label of the policy that the report leads with. The fields after it are all for that policy.
+        intervals: The tables by reporting interval, or None if the scenario has no clock.
     """
 
     plan: StaffingPlan | None

@@ -1,4 +1,4 @@
-"""A forecast, and a plan of several days, as tables of text."""
+"""A plan of several days as a table of text, with a row for each day."""
 
 from typing import TYPE_CHECKING, Any
 

@@ -1,4 +1,4 @@
-"""What `psfm run` leads with: the plan and its cost, in a few lines."""
+"""The opening lines of a run's output: the plan and its cost."""
 
 from psfm_sim.model.people import head_count
 from psfm_sim.model.schema.loading import system_of
@@ -12,13 +12,14 @@ from psfm_sim.study.target_results import that_count
 _MOST_POOLS = 12
 
 
-def answer(plan: StaffingPlan | None, simulation: Simulation, policy: str, review: Review) -> list[str]:
+def headline_lines(plan: StaffingPlan | None, simulation: Simulation, policy: str, review: Review) -> list[str]:
+    """Return the lines that state the staffing, its cost, the confirmed targets and the comparison with Erlang C."""
     lines = [*_staffing(plan, simulation), _cost(simulation, policy)]
     if plan and (found := plan.refinement) and found.targets:
         met = sum(result.met for result in that_count(found.targets))
         tested = f"{found.policy}, as tuned" if found.under_fcfs else found.policy
-        but = ", on an average that includes the weak spots above" * bool(met and review.findings)
-        lines.append(f"Targets: {met} of {len(that_count(found.targets))} confirmed under {tested}{but}.")
+        qualification = ", on an average that includes the weak spots above" * bool(met and review.findings)
+        lines.append(f"Targets: {met} of {len(that_count(found.targets))} confirmed under {tested}{qualification}.")
     if plan and plan.erlang_c and plan.erlang_c.matched_wages is not None:
         lines.append(against_erlang_c(plan, plan.erlang_c.matched_wages))
     return lines

@@ -1,4 +1,4 @@
-"""The warnings that go with a plan or a simulation, each said once, with that which affects the most callers first."""
+"""Collecting the notices of a plan and its simulation, without repeats, and ranked by the callers that they affect."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -15,11 +15,11 @@ from psfm_sim.optimise.plan import StaffingPlan
 from psfm_sim.optimise.plan_review import WEAK_SPOT, Review
 from psfm_sim.study.results import PolicyResult, Simulation
 
-_DOUBTFUL_GAP = 0.1
+_LARGE_FLUID_GAP = 0.1
 _MOST_POOLS = 8
 _REFINE, _TUNE = Option("refine", True), Option("tune", True)
-_FLUID_DOUBTS = {"small_pools", "fast_demand", "long_stays", "short_run", "must_serve", "timed_overflow"}
-_BY_POLICY = {"missed_target", "unbounded_queue", "backlog", "pending_redials", "overtime"}
+_FLUID_ACCURACY_TOPICS = {"small_pools", "fast_demand", "long_stays", "short_run", "must_serve", "timed_overflow"}
+_POLICY_TOPICS = {"missed_target", "unbounded_queue", "backlog", "pending_redials", "overtime"}
 
 
 def all_notices(
@@ -28,10 +28,14 @@ def all_notices(
     review: Review | None = None,
     only: str | None = None,
 ) -> tuple[Notice, ...]:
-    """`only` names the one policy that the reader will see. A plan has its own `review`."""
-    found = [*plan.advice, *_on_gaps(plan), *_on_full_pools(plan)] if plan else [*(review.advice if review else ())]
+    """Return the notices of the plan and the simulation, with those that affect the most callers first.
+
+    `review` is used only if there is no plan, since a plan has its own. If `only` names a policy, the notices of the
+    other policies are left out.
+    """
+    found = [*plan.notices, *_on_gaps(plan), *_on_full_pools(plan)] if plan else [*(review.notices if review else ())]
     if simulation:
-        found += _on_results([simulation[only]] if only else simulation.ranking, {advice.topic for advice in found})
+        found += _on_results([simulation[only]] if only else simulation.ranking, {notice.topic for notice in found})
     if plan and plan.planned and not plan.refinement:
         found += _next_step(plan, simulation)
     if plan and plan.planned and _tuning_could_help(plan):
@@ -41,7 +45,7 @@ def all_notices(
 
 
 def messages(notices: Sequence[Notice]) -> list[str]:
-    """Return the messages, but for those on weak spots, which have a table of their own."""
+    """Return the messages of the notices, except those on weak spots, which have a table of their own."""
     return [each.message for each in notices if each.topic != WEAK_SPOT]
 
 
@@ -53,7 +57,7 @@ def _tuning_could_help(plan: StaffingPlan) -> bool:
 
 
 def _on_gaps(plan: StaffingPlan) -> Iterator[Notice]:
-    """One line for all. A gap affects only the callers whom no other pool can serve then."""
+    """Yield one warning for all the stretches that no shift covers. It counts only callers whom no pool can serve."""
     if not plan.uncovered:
         return
     system, (first, *others) = system_of(plan.scenario), plan.uncovered
@@ -82,26 +86,30 @@ def _on_full_pools(plan: StaffingPlan) -> Iterator[Notice]:
         yield Notice("full_pools", message, "note", value=len(full))
 
 
-def _on_results(ranking: Sequence[PolicyResult], said: set[str]) -> Iterator[Notice]:
-    """A topic that several policies share is given with the figures of the cheapest."""
+def _on_results(ranking: Sequence[PolicyResult], reported: set[str]) -> Iterator[Notice]:
+    """Yield the policies' notices on topics that are not yet `reported`.
+
+    A topic that several policies share is given once, with the figures of the cheapest.
+    """
     by_topic: dict[str, dict[str, list[Notice]]] = {}
     for result in ranking:
-        for advice in result.advice:
-            by_topic.setdefault(advice.topic, {}).setdefault(result.policy, []).append(advice)
+        for notice in result.notices:
+            by_topic.setdefault(notice.topic, {}).setdefault(result.policy, []).append(notice)
     for topic, by_policy in by_topic.items():
         first, *others = by_policy
         also = f" (and {', '.join(others)})" if others else ""
-        under = f"Under {first}{also}: " if topic in _BY_POLICY and len(ranking) > 1 else ""
-        if topic not in said:
-            yield from (replace(advice, message=under + advice.message) for advice in by_policy[first])
+        under = f"Under {first}{also}: " if topic in _POLICY_TOPICS and len(ranking) > 1 else ""
+        if topic not in reported:
+            yield from (replace(notice, message=under + notice.message) for notice in by_policy[first])
 
 
 def _next_step(plan: StaffingPlan, simulation: Simulation | None) -> Iterator[Notice]:
+    """Yield a recommendation to refine a fluid plan, if it has targets or the fluid model looks inaccurate."""
     if targets_of(system_of(plan.scenario)):
         message = f"The fluid plan does not look at service targets. Use {_REFINE} to meet them."
         yield Notice("unrefined", message, "note", remedies=[_REFINE])
         return
     gap = simulation.fluid_gap(simulation.ranking[0].policy) if simulation else None
-    if (gap and gap.low > _DOUBTFUL_GAP) or any(advice.topic in _FLUID_DOUBTS for advice in plan.advice):
+    if (gap and gap.low > _LARGE_FLUID_GAP) or any(notice.topic in _FLUID_ACCURACY_TOPICS for notice in plan.notices):
         message = f"The fluid plan is doubtful here. Use {_REFINE} to correct it by simulation."
         yield Notice("unrefined", message, "note", remedies=[_REFINE])

@@ -1,4 +1,4 @@
-"""report.html: one page with nothing to fetch."""
+"""Rendering report.html, a single page that needs no other file."""
 
 from dataclasses import dataclass
 
@@ -18,6 +18,8 @@ from psfm_sim.report.text import number, servers_text, total_servers_text
 
 @dataclass(frozen=True)
 class _Section:
+    """A group of chart panels. `of` is the number of classes, activities or pools that they were chosen from."""
+
     title: str
     text: str
     panels: list[panels.Panel]
@@ -25,7 +27,7 @@ class _Section:
 
 
 def render(contents: ReportContents) -> str:
-    """Return the page."""
+    """Return the report as HTML."""
     plan, simulation, sample, review = contents.plan, contents.simulation, contents.sample, contents.review
     leader, intervals, variations = simulation[contents.policy], contents.intervals, contents.sensitivity
     paths, transient = contents.paths, contents.transient
@@ -69,7 +71,7 @@ def render(contents: ReportContents) -> str:
             *simulation_tables.announcements(simulation),
         ],
         no_split=transient if isinstance(transient, str) else None,
-        advice=messages(contents.notices),
+        notices=messages(contents.notices),
         weak_spots=weak_spots.table(review, system) if review.findings else None,
         weak_headline=weak_spots.headline(review),
         details=[simulation_tables.waits(simulation), *map(simulation_tables.classes, simulation.results)],

@@ -19,7 +19,7 @@ from psfm_sim.study.statistics.estimates import Estimate
 from psfm_sim.study.target_results import achieved_text, target_text
 
 _MOST_ROWS = 60
-_ABOUT_THE_SAME = 0.01  # of the wages
+_ABOUT_THE_SAME = 0.01  # wages within this share of each other are reported as about the same
 
 
 def overview(plan: StaffingPlan) -> list[Table]:
@@ -44,7 +44,7 @@ def spans_days(system: System) -> bool:
 
 
 def by_time(plan: StaffingPlan) -> list[Table]:
-    """The servers of the planned pools over time, if they vary."""
+    """Return a table of the planned pools' servers over time, in a list that is empty if they do not vary."""
     if not any(isinstance(plan.servers[pool], Schedule) for pool in plan.planned):
         return []
     if spans_days(system_of(plan.scenario)) and len(system_of(plan.scenario).staffing.times) > _MOST_ROWS:
@@ -169,7 +169,10 @@ def _beside_erlang_c(plan: StaffingPlan, rival: ErlangC) -> Table:
 
 
 def against_erlang_c(plan: StaffingPlan, matched_wages: float) -> str:
-    """Return a sentence that claims a saving only for a confirmed plan, and only beyond the scaling's precision."""
+    """Return a sentence that compares the plan's wages with those of Erlang C, scaled to the same targets.
+
+    It claims a saving only if the plan is confirmed, and the difference exceeds the precision of the scaling.
+    """
     rival = f"Erlang C, scaled to meet the same targets, would pay {number(matched_wages)}"
     share = plan.wages / matched_wages - 1 if matched_wages else math.inf
     if not (plan.refinement and plan.refinement.confirmed):

@@ -1,4 +1,4 @@
-"""Results as tables of text, for the terminal and the page alike."""
+"""A simulation's results as tables of text, for both the terminal and the page."""
 
 import math
 
@@ -13,7 +13,7 @@ from psfm_sim.study.statistics.estimates import Estimate
 
 
 def _figure(estimate: Estimate) -> str:
-    """Without an interval if nothing about it is random, as with wages."""
+    """Return an estimate as text, without its interval if it has no sampling error."""
     return number(estimate.mean) if estimate.half_width <= 1e-12 * abs(estimate.mean) else f"{estimate}"
 
 
@@ -73,7 +73,7 @@ def waits(simulation: Simulation) -> Table:
 
 
 def announcements(simulation: Simulation) -> list[Table]:
-    """A table if any class hears announcements, else none."""
+    """Return a table of announced and experienced waits, in a list that is empty if no class hears any."""
     network = simulation.scenario.network
     rows = [
         [name, result.policy, f"{m.announced_wait}", f"{m.experienced_wait}", f"{m.announcement_error}"]
@@ -87,7 +87,7 @@ def announcements(simulation: Simulation) -> list[Table]:
 
 
 def redials(simulation: Simulation) -> list[Table]:
-    """A table if any class redials, else none."""
+    """Return a table of attempts and lost callers, in a list that is empty if no class redials."""
     network = simulation.scenario.network
     rows = [
         [name, result.policy, f"{m.arrived}", f"{m.redials}", f"{m.lost:%}", f"{m.callers_lost:%}"]
@@ -100,10 +100,10 @@ def redials(simulation: Simulation) -> list[Table]:
     return [Table("Attempts and callers", header, rows, note, labels=2)] if rows else []
 
 
-def gap_split(simulation: Simulation, middle: Transient) -> Table:
-    """How much of the psfm policy's gap to the fluid cost is lag, and how much random fluctuation."""
+def gap_split(simulation: Simulation, transient: Transient) -> Table:
+    """Return a table that splits the psfm policy's gap to the fluid cost into lag and random fluctuation."""
     gap, fluid = simulation.fluid_gap("psfm") or Estimate(math.nan, math.nan), abs(simulation.fluid_cost or 0)
-    whole, lag = Estimate(gap.mean * fluid, gap.half_width * fluid), Estimate(middle.lag, middle.lag_half_width)
+    whole, lag = Estimate(gap.mean * fluid, gap.half_width * fluid), Estimate(transient.lag, transient.lag_half_width)
     rest = Estimate(whole.mean - lag.mean, math.hypot(whole.half_width, lag.half_width))
     rows = [
         ["Lag", _figure(lag)],
@@ -144,7 +144,7 @@ def utilisation(simulation: Simulation) -> Table:
 
 
 def method(simulation: Simulation) -> str:
-    """How the figures were made."""
+    """Return a line that gives the replications, seed, engine and running time behind the figures."""
     engines = " and ".join(dict.fromkeys(result.engine for result in simulation.results))
     jobs, seconds = sum(r.jobs for r in simulation.results), sum(r.seconds for r in simulation.results)
     return (

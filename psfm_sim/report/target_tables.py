@@ -31,14 +31,14 @@ def targets(found: Refinement, system: System) -> Table:
         columns["Exact"] = lambda k: _value(results[k], results[k].exact, 2)
     columns["Confirmed"] = lambda k: "yes" if results[k].met else "NO"
     if found.under_fcfs:
-        plain = found.under_fcfs.targets
-        columns["Under fcfs"] = lambda k: _achieved(plain[k])
+        under_fcfs = found.under_fcfs.targets
+        columns["Under fcfs"] = lambda k: _achieved(under_fcfs[k])
     rows = [[cell(k) for cell in columns.values()] for k in order]
     return Table("Targets", list(columns), rows, _on_targets(found, system), labels=3)
 
 
 def routing(plan: StaffingPlan) -> Table:
-    """The tuned policy: its rule, or if it has none that a table can hold, its options."""
+    """Return a table of the tuned policy: its routing rule, or its options if no table can express the rule."""
     system = system_of(plan.scenario)
     assert system.policy
     if not plan.rule:
@@ -62,7 +62,7 @@ def routing(plan: StaffingPlan) -> Table:
 
 
 def _in_points(figures: dict[str, list[float]], seconds: float) -> tuple[dict[str, list[float]], str]:
-    """In a phone system's terms. A time unit has so many seconds."""
+    """Return the rule's columns in a phone system's terms, and a note. `seconds` is the length of a time unit."""
     columns, note = {}, "A freed server takes the job with the most points, and a new job the pool that gives it most."
     if priorities := figures.get("priority"):
         columns["Points at once"] = [(value - min(priorities)) * seconds for value in priorities]
@@ -95,15 +95,15 @@ def _option(value: Any) -> str:
 
 
 def _tightest(results: Sequence[TargetResult]) -> list[int]:
-    """The places of all, in order; or if they are many, of those that are not met or have least to spare."""
+    """Return the indices of the results to show: all of them or, if there are many, the unmet and the tightest."""
 
-    def spare(place: int) -> tuple[bool, bool, float]:
-        result = results[place]
+    def slack(index: int) -> tuple[bool, bool, float]:
+        result = results[index]
         room = abs(result.achieved.mean - result.target) / (result.target if result.measure == "mean_wait" else 1)
         return result.met, not room >= 0, room
 
-    places = list(range(len(results)))
-    return places if len(places) <= _MOST_TARGETS else sorted(places, key=spare)[:_MOST_TARGETS]
+    indices = list(range(len(results)))
+    return indices if len(indices) <= _MOST_TARGETS else sorted(indices, key=slack)[:_MOST_TARGETS]
 
 
 def _value(result: TargetResult, value: float | None, decimals: int) -> str:

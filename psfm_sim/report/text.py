@@ -13,7 +13,7 @@ CUT_SHORT = " The time limit cut the search short."
 
 @dataclass(frozen=True)
 class Table:
-    """The first `labels` columns hold names, and the rest figures. Column `prose` holds sentences, which wrap."""
+    """A table of text. The first `labels` columns hold names and the rest figures. Column `prose` holds sentences."""
 
     title: str
     header: list[str]
@@ -24,14 +24,14 @@ class Table:
 
 
 def number(value: float) -> str:
-    """About four significant digits, with thousands separated."""
+    """Format a number with about four significant digits, and with thousands separated."""
     if not np.isfinite(value):
         return "n/a"
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{round(value, 9) + 0.0:.4g}"
 
 
 def count_text(count: float) -> str:
-    """Servers or heads, with up to two decimal places where shrinkage leaves a fraction."""
+    """Format a number of servers or heads, with up to two decimal places where shrinkage leaves a fraction."""
     return f"{count:,.2f}".rstrip("0").removesuffix(".")
 
 

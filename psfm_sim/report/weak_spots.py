@@ -8,7 +8,7 @@ _MOST_ROWS = 8
 
 
 def headline(review: Review) -> str:
-    """Return how many there are and how many callers they affect, as a sentence."""
+    """Return a sentence that says how many weak spots there are, and how many callers they affect."""
     count, late = len(review.findings), sum(finding.diagnosis.late for finding in review.findings)
     stretches = "one stretch" if count == 1 else f"{count:,} stretches"
     return (

@@ -1,4 +1,4 @@
-"""The workbook: intervals, heads by shift, a summary with the assumptions, and the weak spots, at which it opens."""
+"""The plan's workbook, with sheets for the intervals, the shifts, a summary and any weak spots."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -39,6 +39,7 @@ _FORMATS |= {"Not answered in time": "#,##0.0", "Target": "0%"}
 
 
 def plan_workbook(intervals: IntervalTables, review: Review, notes: list[str], routing: pd.DataFrame | None) -> bytes:
+    """Return the workbook as the bytes of an .xlsx file. It opens at the weak spots, if there are any."""
     system, overall = intervals.system, intervals.overall
     live = overall["start"][(overall["calls"] > 0) | (overall["scheduled"] > 0)]
 
@@ -102,7 +103,7 @@ _SHIFT_COLUMNS = ["Shift", "Pool", "Days", "From", "To", "Breaks", "Heads", "Pai
 
 
 def _shifts(system: System) -> Iterator[list[Any]]:
-    """Those with heads, in the order in which they first start."""
+    """Yield a row for each shift that has heads, in order of their first starts."""
     calendar = system.calendar
 
     def span(start: float, length: float) -> list[str]:

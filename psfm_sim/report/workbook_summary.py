@@ -1,4 +1,4 @@
-"""A plan's totals, and all that it takes for granted, as pairs of an item and its value."""
+"""The workbook's summary sheet: a plan's warnings, totals and assumptions, as pairs of an item and its value."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -66,8 +66,12 @@ def _assumptions(system: System) -> Rows:
     if not targets_of(system):
         yield "Target", "None, so wages are weighed against the costs of waiting and of lost calls."
     for index, name in enumerate(network.classes):
-        law = network.patience[index]
-        patience = f"mean patience {length_text(law.expectation / system.minute)}" if law else "never abandons"
+        distribution = network.patience[index]
+        patience = (
+            f"mean patience {length_text(distribution.expectation / system.minute)}"
+            if distribution
+            else "never abandons"
+        )
         threshold = length_text(network.answer_within[index] / system.minute)
         waiting = network.holding_cost[index] * hour
         blocked = "" if (cost := system.classes[name].block_cost) is None else f" {cost:.4g} if blocked,"

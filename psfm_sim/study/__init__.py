@@ -1,1 +1,1 @@
-"""What many runs show: replications, intervals and comparisons."""
+"""Running many replications, and estimating and comparing their results."""

@@ -29,7 +29,7 @@ _ONE_WORKER = Option("workers", 1)
 
 
 def available_cores() -> int:
-    """The cores that this process may use, within any container's quota."""
+    """Return the number of cores that this process may use, within any container's quota."""
     from loky import cpu_count
 
     return cpu_count()
@@ -46,21 +46,21 @@ class Executor(ABC):
     def run(self, chunks: Sequence[tuple[Experiment, range]], advance: Callable[[float], None]) -> list[Tally]:
         """Return every tally of every chunk, in order. After an error, chunks that have not started are dropped."""
         packed = {experiment: pack(experiment) for experiment in dict(chunks)}
-        tasks = [(place, packed[experiment], numbers) for place, (experiment, numbers) in enumerate(chunks)]
+        tasks = [(index, packed[experiment], numbers) for index, (experiment, numbers) in enumerate(chunks)]
         done: dict[int, list[Tally]] = {}
         with closing(self._results(tasks)) as results:
-            for place, tallies in results:
-                done[place] = tallies
+            for index, tallies in results:
+                done[index] = tallies
                 advance(len(tallies))
                 checkpoint()
-        return [tally for place in range(len(chunks)) for tally in done[place]]
+        return [tally for index in range(len(chunks)) for tally in done[index]]
 
     @abstractmethod
     def _results(self, tasks: Sequence[_Task]) -> _Results: ...
 
 
 class LocalProcesses(Executor):
-    """Fresh interpreters, so a user's script needs no `if __name__ == "__main__"`."""
+    """Runs chunks in new interpreters on this machine, so a user's script needs no `if __name__ == "__main__"`."""
 
     def __init__(self, count: int) -> None:
         from psfm_sim.study.processes import process_pool
@@ -76,18 +76,18 @@ class LocalProcesses(Executor):
         for last_try in (False, True):
             pool = self._pool
             try:
-                for place, tallies in self._in_turn(pool, list(missing.values())):
-                    del missing[place]
-                    yield place, tallies
+                for index, tallies in self._throttled(pool, list(missing.values())):
+                    del missing[index]
+                    yield index, tallies
                 return
             except BrokenExecutor:
                 self._replace(pool)
                 if last_try:
-                    raise _workers_die("a worker died twice") from None
+                    raise _worker_death_error("a worker died twice") from None
                 Notice("worker_died", "A worker died. Its replications are being run again.", "warning").log()
 
-    def _in_turn(self, pool: Any, tasks: list[_Task]) -> _Results:
-        """Only a few chunks are queued at once, so a call that stops leaves little behind, and calls take turns."""
+    def _throttled(self, pool: Any, tasks: list[_Task]) -> _Results:
+        """Yield the results, queueing only a few chunks at once so that a call can stop soon, or share the pool."""
         waiting, queued = iter(tasks), set[Future[Any]]()
         while True:
             queued |= {pool.submit(_run_chunk, *task) for task in islice(waiting, 2 * self.count - len(queued))}
@@ -104,7 +104,7 @@ class LocalProcesses(Executor):
 
 
 class DaskCluster(Executor):
-    """Dask itself runs again the work of a worker that dies."""
+    """Runs chunks on a Dask cluster. Dask itself repeats the work of a worker that dies."""
 
     def __init__(self, address: str) -> None:
         try:
@@ -145,7 +145,7 @@ class DaskCluster(Executor):
                     self._require_workers()
                     time.sleep(_POLL_SECONDS)
         except KilledWorker:
-            raise _workers_die("workers of the cluster kept dying") from None
+            raise _worker_death_error("workers of the cluster kept dying") from None
         except (OSError, CancelledError) as error:
             raise SimulationError(f"lost the cluster at {self._address!r}: {error}") from None
 
@@ -159,12 +159,13 @@ class DaskCluster(Executor):
             raise SimulationError(message) from None
 
 
-def _workers_die(what: str) -> SimulationError:
+def _worker_death_error(what: str) -> SimulationError:
     why = "it may have run out of memory, or a policy may have ended its process"
     return SimulationError(f"{what}; {why}; try {_ONE_WORKER}", topic="worker_died", remedies=[_ONE_WORKER])
 
 
 def pack(experiment: Experiment) -> bytes:
+    """Return the experiment pickled for a worker, or raise a PolicyError if its policy cannot be pickled."""
     import cloudpickle
 
     try:
@@ -179,9 +180,9 @@ def _unpack(packed: bytes) -> Any:
     return pickle.loads(packed)
 
 
-def _run_chunk(place: int, packed: bytes, chunk: range) -> tuple[int, list[Tally]]:
+def _run_chunk(index: int, packed: bytes, chunk: range) -> tuple[int, list[Tally]]:
     try:
         experiment = _unpack(packed)
     except ImportError as error:
         raise SimulationError(f"a worker cannot load the policy ({error}); install it on every worker") from None
-    return place, [run_replication(experiment, number) for number in chunk]
+    return index, [run_replication(experiment, number) for number in chunk]

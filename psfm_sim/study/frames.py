@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 def with_intervals(rows: Iterable[Mapping[str, Any]]) -> "pd.DataFrame":
-    """A table in which each Estimate becomes two columns, NAME and NAME_half_width."""
+    """Return the rows as a table in which each Estimate becomes two columns, NAME and NAME_half_width."""
     import pandas as pd
 
     def flat(row: Mapping[str, Any]) -> Iterable[tuple[str, Any]]:
@@ -31,12 +31,14 @@ def with_intervals(rows: Iterable[Mapping[str, Any]]) -> "pd.DataFrame":
 
 
 def stacked(by_policy: Mapping[str, "pd.DataFrame"]) -> "pd.DataFrame":
+    """Return the tables of several policies as one, with a first column that names the policy."""
     import pandas as pd
 
     return pd.concat(by_policy, names=["policy"]).reset_index(level=0).reset_index(drop=True)
 
 
 def replications(sample: Sample) -> "pd.DataFrame":
+    """Return a table of the cost and its terms, with a row for each replication."""
     import pandas as pd
 
     costs = {"cost": sample.cost(), "operating_cost": sample.operating_cost()} | sample.costs()
@@ -44,6 +46,7 @@ def replications(sample: Sample) -> "pd.DataFrame":
 
 
 def trace(network: Network, tallies: Sequence[Tally]) -> "pd.DataFrame":
+    """Return a table with a row for each visit of each job in the traced replications."""
     import pandas as pd
 
     kept = [np.sort(tally.visits, order=["job", "visit"]) for tally in tallies if tally.visits is not None]
@@ -63,7 +66,7 @@ def trace(network: Network, tallies: Sequence[Tally]) -> "pd.DataFrame":
 
 
 def paths(samples: Mapping[str, Sample], with_fluid: bool) -> dict[str, "pd.DataFrame"]:
-    """For each policy, a row for each measure, name and period. A drain is left out."""
+    """Return a table for each policy, with a row for each measure, name and period. Any drain is left out."""
     import pandas as pd
 
     some = next(iter(samples.values()))
@@ -72,16 +75,20 @@ def paths(samples: Mapping[str, Sample], with_fluid: bool) -> dict[str, "pd.Data
     edges = np.linspace(system.warm_up, system.horizon, periods + 1)
     fluid = _fluid_paths(system, edges) if with_fluid else {}
 
-    def rows(measure: str, names: tuple[str, ...], top: Floats, bottom: Floats) -> "pd.DataFrame":
-        top, bottom = top[:, :periods], bottom[:, :periods]
-        values = design.linearised(top, bottom)
-        widths = design.share_half_widths(top, bottom) if measure == "service_level" else design.half_widths(values)
+    def rows(measure: str, names: tuple[str, ...], numerators: Floats, denominators: Floats) -> "pd.DataFrame":
+        numerators, denominators = numerators[:, :periods], denominators[:, :periods]
+        values = design.linearised(numerators, denominators)
+        widths = (
+            design.share_half_widths(numerators, denominators)
+            if measure == "service_level"
+            else design.half_widths(values)
+        )
         where = {"measure": measure, "name": np.tile(names, periods)}
         when = {"start": edges[:-1].repeat(len(names)), "end": edges[1:].repeat(len(names))}
         what = {"mean": design.means(values).ravel(), "half_width": widths.ravel()}
         return pd.DataFrame(where | when | what | {"fluid": fluid[measure].ravel() if measure in fluid else np.nan})
 
-    def of(sample: Sample) -> "pd.DataFrame":
+    def table_of(sample: Sample) -> "pd.DataFrame":
         period, ratios = sample.by_period, sample.ratios()
         parts = (
             rows("entering", network.classes, period["arrived"], period["length"]),
@@ -92,7 +99,7 @@ def paths(samples: Mapping[str, Sample], with_fluid: bool) -> dict[str, "pd.Data
         )
         return pd.concat(parts, ignore_index=True)
 
-    return {policy: of(sample) for policy, sample in samples.items()}
+    return {policy: table_of(sample) for policy, sample in samples.items()}
 
 
 def _fluid_paths(system: System, edges: Floats) -> dict[str, Floats]:

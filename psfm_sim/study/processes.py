@@ -15,7 +15,10 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 
 class _KillableLokyProcess(LokyProcess):
     def kill(self) -> None:
-        """loky calls this where it has neither psutil nor `pgrep`. Its own raises an error, and the pool then hangs."""
+        """Stop the process, which loky asks for when it has neither psutil nor `pgrep`.
+
+        The inherited method raises an error, and the pool then hangs.
+        """
         self.terminate()
 
 
@@ -24,12 +27,14 @@ class _Context(LokyContext):
 
 
 def process_pool(count: int) -> ProcessPoolExecutor:
-    warnings.filterwarnings("ignore", "Failed to kill subprocesses", module="loky")  # a worker starts none
-    return ProcessPoolExecutor(count, context=_Context(), initializer=_serve, initargs=(os.getpid(),), env=_ONE_THREAD)
+    warnings.filterwarnings("ignore", "Failed to kill subprocesses", module="loky")  # a worker starts no subprocesses
+    return ProcessPoolExecutor(
+        count, context=_Context(), initializer=_initialise_worker, initargs=(os.getpid(),), env=_ONE_THREAD
+    )
 
 
-def _serve(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and do not outlive it however it ends."""
+def _initialise_worker(parent: int) -> None:
+    """Set up a worker to ignore Ctrl-C, which its parent handles, and to exit when the parent ends."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:

@@ -16,7 +16,7 @@ _MOST_INTERVALS = 3000
 
 
 def reporting_edges(system: System, interval: float | None) -> Floats:
-    """From the warm-up to the horizon."""
+    """Return the boundaries of the reporting intervals, from the warm-up to the horizon."""
     step = interval or system.plan.interval or HALF_HOUR * system.minute
     step *= np.ceil(system.horizon / step / _MOST_INTERVALS)
     starts = np.round(np.arange(0, system.horizon * (1 - 1e-12), step), 9)
@@ -25,7 +25,7 @@ def reporting_edges(system: System, interval: float | None) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class IntervalSample:
-    """The runs of one policy, with a period of `sample` between each two `edges`."""
+    """The replications of one policy, tallied by reporting interval. `edges` bound the periods of `sample`."""
 
     sample: Sample
     edges: Floats
@@ -35,7 +35,7 @@ class IntervalSample:
 def simulated_intervals(
     experiment: Experiment, interval: float | None, replications: int, runner: Runner
 ) -> IntervalSample:
-    """Run the experiment again, tallied by the reporting intervals."""
+    """Run the experiment again, and return its replications tallied by reporting interval."""
     edges = reporting_edges(experiment.system, interval)
     experiment = replace(experiment, edges=np.union1d([0.0], edges), trace=False, counts_waits=False)
     with task("Simulating each interval", replications) as advance:

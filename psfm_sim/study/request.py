@@ -1,4 +1,4 @@
-"""A request to simulate several policies on common random numbers: its checks, and running it."""
+"""Checking and running a request to simulate several policies on common random numbers."""
 
 from dataclasses import dataclass
 from typing import Annotated, NamedTuple
@@ -31,7 +31,7 @@ _Periods = Annotated[int, between(1, 100_000)]
 
 @dataclass(frozen=True, eq=False)
 class Request:
-    """What to simulate. The fields mean what they do in `simulate`."""
+    """The policies to simulate, by label, and the validated options of `simulate`."""
 
     policies: dict[str, Policy]
     replications: _Replications = REPLICATIONS
@@ -44,7 +44,7 @@ class Request:
         check_fields(self)
 
     def check(self, system: System) -> None:
-        """Refuse what this system cannot run. Call it before any planning, which may be long."""
+        """Raise an error if the request cannot run on this system. Call it before planning, which may take long."""
         for label, policy in self.policies.items():
             choose_engine(self.engine, system, policy, label)
         check_size(system, self.replications * len(self.policies), self.periods, self.trace)
@@ -62,7 +62,7 @@ class Simulated(NamedTuple):
 
 
 def run_request(system: System, request: Request, runner: Runner) -> Simulated:
-    """On a staffed system, for which the request has been checked."""
+    """Simulate each policy, and return the results. The system must be staffed, and the request checked for it."""
     fluid_costs, reason = _prediction(system)
     results, samples = [], {}
     for label in request.policies:
@@ -76,7 +76,7 @@ def run_request(system: System, request: Request, runner: Runner) -> Simulated:
 
 
 def _prediction(system: System) -> tuple[dict[str, float] | None, str | None]:
-    """The fluid costs, or else why there are none."""
+    """Return the fluid costs and None, or else None and the reason why there are no fluid costs."""
     if reason := undefined_because(system.network):
         return None, reason
     warn_of_free_balking(system)
@@ -98,12 +98,12 @@ def _summary(experiment: Experiment, batch: Batch, sample: Sample) -> PolicyResu
 
 
 def period_edges(system: System, periods: int = 1) -> Floats:
-    """The warm-up, if any, and then equal periods."""
+    """Return the boundaries of the periods to tally: any warm-up, followed by `periods` of equal length."""
     return np.union1d([0.0], np.linspace(system.warm_up, system.horizon, periods + 1))
 
 
 def check_size(system: System, runs: int = 1, periods: int = 1, traced: bool = False) -> None:
-    """Refuse at once what would take days or exhaust memory."""
+    """Raise an InputError if the simulation would take days or exhaust memory."""
     jobs, fewer = system.expected_jobs, Option("replications")
     lower = f"lower {fewer} or `horizon`"
     rates = f"`demand.{system.rates_key}`"

@@ -1,4 +1,4 @@
-"""What `simulate` returns."""
+"""The results that `simulate` returns."""
 
 import math
 from dataclasses import dataclass, field
@@ -28,12 +28,39 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _SHARES = ("service_level", "abandonment", "lost", "callers_lost")
-_RISK = 0.05
+_FAMILY_ERROR_RATE = 0.05
 
 
 @dataclass(frozen=True)
 class Measures:
-    """What happened to the jobs of one class, or of all. Counts are per replication; see docs/measures.md."""
+    """What happened to the jobs of one class, or of all classes together.
+
+    Each measure is an Estimate. Counts are means per replication, times are in the scenario's unit, and shares lie
+    between 0 and 1. docs/measures.md has the full definitions.
+
+    Attributes:
+        arrived: The jobs that entered the class after the warm-up, from outside or by routing, redials included.
+        served: Those that completed service.
+        abandoned: Those that abandoned.
+        blocked: Those that were refused entry.
+        balked: Those that left on hearing the announced wait.
+        left: Those that were still present at the end of the run.
+        mean_queue: The time average of the number of jobs waiting.
+        mean_wait: The mean time in the queue, over the jobs that were served or abandoned.
+        service_level: The share of arrivals that started service within `answer_within`, not counting those that
+            abandoned the queue within that time.
+        abandonment: The share of arrivals that abandoned.
+        announced_wait: The mean wait that was announced, over the jobs that heard one, stayed and reached service.
+        experienced_wait: The mean actual wait of those jobs.
+        announcement_error: The mean absolute difference between their announced and actual waits.
+        lost: The share of arrivals that abandoned, balked, were blocked or would wait for ever.
+        wait_p50: The median time in the queue, over all replications together.
+        wait_p90: The 90th percentile of that time.
+        wait_p95: The 95th percentile of that time.
+        redials: The arrivals that were repeated attempts.
+        finally_lost: The jobs that abandoned, balked or were blocked, and did not try again.
+        callers_lost: The share of callers whose last attempt was lost.
+    """
 
     arrived: Estimate
     served: Estimate
@@ -57,19 +84,28 @@ class Measures:
     callers_lost: Estimate
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the mean and half-width of each measure as plain data."""
         return _plain(vars(self))
 
 
 @dataclass(frozen=True, eq=False)
 class PolicyResult:
-    """The replications of one policy.
+    """The simulated cost and service of one policy. Costs are means per replication.
 
     Attributes:
-        jobs: Arrivals from outside, over all replications, warm-up included.
-        seconds: The time that the replications took, without compilation.
-        costs: Each term of the cost.
-        overtime: The server time that each pool worked beyond its schedule, which the cost leaves out.
-        trace: One row for each visit, if it was asked for.
+        policy: The policy's label.
+        engine: The engine that ran it, "compiled" or "simpy".
+        jobs: The number of arrivals from outside, over all replications, warm-up included.
+        seconds: The wall time that the replications took, without compilation.
+        cost: The total cost (18), wages included.
+        operating_cost: The cost without wages.
+        costs: Each term of the cost: "staffing", "holding", "abandonment", "blocking", "balking" and "activity".
+        overall: The measures of all classes together.
+        classes: The measures of each class.
+        utilisation: Each pool's busy time as a share of its time on duty, overtime included.
+        overtime: The server time that each pool worked beyond its schedule, in the scenario's time unit. The cost
+            leaves it out.
+        trace: A table with a row for each visit of each job, or None if no trace was asked for.
     """
 
     policy: str
@@ -88,9 +124,9 @@ class PolicyResult:
 
     @cached_property
     def notices(self) -> tuple[Notice, ...]:
-        """What these figures depend on, such as the horizon or overtime, and any targets that they miss."""
+        """The warnings and notes on these figures, such as a missed target, a backlog or unpaid overtime."""
         sample = self._sample
-        advice = (
+        notices = (
             *missed_targets(sample),
             *too_few_people(sample.system),
             *past_the_horizon(sample.system),
@@ -98,29 +134,33 @@ class PolicyResult:
             *part_heads(sample.system),
             *simulation_notices(sample),
         )
-        return ranked(advice)
+        return ranked(notices)
 
     @property
     def advice(self) -> tuple[Notice, ...]:
-        """The same as `notices`."""
+        """Another name for `notices`."""
         return self.notices
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the result as plain data, without the trace."""
         names = "policy", "engine", "jobs", "seconds", "cost", "operating_cost", "costs", "overall", "classes"
         pools = {
             pool: {"utilisation": utilisation, "overtime": self.overtime[pool]}
             for pool, utilisation in self.utilisation.items()
         }
-        advice = [advice.to_dict() for advice in self.advice]
-        return _plain({name: getattr(self, name) for name in names} | {"pools": pools, "advice": advice})
+        notices = [notice.to_dict() for notice in self.notices]
+        return _plain({name: getattr(self, name) for name in names} | {"pools": pools, "advice": notices})
 
 
-def summarised(sample: Sample, **about: Any) -> PolicyResult:
-    """`about` gives the fields that the sample cannot."""
+def summarised(sample: Sample, **other_fields: Any) -> PolicyResult:
+    """Return the estimates from a sample as a PolicyResult. `other_fields` are those that a sample does not hold."""
     network, design = sample.system.network, sample.design
     counts = {name: sample.total(name) for name in ("arrived", "redials", *OUTCOMES)}
     counts["finally_lost"] = counts["abandoned"] + counts["blocked"] + counts["balked"] - sample.total("retried")
-    ratios = {name: (top.sum(axis=1), bottom.sum(axis=1)) for name, (top, bottom) in sample.ratios().items()}
+    ratios = {
+        name: (numerators.sum(axis=1), denominators.sum(axis=1))
+        for name, (numerators, denominators) in sample.ratios().items()
+    }
     busy, on_duty = ratios.pop("utilisation")
     waits = WaitTable(sample.waits, len(network.classes))
 
@@ -129,8 +169,8 @@ def summarised(sample: Sample, **about: Any) -> PolicyResult:
             return values[:, chosen].sum(axis=1) if values.shape[1] > 1 else values[:, 0]
 
         figures = {name: design.mean(of(values)) for name, values in counts.items()}
-        for name, (top, bottom) in ratios.items():
-            figures[name] = (design.share if name in _SHARES else design.ratio)(of(top), of(bottom))
+        for name, (numerators, denominators) in ratios.items():
+            figures[name] = (design.share if name in _SHARES else design.ratio)(of(numerators), of(denominators))
         percentiles = waits.percentiles(chosen, of(sample.total("ended")), design)
         return Measures(**figures, **{f"wait_p{p}": wait for p, wait in zip(PERCENTS, percentiles, strict=True)})
 
@@ -146,16 +186,21 @@ def summarised(sample: Sample, **about: Any) -> PolicyResult:
         utilisation={name: utilisation(k) for k, name in enumerate(network.pools)},
         overtime=dict(zip(network.pools, map(design.mean, sample.total("overtime").T), strict=True)),
         _sample=sample,
-        **about,
+        **other_fields,
     )
 
 
 @dataclass(frozen=True)
 class Difference:
-    """One policy less another, paired by replication.
+    """The cost of one policy minus that of another, paired by replication.
 
     Attributes:
-        significant: Whether the costs differ, with a risk of 5% of any false claim among all the simulation's pairs.
+        policy: The label of the first policy.
+        baseline: The label of the policy whose cost is subtracted.
+        cost: The difference in total cost.
+        operating_cost: The difference in cost without wages.
+        significant: Whether the total costs differ at the 5% level, with Bonferroni's correction for all the pairs of
+            policies in the simulation.
     """
 
     policy: str
@@ -165,17 +210,23 @@ class Difference:
     significant: bool
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the difference as plain data."""
         return _plain(vars(self))
 
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """Several policies on the same customers. Index it by a policy's label or position.
+    """The results of several policies on the same customers. Index it by a policy's label or position.
+
+    In its tables, each estimate is followed by the half-width of its 95% interval.
 
     Attributes:
-        scenario: As simulated, with every pool staffed.
-        fluid_costs: The PSFM's expectation of each term of the cost; None if it has none.
-        fluid_cost_reason: Why it has none.
+        scenario: The scenario that was simulated, with every pool staffed.
+        seed: The random seed.
+        replications: The number of runs of each policy.
+        results: The result of each policy, in the order given.
+        fluid_costs: The PSFM's expectation of each term of the cost, or None if there is none.
+        fluid_cost_reason: Why there are no fluid costs, or None if there are some.
     """
 
     scenario: Scenario
@@ -196,10 +247,12 @@ class Simulation:
 
     @property
     def servers(self) -> dict[str, float | Schedule]:
+        """The servers on duty in each pool, as a number or a Schedule."""
         return {pool: servers or 0 for pool, servers in self.scenario.servers.items()}
 
     @property
     def fluid_cost(self) -> float | None:
+        """The PSFM's expectation of the total cost, or None if there is none."""
         return None if self.fluid_costs is None else sum(self.fluid_costs.values())
 
     @property
@@ -208,20 +261,23 @@ class Simulation:
         return tuple(sorted(self.results, key=lambda result: result.cost.mean))
 
     def difference(self, policy: str | int, baseline: str | int) -> Difference:
-        """How much more `policy` costs than `baseline`."""
+        """Return how much more `policy` costs than `baseline`. Give each by its label or its position."""
         labels = self[policy].policy, self[baseline].policy
         ours, theirs = (self._samples[label] for label in labels)
         design = ours.design
         cost = ours.cost() - theirs.cost()
         operating = ours.operating_cost() - theirs.operating_cost()
         pairs = max(math.comb(len(self.results), 2), 1)
-        significant = abs(design.means(cost)) > design.half_widths(cost, 1 - _RISK / pairs)  # Bonferroni
+        significant = abs(design.means(cost)) > design.half_widths(cost, 1 - _FAMILY_ERROR_RATE / pairs)  # Bonferroni
         return Difference(*labels, design.mean(cost), design.mean(operating), bool(significant))
 
     def fluid_gap(self, policy: str | int) -> Estimate | None:
-        """How far a policy's cost lies above the fluid cost, as a share of the latter; None if there is none.
+        """Return how far a policy's cost lies above the fluid cost, as a share of it, or None if there is none.
 
-        Each replication is set against the fluid cost of its own demand, so that variation between days drops out.
+        Each replication is compared with the fluid cost of its own demand, so that the variation between days cancels.
+
+        Args:
+            policy: The policy's label or position.
         """
         if not self.fluid_cost:
             return None
@@ -230,7 +286,7 @@ class Simulation:
 
     @cached_property
     def _own_fluid_costs(self) -> Floats | float:
-        """For each replication; or the expectation for all, if demand is certain or that would take too long."""
+        """The fluid cost of each replication's demand, or the mean if demand is certain or that would be slow."""
         sample = self._samples[self[0].policy]
         demand, days = sample.system.demand, sample.days
         paths = (demand_path(demand, self.seed, number, rank) for number, rank in days)
@@ -239,11 +295,11 @@ class Simulation:
         return self.fluid_cost or 0 if costs is None else costs
 
     def differences(self) -> list[Difference]:
-        """Every policy less each one that was given before it."""
+        """Return the difference between each policy and every policy that was given before it."""
         return [self.difference(later, earlier) for later in range(len(self.results)) for earlier in range(later)]
 
     def to_dict(self) -> dict[str, Any]:
-        """What `psfm simulate --json` prints."""
+        """Return the results as plain data, which is also the command's JSON."""
         return {
             "servers": {pool: plain_servers(servers) for pool, servers in self.servers.items()},
             "fluid_cost": self.fluid_cost,
@@ -257,7 +313,7 @@ class Simulation:
         }
 
     def cost_table(self) -> "pd.DataFrame":
-        """Each term of each policy's cost, beside the fluid prediction."""
+        """Return a table of each term of each policy's cost, beside the fluid prediction."""
         fluid = {**self.fluid_costs, "total": self.fluid_cost} if self.fluid_costs else {}
         return frames.with_intervals(
             {"policy": result.policy, "term": term, "fluid": fluid.get(term, np.nan), "simulated": estimate}
@@ -266,7 +322,7 @@ class Simulation:
         )
 
     def class_table(self) -> "pd.DataFrame":
-        """The measures of each class under each policy."""
+        """Return a table of the measures, with a row for each policy and class."""
         return frames.with_intervals(
             {"policy": result.policy, "class": name, **vars(measures)}
             for result in self.results
@@ -274,7 +330,7 @@ class Simulation:
         )
 
     def pool_table(self) -> "pd.DataFrame":
-        """The utilisation and overtime of each pool under each policy."""
+        """Return a table of utilisation and overtime, with a row for each policy and pool."""
         return frames.with_intervals(
             {"policy": result.policy, "pool": name, "utilisation": estimate, "overtime": result.overtime[name]}
             for result in self.results
@@ -282,16 +338,20 @@ class Simulation:
         )
 
     def replication_table(self) -> "pd.DataFrame":
-        """The cost of each replication, term by term."""
+        """Return a table of the cost and its terms, with a row for each policy and replication."""
         return frames.stacked({label: frames.replications(sample) for label, sample in self._samples.items()})
 
     def path_table(self) -> "pd.DataFrame":
-        """Arrivals, queues, allocation, utilisation and service level in each period, beside the fluid path."""
+        """Return a table of the simulated and fluid paths, with a row for each policy, measure, name and period.
+
+        The measures are "entering" (the rate of arrivals), "queue" and "service_level" for each class, "allocation" for
+        each activity, and "utilisation" for each pool.
+        """
         fluid = self.fluid_costs is not None
         return frames.stacked(frames.paths(self._samples, fluid))
 
     def trace_table(self) -> "pd.DataFrame":
-        """The traces of all the policies."""
+        """Return a table of every visit of every job under each policy. It needs a simulation with `trace=True`."""
         if self.results[0].trace is None:
             raise InputError("no trace was kept; simulate with trace=True")
         return frames.stacked({result.policy: result.trace for result in self.results})

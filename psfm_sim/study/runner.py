@@ -1,4 +1,4 @@
-"""Running replications here, on other cores or on a cluster. The tallies are the same wherever they are made."""
+"""Running replications in this process, on other cores or on a cluster, with the same results in each case."""
 
 import math
 import threading
@@ -24,11 +24,13 @@ _SECONDS_TO_START = 4.0
 _SECONDS_TO_SHARE = 0.1
 _PILOT_SECONDS = 0.02
 _CHUNK_SECONDS = 0.25
-_FIRST_TAIL_RUN = 10**12  # scouts have customers of their own
-_FASTEST = {"compiled": 3e7, "simpy": 3e5}  # jobs a second that no machine is likely to beat
+_FIRST_TAIL_RUN = 10**12  # tail runs are numbered from here, so that they have customers of their own
+_FASTEST = {"compiled": 3e7, "simpy": 3e5}  # upper bounds on each engine's speed, in jobs a second
 
 
 class Batch(NamedTuple):
+    """The tallies of some replications, and the wall time that they took."""
+
     tallies: list[Tally]
     seconds: float
 
@@ -51,7 +53,7 @@ class Runner:
         self._count = int(workers or available_cores())
         self._executor: Executor | None = None if cluster is None else DaskCluster(cluster)
         self._lock, self._is_closed = threading.Lock(), False
-        self._seconds_alone = 0.0
+        self._serial_seconds = 0.0
 
     def close(self) -> None:
         """Stop any workers."""
@@ -63,47 +65,47 @@ class Runner:
     def replicate(
         self, experiment: Experiment, numbers: range, advance: Callable[[float], None] = lambda _: None
     ) -> Batch:
-        """The tallies of the numbered replications, in order."""
+        """Run the numbered replications, and return their tallies in order, with the time that they took."""
         warm_up(experiment.engine, experiment.system.preemptive)
         began = time.perf_counter()
         return Batch(self.replicate_each([experiment], numbers, advance)[0], time.perf_counter() - began)
 
     def sample(self, experiment: Experiment, tallies: Sequence[Tally]) -> Sample:
-        """Of replications that have been run, with the scouts that their intervals need."""
+        """Return the tallies as a Sample, after making the tail runs that its confidence intervals need."""
         system, tail_runs = experiment.system, list[Tally]()
-        for place, rank in enumerate([] if system.demand.is_certain else tail_ranks(len(tallies))):
-            number = _FIRST_TAIL_RUN + tallies[0].number + place
+        for index, rank in enumerate([] if system.demand.is_certain else tail_ranks(len(tallies))):
+            number = _FIRST_TAIL_RUN + tallies[0].number + index
             tail_run = replace(experiment, rank=rank, trace=False)
             try:
                 tail_runs += self.replicate_each([tail_run], range(number, number + 1))[0]
-            except SimulationError:  # this day is beyond the limits, so the last that was not stands in for it
+            except SimulationError:  # this run exceeds the limits, so the busiest run that finished stands in for it
                 tail_runs.append(tail_runs[-1] if tail_runs else max(tallies, key=lambda tally: tally.rank))
         return Sample.collect(system, tallies, tail_runs)
 
     def replicate_each(
         self, experiments: Sequence[Experiment], numbers: range, advance: Callable[[float], None] = lambda _: None
     ) -> list[list[Tally]]:
-        """The same replications of several experiments of about one size."""
+        """Run the same replications of several experiments of similar size, and return the tallies of each."""
         warm_up(experiments[0].engine, experiments[0].system.preemptive)
         began, tallies, count = time.perf_counter(), list[Tally](), len(numbers)
-        each, total = (
+        seconds_each, total = (
             experiments[0].system.expected_jobs / _FASTEST[experiments[0].engine],
             count * len(experiments),
         )
-        while len(tallies) < total and not self._worth_sharing(total - len(tallies), each):
+        while len(tallies) < total and not self._worth_sharing(total - len(tallies), seconds_each):
             tallies.append(run_replication(experiments[len(tallies) // count], numbers[len(tallies) % count]))
             advance(1)
             checkpoint()
             if (spent := time.perf_counter() - began) > _PILOT_SECONDS:
-                each = spent / len(tallies)
-        self._seconds_alone += time.perf_counter() - began
+                seconds_each = spent / len(tallies)
+        self._serial_seconds += time.perf_counter() - began
         if remaining := total - len(tallies):
             executor = self._started()
-            size = math.ceil(min(_CHUNK_SECONDS / max(each, 1e-3), remaining / (4 * executor.count)))
+            size = math.ceil(min(_CHUNK_SECONDS / max(seconds_each, 1e-3), remaining / (4 * executor.count)))
             chunks = [
                 (experiment, numbers[first : first + size])
-                for place, experiment in enumerate(experiments)
-                for first in range(max(len(tallies) - place * count, 0), count, size)
+                for index, experiment in enumerate(experiments)
+                for first in range(max(len(tallies) - index * count, 0), count, size)
             ]
             tallies += executor.run(chunks, advance)
         return [tallies[first : first + count] for first in range(0, total, count)]
@@ -115,10 +117,11 @@ class Runner:
             self._executor = self._executor or LocalProcesses(self._count)
             return self._executor
 
-    def _worth_sharing(self, remaining: int, each: float) -> bool:
+    def _worth_sharing(self, remaining: int, seconds_each: float) -> bool:
+        """Return whether to send the remaining replications to the workers."""
         if not self._automatic:
             return self._executor is not None or self._count > 1
-        if self._count == 1 or remaining == 1 or remaining * each < _SECONDS_TO_SHARE:
+        if self._count == 1 or remaining == 1 or remaining * seconds_each < _SECONDS_TO_SHARE:
             return False
-        # Many short experiments in a row, as in a search, repay the start as one long one does.
-        return self._executor is not None or max(remaining * each, self._seconds_alone) > _SECONDS_TO_START
+        # Many short experiments in a row, as in a search, justify starting workers just as one long one does.
+        return self._executor is not None or max(remaining * seconds_each, self._serial_seconds) > _SECONDS_TO_START

@@ -21,19 +21,23 @@ _LOSSES = ("abandoned", "blocked", "balked", "left")
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Totals by name, each replications × periods × (classes, activities or pools). The warm-up is left out.
+    """The totals of many replications, without the warm-up.
 
-    Besides the fields of the tally there are `length` (of the period), `scheduled` (less absences), `overtime`, and
-    some that follow each visit to its outcome, past the horizon if need be: `answered_in_time`, `abandoned_in_time`,
-    `lost`, `stranded` (for ever), `last_attempts` (not to be followed by a redial), `gone` (the lost among those), and
-    `ended` (served or abandoned) with their `whole_wait`.
+    Each total is an array of replications × periods × (classes, activities or pools), and is stored by name. Besides
+    the fields of the tally, there are `length` (of the period), `scheduled` (server time, less absences) and
+    `overtime`. The following totals track each visit to its outcome, beyond the horizon if necessary:
+
+    - `answered_in_time`, `abandoned_in_time` and `lost`.
+    - `stranded`: the visits that would wait for ever.
+    - `last_attempts`: the visits that no redial follows. `gone` counts the lost ones among them.
+    - `ended`: the visits that were served or abandoned. `whole_wait` is the sum of their waits.
 
     Attributes:
-        design: How to make estimates from the rows, which may end with scouts.
-        days: The number and the rank of each row.
-        by_period: With a last period for the drain, if there is one.
-        follow_up: The one period after the horizon, if there is no drain; otherwise no period.
-        waits: For each row, if they were counted.
+        design: The sampling design, which makes estimates from the rows. The last rows may be tail runs.
+        days: The replication number and the quantile of demand of each row.
+        by_period: The totals in the measured periods. If there is a drain, it is the last period.
+        follow_up: The totals in the one period after the horizon. It has no periods if there is a drain.
+        waits: The histogram of waits for each row, if waits were counted.
     """
 
     system: System
@@ -60,28 +64,28 @@ class Sample:
         return self.design.count
 
     def total(self, name: str) -> Floats:
-        """Summed over the periods."""
+        """Return the named total, summed over the periods."""
         return self.by_period[name].sum(axis=1)
 
     def half(self, first: int) -> Self:
-        """Every other replication, from the first or the second."""
+        """Return a sample of every other replication, starting from row `first`, which is 0 or 1."""
         rows = slice(first, self.replications, 2)
         measured, after = ({name: own[rows] for name, own in part.items()} for part in (self.by_period, self.follow_up))
         return type(self)(self.system, Design(len(self.days[rows])), self.days[rows], measured, after)
 
     def merged(self, firsts: Ints) -> Self:
-        """With the periods from each of these to the next as one. Only totals that add up keep their meaning."""
+        """Return the sample in longer periods that start at the indices `firsts`. Only additive totals stay valid."""
         firsts = np.append(firsts, [self.by_period["length"].shape[1] - 1] * self.system.drain).astype(int)
         return replace(self, by_period={name: np.add.reduceat(own, firsts, 1) for name, own in self.by_period.items()})
 
     def queue_at_horizon(self) -> Floats:
-        """In a cycle, only what has been added since its start."""
+        """Return the final queue by replication and class. In a cycle, it is only the growth since the start."""
         if self.system.repeats:
             return self.follow_up["last_queue"][:, 0]
         return self.by_period["last_queue"][:, -2 if self.system.drain else -1]
 
     def costs(self) -> dict[str, Floats]:
-        """Each term of (18), by replication."""
+        """Return each term of the cost (18), by replication."""
         system = self.system
         last_wages = wage_rates(system.pools, system.staffing.counts[-1]).sum()
         staffing = system.wages + system.drain * last_wages * self.by_period["length"][:, -1, 0]
@@ -98,18 +102,18 @@ class Sample:
         return np.sum(list(_operating_costs(self.system.network, self.by_period).values()), axis=0)
 
     def unpaid_by_period(self, wages: Floats) -> Floats:
-        """What (18) leaves out, and a search must not profit from: overtime, all that the horizon cuts off, and
-        jobs that find the queue full in a class with no `block_cost`.
+        """Return the costs that (18) leaves out and that a search must not exploit, by replication and period.
 
-        `wages` are for a server of each pool for a time unit. What follows the horizon is put in the last period.
+        They are overtime, the jobs that find a full queue in a class with no `block_cost`, and the work and waiting
+        that follow the horizon, which are put in the last period. `wages` are per server and time unit, for each pool.
         """
         network, after = self.system.network, self.follow_up
         unpaid = product(self.by_period["overtime"], wages)
         unpaid += product(self.by_period["blocked"], _unpriced_blocking(network, wages))
         later = np.sum(list(_operating_costs(network, after).values()), axis=0)
         later += product(after["busy_time"], product(wages, network.capacity_use))
-        # A job that nobody would ever take is charged a wait of one more run, and then its dearest service.
-        # A cycle has paid for its backlog's waits already, but not for serving what it adds to it.
+        # A job that no server would ever take is charged for waiting one more horizon, and for its costliest service.
+        # A cycle has already paid for its backlog's waiting, but not for serving the jobs that it adds to it.
         stranding = network.holding_cost * self.system.horizon * (not self.system.repeats)
         stranding += wages_per_job(network, wages)
         later += product(after["last_queue"], stranding)
@@ -120,7 +124,7 @@ class Sample:
         return self.unpaid_by_period(wages).sum(axis=1)
 
     def ratios(self) -> dict[str, tuple[Floats, Floats]]:
-        """The numerator and denominator of each ratio that is measured, by replication, period and class or pool."""
+        """Return the numerator and denominator of each measured ratio, by replication, period and class or pool."""
         period, network = self.by_period, self.system.network
         busy = product(period["busy_time"], network.capacity_use.T)
         return {
@@ -137,20 +141,26 @@ class Sample:
         }
 
     def occupancy(self) -> tuple[Floats, Floats]:
-        """The parts of the utilisation, but nothing where a pool has only overtime, which is always fully busy."""
+        """Return the numerator and denominator of utilisation, with zeros in periods where a pool has only overtime.
+
+        Overtime is always fully busy, so those periods would otherwise show 100%.
+        """
         busy, at_work = self.ratios()["utilisation"]
         is_scheduled = self.by_period["scheduled"][: self.replications].any(axis=0)
         return busy * is_scheduled, at_work * is_scheduled
 
 
 def wages_per_job(network: Network, wages: Floats) -> Floats:
-    """For each class, by its dearest activity."""
+    """Return the wages for serving one job of each class, by the class's most expensive activity."""
     by_activity = product(wages, network.capacity_use) / network.removal.sum(axis=0)
     return (np.sign(network.incidence) * by_activity).max(axis=1)
 
 
 def _unpriced_blocking(network: Network, wages: Floats) -> Floats:
-    """For each attempt: what abandoning would cost, or else its share of the wages for the job."""
+    """Return the charge for a blocked attempt in each class that has no `block_cost`.
+
+    It is the cost of abandoning, or else the wages for the job, times the chance that the caller does not redial.
+    """
     by_caller = np.where(np.isinf(network.loss_penalty), wages_per_job(network, wages), network.loss_penalty)
     return by_caller * (1 - network.redial_chance) * np.isinf(network.block_cost)
 

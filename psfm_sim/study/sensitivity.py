@@ -19,7 +19,14 @@ _MOST_REPLICATIONS = 30
 
 
 class Variation(NamedTuple):
-    """`servers` more heads whenever any are at work, and the changes that this makes, paired by replication."""
+    """The effect of a few heads more or fewer. Each change is paired by replication.
+
+    Attributes:
+        servers: The heads that are added whenever any are at work. It is negative if they are removed.
+        cost: The change in the total cost.
+        service_level: The change in the service level of all classes together.
+        abandonment: The change in the share of arrivals that abandon.
+    """
 
     servers: int
     cost: Estimate
@@ -28,7 +35,10 @@ class Variation(NamedTuple):
 
 
 def sensitivity(experiment: Experiment, replications: int, runner: Runner) -> list[Variation]:
-    """Servers are added to the pools, or taken from them, in proportion to their size, and paid by the time unit."""
+    """Simulate two smaller and two larger staffings, and return the changes that each makes.
+
+    Heads are added to the pools, or removed, in proportion to the pools' sizes, and are paid by the time unit.
+    """
     system = experiment.system
     typical = system.staffing.scheduled_time(np.array([0, system.horizon])).sum() / system.horizon
     step = max(round(0.2 * typical**0.5), 1)
@@ -42,13 +52,14 @@ def sensitivity(experiment: Experiment, replications: int, runner: Runner) -> li
     for change in (-2 * step, -step, step, 2 * step):
         try:
             changes = _figures(sample_of(with_more_servers(system, change))) - _figures(base)
-        except SimulationError:  # too few to finish a drain, or to keep a queue bounded
+        except SimulationError:  # there are too few servers to finish a drain, or to keep a queue bounded
             continue
         variations.append(Variation(change, *map(base.design.mean, changes)))
     return variations
 
 
 def _figures(sample: Sample) -> np.ndarray:
+    """Return the cost, and the linearised service level and abandonment, of each replication."""
     system, ratios = sample.system, sample.ratios()
     by_time = wages(system.pools, {}, system.staffing, system.warm_up, system.horizon)
     shares = [
@@ -59,7 +70,10 @@ def _figures(sample: Sample) -> np.ndarray:
 
 
 def with_more_servers(system: System, change: float | Floats) -> System:
-    """In whole heads, and in all: one number, or a row for each stretch of the staffing."""
+    """Return the system with `change` more heads in total, shared among the pools by size in whole heads.
+
+    `change` is one number, or has a row for each step of the staffing schedule.
+    """
     staffing = system.staffing
     per_head = np.array([pool.servers_per_head for pool in system.pools.values()])
     heads = np.floor(np.round(staffing.counts / per_head, 6))

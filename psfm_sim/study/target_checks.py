@@ -1,4 +1,8 @@
-"""Measuring and judging all of a scenario's targets on a sample."""
+"""Measuring a scenario's service targets on a sample, and testing whether they are met.
+
+Every target is expressed as a cap on a ratio of two totals, `bad` over `counted`, which is called its share. A service
+level of 80%, for example, is a cap of 0.2 on the share of jobs that are answered late.
+"""
 
 from collections.abc import Iterator
 
@@ -14,32 +18,36 @@ from psfm_sim.study.statistics.intervals import AMPLE, FEWEST
 from psfm_sim.study.statistics.percentiles import quantile_error, quantile_weights
 from psfm_sim.study.target_results import TargetResult, achieved_text
 
-_MISSES_SEEN = 8  # a sample can judge a share of days once it has room for so many bad ones
+_MISSES_SEEN = 8  # testing a share of days needs a sample in which this many days may miss
 _FALSE_ALARM = 1e-4
 
 
 def fewest_to_confirm(system: System) -> int:
-    """Return the replications that a verdict on the targets needs."""
+    """Return the fewest replications that can confirm the system's targets."""
     days = system.targets.share_of_days
     return FEWEST if days is None else max(round(_MISSES_SEEN / (1 - days)), FEWEST)
 
 
 class TargetChecks:
-    """The targets over each span of periods. Arrays end in the axes spans × targets, or periods × targets.
+    """Tests of a system's targets, over each span of periods in which they must hold.
+
+    The last two axes of every array are spans × targets, or periods × targets.
 
     Args:
-        edges: The bounds of the periods. Later periods of a sample, such as a drain, count as part of the last.
-        intervals: When each span starts, if there are several.
+        edges: The boundaries of the periods. Later periods of a sample, such as a drain, count as part of the last.
+        intervals: The start time of each span. By default there is one span, which holds all the periods.
 
     Attributes:
-        members, pools: Which classes, and which pools, each target is for.
-        spans: Which periods each span holds.
-        fewest: The replications that a verdict needs.
+        members: Whether each target applies to each class, as classes × targets.
+        pools: Whether each target applies to each pool, as pools × targets.
+        caps: The largest share that each target allows.
+        spans: Whether each span holds each period, as spans × periods.
+        fewest: The fewest replications that can confirm the targets.
     """
 
     def __init__(self, system: System, edges: Floats, intervals: Floats | None = None) -> None:
         targets, network = targets_of(system), system.network
-        self.targets, self.edges, self._days = targets, edges, system.targets.share_of_days
+        self.targets, self.edges, self._share_of_days = targets, edges, system.targets.share_of_days
         members = [
             [each.pool is None and each.job_class in (None, name) for each in targets] for name in network.classes
         ]
@@ -52,58 +60,64 @@ class TargetChecks:
         self.fewest = fewest_to_confirm(system)
 
     def counts(self, sample: Sample) -> tuple[Floats, Floats]:
-        """What is capped and what it is a share of, by replication, period and target.
+        """Return the numerator and denominator of each share, by replication, period and target.
 
-        For a share of days they are weighted towards the day that is just good enough, and give that day's ratio.
+        If the targets must hold on a share of days, the replications are weighted so that the ratio of the sums
+        estimates that quantile of the daily shares.
         """
         bad, counted = (part[: sample.replications] for part in self._plain_counts(sample))
-        if self._days is None:
+        if self._share_of_days is None:
             return bad, counted
         totals = self.spans @ counted
-        weights = quantile_weights(_ratio(self.spans @ bad, totals), self._days) * _ratio(totals.sum(axis=0), totals)
+        weights = quantile_weights(_ratio(self.spans @ bad, totals), self._share_of_days) * _ratio(
+            totals.sum(axis=0), totals
+        )
         weights = weights[:, self.spans.argmax(axis=0)]
         return bad * weights, counted * weights
 
     def shares(self, sample: Sample, size: int | None = None) -> tuple[Floats, Floats]:
-        """The share that is capped in each span, and its standard error in this sample, or in one of another size."""
+        """Return each share and its standard error, in this sample or else in one of `size` replications."""
         design, (bad, counted) = sample.design, self._by_span(sample)
         scale = (design.count / size) ** 0.5 if size else 1.0
-        if self._days is None:
+        if self._share_of_days is None:
             values = np.nan_to_num(design.linearised(bad, counted))
             return design.means(values), scale * np.nan_to_num(design.standard_errors(values))
         daily = _ratio(bad, counted)
         ours = daily[: design.count]
-        return (quantile_weights(ours, self._days) * ours).sum(axis=0), quantile_error(daily, self._days, design, scale)
+        return (quantile_weights(ours, self._share_of_days) * ours).sum(axis=0), quantile_error(
+            daily, self._share_of_days, design, scale
+        )
 
     def too_few(self, sample: Sample) -> Flags:
-        """Where the sample is too small to rule out days that are much worse than any in it."""
+        """Return where the sample is too small to rule out days that are much worse than any in it."""
         design, (bad, counted, _) = sample.design, self._tested(sample)
         rare = design.is_skewed(np.nan_to_num(design.linearised(bad, counted))) | ~bad.any(axis=0)
         return design.count < np.where(rare, max(AMPLE, self.fewest), self.fewest)
 
     def excess(self, sample: Sample, confidence: float) -> tuple[Floats, Floats]:
-        """How far the tested share lies above its cap, at the least and at the most, each with this confidence."""
+        """Return lower and upper one-sided confidence bounds on how far each tested share exceeds its cap."""
         design, (bad, counted, caps) = sample.design, self._tested(sample)
         excess = design.means(np.nan_to_num(design.linearised(bad, counted))) - caps
-        doubt = design.share_half_widths(bad, counted, 2 * confidence - 1)
-        return excess - doubt, excess + doubt
+        half_width = design.share_half_widths(bad, counted, 2 * confidence - 1)
+        return excess - half_width, excess + half_width
 
     def surely_missed(self, sample: Sample) -> Flags:
-        """Beyond chance."""
+        """Return where a target is missed with a one-sided confidence of 97.5%."""
         return self.excess(sample, 0.975)[0] > 0
 
     def far_off(self, sample: Sample) -> Flags:
-        """Missed so clearly that chance would hardly ever make any of the targets look so, however many there are."""
+        """Return where a target is missed at the level _FALSE_ALARM, with Bonferroni's correction for all the tests."""
         return self.excess(sample, 1 - _FALSE_ALARM / (len(self.spans) * len(self.targets)))[0] > 0
 
     def callers_affected(self, sample: Sample, chosen: Flags) -> float:
-        """In one run: the most jobs that any chosen target counts as late or lost, over its chosen spans."""
+        """Return the most jobs per run that any one target counts as late or lost, over its chosen spans."""
         late_or_lost = [target.measure in ("service_level", "abandonment") for target in self.targets]
         bad, counted = map(sample.design.means, self._by_span(sample))
-        waiting = [target.measure == "mean_wait" for target in self.targets]  # a long mean wait is everyone's
+        waiting = [target.measure == "mean_wait" for target in self.targets]  # a long mean wait affects every job
         return float(((bad * late_or_lost + counted * waiting) * chosen).sum(axis=0).max())
 
     def judge(self, sample: Sample, confidence: float) -> list[TargetResult]:
+        """Test each target in each span at a one-sided confidence, and return the results, ordered by span."""
         design, (bad, counted), (missed, days, _) = sample.design, self._by_span(sample), self._tested(sample)
         nobody = ~counted.any(axis=0)
         met = nobody | ((self.excess(sample, confidence)[1] <= 0) & ~self.too_few(sample))
@@ -124,18 +138,18 @@ class TargetChecks:
                 achieved=achieved(span, k),
                 met=bool(met[span, k]),
                 pool=target.pool,
-                days=design.share(1 - missed[:, span, k], days[:, span, k]) if self._days else None,
+                days=design.share(1 - missed[:, span, k], days[:, span, k]) if self._share_of_days else None,
             )
             for span, periods in enumerate(map(np.flatnonzero, self.spans))
             for k, target in enumerate(self.targets)
         ]
 
     def _tested(self, sample: Sample) -> tuple[Floats, Floats, Floats | float]:
-        """The share that a verdict is about, and its cap: of the jobs, or else of the days that miss."""
+        """Return the numerator, denominator and cap of the tested share, which is of jobs or else of days that miss."""
         bad, counted = self._by_span(sample)
-        if self._days is None:
+        if self._share_of_days is None:
             return bad, counted, self.caps
-        return 1.0 * (bad > self.caps * counted * (1 + 1e-12)), np.ones(bad.shape), 1 - self._days
+        return 1.0 * (bad > self.caps * counted * (1 + 1e-12)), np.ones(bad.shape), 1 - self._share_of_days
 
     def _by_span(self, sample: Sample) -> tuple[Floats, Floats]:
         bad, counted = self._plain_counts(sample)
@@ -144,7 +158,7 @@ class TargetChecks:
     def _plain_counts(self, sample: Sample) -> tuple[Floats, Floats]:
         ratios, totals = sample.ratios(), sample.by_period
         answered, callers = ratios["service_level"]
-        # A job that nobody would ever take counts as waiting for one more run.
+        # A job that no server would ever take counts as waiting for one more horizon.
         waits = totals["whole_wait"] + totals["stranded"] * sample.system.horizon
         by_measure = {
             "service_level": (callers - answered, callers),
@@ -163,26 +177,29 @@ class TargetChecks:
 
 
 def only_redials(system: System, edges: Floats) -> Flags:
-    """By period and class, as after closing time. A target for such an interval would keep the centre open."""
+    """Return whether only redials can arrive, by period and class, as happens after closing time.
+
+    Targets skip such intervals, since meeting them would keep the centre open.
+    """
     network = system.network
     only_from_outside = (network.redial_chance > 0) & ~(network.routing + network.outputs).any(axis=1)
     return only_from_outside & (np.diff(system.demand.mean_path.volume(edges), axis=0) <= 1e-9)
 
 
-def _ratio(top: Floats, bottom: Floats) -> Floats:
-    return top / np.where(bottom > 0, bottom, np.inf)
+def _ratio(numerator: Floats, denominator: Floats) -> Floats:
+    return numerator / np.where(denominator > 0, denominator, np.inf)
 
 
 def missed_targets(sample: Sample) -> Iterator[Notice]:
-    """The target that is furthest from being met over the whole run, if any is missed by more than chance."""
+    """Yield a warning about the target that is furthest from being met over the run, if it is significantly missed."""
     system = sample.system
-    limits = TargetChecks(system, np.array([system.warm_up, system.horizon]))
-    if not limits.targets:
+    checks = TargetChecks(system, np.array([system.warm_up, system.horizon]))
+    if not checks.targets:
         return
-    excess = np.nan_to_num(limits.excess(sample, 1 - 0.025 / len(limits.targets))[0])[0]
+    excess = np.nan_to_num(checks.excess(sample, 1 - 0.025 / len(checks.targets))[0])[0]
     if missed := int((excess > 0).sum()):
         worst = int(excess.argmax())
-        target, result = limits.targets[worst], limits.judge(sample, 0.95)[worst]
+        target, result = checks.targets[worst], checks.judge(sample, 0.95)[worst]
         others = f" So are {missed - 1} more." if missed > 2 else " So is one more." * (missed - 1)
         message = f"The {target} is missed: it comes to {achieved_text(result)}.{others}"
         yield Notice(
@@ -191,5 +208,5 @@ def missed_targets(sample: Sample) -> Iterator[Notice]:
             "warning",
             value=result.achieved.mean,
             limit=target.value,
-            callers=limits.callers_affected(sample, excess > 0),
+            callers=checks.callers_affected(sample, excess > 0),
         )

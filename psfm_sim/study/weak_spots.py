@@ -1,4 +1,4 @@
-"""What an average over the whole run hides: stretches of very poor service, and of very high occupancy."""
+"""Finding what an average over the whole run hides: stretches of very poor service, or of very high occupancy."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -16,8 +16,8 @@ from psfm_sim.study.sample import Sample
 from psfm_sim.study.statistics.estimates import Estimate, Share
 from psfm_sim.study.target_checks import only_redials
 
-SHORTFALL = 0.3  # below a class's target, beyond which a stretch is a weak spot
-_MUCH_IDLE = 0.1  # of the jobs
+SHORTFALL = 0.3  # a stretch is a weak spot if its service level is this far below the class's target
+_MUCH_IDLE = 0.1  # the share of jobs that must find a server idle for idling to count as a cause
 _HIGH_OCCUPANCY, _SUSTAINED_MINUTES = 0.9, 120
 
 Cause = Literal["nobody", "other_work", "idle", "too_few"]
@@ -28,8 +28,11 @@ class WeakSpot:
     """A stretch in which a class's service level is more than 30 points below its target.
 
     Attributes:
-        arrived: The mean number of the class's jobs that arrive in it.
-        service_level: Of those jobs.
+        start: The start of the stretch, in the scenario's time unit.
+        end: The end of the stretch.
+        job_class: The name of the class.
+        arrived: The mean number of the class's jobs that arrive in the stretch.
+        service_level: The service level of those jobs.
     """
 
     start: float
@@ -39,19 +42,19 @@ class WeakSpot:
     service_level: Estimate
 
     def to_dict(self) -> dict[str, Any]:
-        """Return it as in the JSON."""
+        """Return the weak spot as plain data, in which `job_class` has the key "class"."""
         when = {"start": self.start, "end": self.end, "class": self.job_class}
         return when | {"arrived": self.arrived, "service_level": self.service_level.to_dict()}
 
 
 @dataclass(frozen=True)
 class Diagnosis:
-    """A weak spot, and why it is one.
+    """A weak spot and its cause.
 
     Attributes:
-        late: The jobs that are not answered in time.
+        late: The mean number of its jobs that are not answered in time.
         detail: The cause, as a clause with its figures.
-        is_alone: Whether all classes together are served well enough then.
+        is_alone: Whether the stretch is weak for this class only, and not for all classes together.
     """
 
     spot: WeakSpot
@@ -68,9 +71,9 @@ def class_targets(system: System) -> Floats:
 
 
 def weak_spots(sample: Sample, edges: Floats) -> list[Diagnosis]:
-    """Return them with the most late jobs first. `edges` bound the sample's periods.
+    """Return the weak spots, with the most late jobs first. `edges` bound the sample's periods.
 
-    Neighbouring weak periods are one stretch. It is dropped if too few jobs came to show that it misses the target.
+    Adjacent weak periods form one stretch. It is dropped if too few jobs arrived to show that it misses the target.
     """
     system, design, periods = sample.system, sample.design, len(edges) - 1
     answered, counted = (part[:, :periods] for part in sample.ratios()["service_level"])
@@ -94,7 +97,7 @@ def weak_spots(sample: Sample, edges: Floats) -> list[Diagnosis]:
 
 
 def _runs(flags: Flags) -> list[list[int]]:
-    """The first position of each run of true values, and the one after its last."""
+    """Return the start and the exclusive end of each run of true values."""
     return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2).tolist()
 
 
@@ -103,7 +106,7 @@ def _within(sample: Sample, first: int, last: int) -> Sample:
 
 
 def _cause(sample: Sample, spot: WeakSpot, index: int) -> tuple[Cause, str]:
-    """`sample` holds the spot's periods alone."""
+    """Return the cause of a weak spot and a clause that describes it. `sample` holds only the spot's periods."""
     system, network = sample.system, sample.system.network
     edges = system.staffing.edges(spot.start, spot.end)
     is_unattended = ~can_serve(network, system.staffing.at(edges[:-1]))[:, index]
@@ -128,7 +131,10 @@ def _skilled_pools(system: System, classes: Flags) -> Ints:
 
 
 def leaves_servers_idle(sample: Sample, classes: Flags) -> bool:
-    """Return whether far fewer of these classes' jobs are answered in time than must have found a server idle."""
+    """Return whether the policy keeps these classes waiting while servers with the skill are idle.
+
+    It does if the jobs answered in time are fewer than half of those that must have found an idle server.
+    """
     ratios, pools = sample.ratios(), _skilled_pools(sample.system, classes)
     answered, counted = (part[..., classes].sum(axis=2) for part in ratios["service_level"])
     busy, at_work = (part[..., pools].sum(axis=2) for part in ratios["utilisation"])
@@ -139,11 +145,11 @@ def leaves_servers_idle(sample: Sample, classes: Flags) -> bool:
 
 
 def high_occupancy(sample: Sample, edges: Floats) -> Iterator[Notice]:
-    """The longest stretch in which a pool stays over 90% busy, if that is two hours or more, or the whole run."""
+    """Yield a warning on the longest stretch in which a pool is over 90% busy, if it lasts two hours or all the run."""
     system, design = sample.system, sample.design
     busy, at_work = (part[:, : len(edges) - 1] for part in sample.occupancy())
-    limits = [max(pool.max_occupancy or 0, _HIGH_OCCUPANCY) for pool in system.pools.values()]
-    is_high = design.means(busy) > np.multiply(limits, design.means(at_work))
+    thresholds = [max(pool.max_occupancy or 0, _HIGH_OCCUPANCY) for pool in system.pools.values()]
+    is_high = design.means(busy) > np.multiply(thresholds, design.means(at_work))
     shortest = min(_SUSTAINED_MINUTES * system.minute, np.ptp(edges)) * (1 - 1e-9)
     stretches = [
         (edges[last] - edges[first], pool, first, last)

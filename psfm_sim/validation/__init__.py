@@ -1,1 +1,1 @@
-"""Evidence from outside the model: backtests, calibration, benchmark cases and checks of a policy."""
+"""Checks against outside evidence: backtests, calibration, benchmark cases, and tests of a policy's contract."""

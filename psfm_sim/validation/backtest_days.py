@@ -13,7 +13,7 @@ _TRAIN, _TEST_FROM = Option("train"), Option("test_from")
 
 
 def is_complete(grid: Grid, early: Flags) -> Flags:
-    """A day with gaps, or with no calls, has no real arrivals to replay there."""
+    """Return whether each day can be replayed, which needs some calls and no missing interval in its usual hours."""
     kind, usual = day_kinds(grid.on(early))[weekday_of(grid.days)], grid.seen[early].any(axis=0)
     open_when = {value: (grid.seen[early & (kind == value)] > 0).mean(axis=0) > 0.5 for value in np.unique(kind[early])}
     whole = [(seen[open_when.get(value, usual)] > 0.999).all() for seen, value in zip(grid.seen, kind, strict=True)]
@@ -21,6 +21,7 @@ def is_complete(grid: Grid, early: Flags) -> Flags:
 
 
 def first_test_day(history: History, days: Ints, train: int | None, test_from: str | None) -> int:
+    """Return the number of the first day to replay, from `train` or `test_from`, or else by the default split."""
     if train is not None and test_from is not None:
         raise InputError(f"give {_TRAIN} or {_TEST_FROM}, not both", topic="option", remedies=[_TRAIN, _TEST_FROM])
     if test_from is not None:

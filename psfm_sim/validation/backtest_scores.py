@@ -1,4 +1,4 @@
-"""One way of staffing, replayed on the test days: what it cost, and its wages at a given service level."""
+"""Scoring one staffing method on a backtest's days: its cost, and its wages at a given service level."""
 
 from typing import NamedTuple
 
@@ -15,11 +15,11 @@ from psfm_sim.study.statistics.intervals import Design
 from psfm_sim.validation.replay import replay
 
 MEASURES = ("cost", "wages", "abandonment", "service_level", "wages_at_target")
-_STEP, _MOST_STEPS = 0.35, 8  # in square roots of the servers on duty
+_STEP, _MOST_STEPS = 0.35, 8  # the step is in square roots of the servers on duty
 
 
 class Day(NamedTuple):
-    """`system` has the day's real arrivals, and the staffing that was planned for it."""
+    """One test day. Its `system` has the day's real arrivals, and the staffing that was planned for it."""
 
     number: int
     system: System
@@ -27,7 +27,7 @@ class Day(NamedTuple):
 
 
 class _Totals(NamedTuple):
-    """Each by day. `paid` is the wages with overtime."""
+    """The mean totals of each day. `paid` is the wages with overtime."""
 
     cost: Floats
     wages: Floats
@@ -42,8 +42,13 @@ class _Totals(NamedTuple):
         return Design(len(self.cost)).linearised(self.answered, self.counted)
 
 
-class Trial:
-    """`observations` has a row for each of MEASURES and a column for each day, with ratios linearised for pairing."""
+class ReplayedMethod:
+    """One staffing method, replayed on all the test days.
+
+    Attributes:
+        observations: A row for each of MEASURES and a column for each day. Ratios are linearised, so that methods can
+            be compared day by day.
+    """
 
     def __init__(self, days: list[Day], target: float, replications: int, seed: int) -> None:
         self._days, self._replications, self._seed = days, replications, seed
@@ -59,9 +64,10 @@ class Trial:
         }
 
     def _wages_at(self, target: float) -> Floats:
-        """Every interval gains or loses the same multiple of its square root until the days together meet the target.
+        """Return each day's wages, with overtime, when the staffing is scaled to meet the service target exactly.
 
-        A day that does better than the target is credited with the wages that this is worth.
+        Every interval gains or loses the same multiple of the square root of its servers, until the days together meet
+        the target. A day that does better than the target is then credited with the wages that this is worth.
         """
         near, margin = self._totals, 0.0
         step = _STEP if near.service_level.mean() < target else -_STEP
@@ -82,6 +88,7 @@ class Trial:
         return np.full(len(self._days), np.nan)
 
     def _replayed(self, margin: float) -> _Totals:
+        """Replay every day with `margin` square roots of its servers added, and return the totals."""
         rows = []
         for number, system, policy in self._days:
             if margin:
@@ -95,6 +102,6 @@ class Trial:
 
 
 def _along(one: _Totals, other: _Totals, target: float) -> float:
-    """How far from one to the other the service level reaches the target."""
+    """Return the fraction of the way from `one` to `other` at which the service level reaches the target."""
     start, end = one.service_level.mean(), other.service_level.mean()
     return float((target - start) / (end - start)) if end != start else 0.0

@@ -13,7 +13,12 @@ from psfm_sim.model.system import System
 
 @dataclass(frozen=True)
 class Case:
-    """`replications` are enough to tell a few percent. A `solvable` case is small enough for a Markov chain."""
+    """A benchmark case.
+
+    Attributes:
+        replications: The default number of runs, which is enough to detect a difference of a few percent.
+        solvable: Whether to try solving it as a Markov chain before simulating it.
+    """
 
     name: str
     system: System
@@ -28,7 +33,7 @@ def case_names() -> list[str]:
 
 
 def load_case(case: ScenarioLike) -> Case:
-    """A published network by its name, or any other scenario."""
+    """Return the published network of this name, or any other scenario as a case with no best known cost."""
     system = system_of(case)
     if isinstance(case, str) and case in _index() and not os.path.isfile(case):
         return Case(case, system, **_index()[case])

@@ -1,7 +1,7 @@
 """A policy's cost per time unit on one case: exact where its chain can be solved, and otherwise simulated."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from psfm_sim.analytic.long_run_cost import solve_exactly, unmet_needs
 from psfm_sim.common.errors import InputError, SimulationError
@@ -12,23 +12,19 @@ from psfm_sim.study.notices import simulation_notices
 from psfm_sim.study.runner import Runner
 from psfm_sim.study.statistics.estimates import Estimate
 
-if TYPE_CHECKING:
-    pass
-
-
 _TOLERANCE = 2e-3
-
-
-_MOST_STATES = 150_000  # beyond which simulating is quicker
+_MOST_STATES = 150_000  # with more states than this, simulation is quicker
 
 
 @dataclass(frozen=True)
 class Score:
-    """A policy's operating cost per time unit.
+    """A policy's result on one benchmark case.
 
     Attributes:
-        method: "exact", where the half-width is the chain's error of truncation, or "simulated".
-        notices: Such as that a queue grows without bound, so that the horizon sets the figure.
+        policy: The policy's label.
+        cost_rate: Its operating cost per time unit.
+        method: "simulated" or "exact". For an exact cost, the half-width is the Markov chain's truncation error.
+        notices: A warning if a queue grows without bound, in which case the cost depends on the horizon.
     """
 
     policy: str
@@ -42,6 +38,7 @@ class Score:
         return tuple(notice.message for notice in self.notices)
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the score as plain data."""
         return {
             "policy": self.policy,
             "cost_rate": self.cost_rate.to_dict(),
@@ -51,7 +48,10 @@ class Score:
 
 
 def solved_score(experiment: Experiment) -> Score | None:
-    """The chain can follow only a policy that keeps one directive, and a run shows whether it does."""
+    """Return the exact score, or None if the Markov chain cannot give one.
+
+    The chain can represent only a policy that keeps one directive throughout, and a trial run shows whether it does.
+    """
     system, label = experiment.system, experiment.label
     if experiment.engine != "compiled" or unmet_needs(system, optimising=False):
         return None

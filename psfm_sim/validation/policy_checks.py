@@ -1,4 +1,4 @@
-"""Trying a policy against the contract, on small scenarios that are awkward on purpose."""
+"""Testing that a policy keeps the contract of `Policy`, on small scenarios with edge cases."""
 
 import pickle
 from typing import Any
@@ -16,6 +16,8 @@ from psfm_sim.study.request import period_edges
 
 
 def check_on(system: System, policy: Policy, label: str, engine: str) -> None:
+    """Run the policy on the system, and raise a PolicyError if it is inadmissible or not reproducible."""
+
     def path(experiment: Experiment, number: int = 0) -> list[Any]:
         visits = run_replication(experiment, number).visits
         assert visits is not None
@@ -30,7 +32,9 @@ def check_on(system: System, policy: Policy, label: str, engine: str) -> None:
         )
 
 
-def awkward_scenarios() -> list[System]:
+def edge_case_scenarios() -> list[System]:
+    """Return small systems that cover routing, blocking, a lull in demand, empty pools and preemption."""
+
     def named(name: str, scenario: Scenario) -> System:
         return system_from(scenario.to_dict(), name)
 

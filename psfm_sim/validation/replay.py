@@ -1,4 +1,4 @@
-"""A day of history, run again in the fitted model."""
+"""Replaying a day of history in the fitted model."""
 
 from typing import Any
 
@@ -18,7 +18,7 @@ _DAYS_BEFORE_1970 = 10**5  # added to a day's number, which may be negative, to 
 
 
 def arrivals_on(history: History, grid: Grid, day: int, seed: int) -> dict[str, Any]:
-    """A day as a trace. Where only counts are known, the arrivals fall at random within their interval."""
+    """Return a day's arrivals as trace demand. Where only counts are known, they fall at random in their interval."""
     rows = history.rows[(history.rows["day"] == day) & history.rows["outside"]]
     arrivals, random = {}, np.random.default_rng([seed, day + _DAYS_BEFORE_1970])
     for name, own in rows.groupby("job_class", observed=True):
@@ -29,7 +29,7 @@ def arrivals_on(history: History, grid: Grid, day: int, seed: int) -> dict[str, 
 
 
 def replay(system: System, policy: Policy, day: int, replications: int, seed: int) -> list[Tally]:
-    """Each day has service times and patience of its own."""
+    """Return the tallies of a day's replications. Each day draws its own service times and patience."""
     checkpoint()
     experiment = Experiment(system, policy, type(policy).__name__, "compiled", seed, period_edges(system))
     first = (day + _DAYS_BEFORE_1970) * replications

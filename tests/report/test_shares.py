@@ -57,7 +57,7 @@ def test_no_more_callers_are_lost_than_arrive():
     found = plan(
         closing().replace(shifts=shifts, classes={"calls": {"abandon_cost": 9}}), refine=True, budget=1, workers=1
     )
-    note = next(advice.message for advice in found.advice if advice.topic == "unattended")
+    note = next(notice.message for notice in found.notices if notice.topic == "unattended")
     arrive, lost = map(float, re.search(r"when ([\d.]+) callers arrive on average, of whom ([\d.]+)", note).groups())
     assert (arrive, lost) == pytest.approx((1.2, 1.2), abs=0.05)
 

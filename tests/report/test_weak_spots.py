@@ -15,7 +15,7 @@ QUICK = {"budget": 3, "workers": 1}
 
 
 def topics(report):
-    return [advice["topic"] for advice in report.to_dict()["advice"]]
+    return [notice["topic"] for notice in report.to_dict()["advice"]]
 
 
 def test_the_hour_behind_the_nights_mail_leads_every_output(psfm):
@@ -50,7 +50,9 @@ def test_a_refined_plan_names_its_weak_spots_and_their_remedy_works():
     scenario = load_scenario(known_case("plans/three-days.toml"))
     found = plan(scenario, refine=True, **QUICK)
     assert found.to_dict()["weak_spots"][0] == found.weak_spots[0].to_dict()
-    assert "plan with --each-interval --interval 30" in next(a.message for a in found.advice if a.topic == "weak_spot")
+    notice = next(notice for notice in found.notices if notice.topic == "weak_spot")
+    assert [(option.name, option.value) for option in notice.remedies] == [("each_interval", True), ("interval", 30)]
+    assert "plan with `scenario.adjusted(each_interval=True)` and `interval=30" in notice.message
     assert plan(scenario.adjusted(each_interval=True), refine=True, interval=30, **QUICK).weak_spots == ()
 
 
@@ -63,7 +65,7 @@ def test_stretches_are_found_by_the_half_hour_and_ranked_by_the_callers_affected
     assert [spot.arrived for spot in report.weak_spots] == pytest.approx([1200, 600], rel=0.03)
     truth = 1 - birth_death(20, 2, 0.1, patience=1).all_busy
     assert_agrees(report.weak_spots[0].service_level, truth, precision=0.15)
-    callers = [advice["callers"] for advice in report.to_dict()["advice"]]
+    callers = [notice["callers"] for notice in report.to_dict()["advice"]]
     assert callers == sorted(callers, reverse=True)
 
 

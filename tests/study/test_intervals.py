@@ -72,4 +72,4 @@ def test_a_share_with_no_miss_has_a_width_and_stops_at_the_ends():
 def test_few_replications_are_called_few():
     scenario = one_pool(5, 5, patience=1, abandon_cost=1)
     few, many = (simulate(scenario, "fcfs", replications=count)[0].advice for count in (5, 50))
-    assert ([advice.topic for advice in few], many) == (["few_replications"], ())
+    assert ([notice.topic for notice in few], many) == (["few_replications"], ())

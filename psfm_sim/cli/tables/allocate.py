@@ -7,30 +7,30 @@ from psfm_sim.model.schema.scenario import Scenario
 from psfm_sim.report.text import Table, number
 
 
-def allocation(answer: Allocation, scenario: Scenario) -> list[Table]:
+def allocation(result: Allocation, scenario: Scenario) -> list[Table]:
     def columns(*figures: dict[str, Any]) -> list[list[str]]:
         return [[name, *(number(column[name]) for column in figures)] for name in figures[0]]
 
-    unit, again = scenario.time_unit, [answer.redials] * any(answer.redials.values())
+    unit, redials = scenario.time_unit, [result.redials] * any(result.redials.values())
     return [
         Table(
-            f"Fluid allocation at time {answer.time:g}",
+            f"Fluid allocation at time {result.time:g}",
             ["Activity", "Servers"],
-            columns(answer.allocation),
-            f"Operating cost {number(answer.cost_rate)} per {unit}.",
+            columns(result.allocation),
+            f"Operating cost {number(result.cost_rate)} per {unit}.",
         ),
         Table(
             "Classes",
-            ["Class", "Arrivals", *["Redials"] * len(again), "Abandon", "Blocked", "Balk", "Queue", "Price"],
+            ["Class", "Arrivals", *["Redials"] * len(redials), "Abandon", "Blocked", "Balk", "Queue", "Price"],
             columns(
-                answer.rates, *again, answer.abandoned, answer.blocked, answer.balked, answer.queue, answer.job_price
+                result.rates, *redials, result.abandoned, result.blocked, result.balked, result.queue, result.job_price
             ),
             f"Flows are per {unit}. The price is what one more arrival would cost.",
         ),
         Table(
             "Pools",
             ["Pool", "Servers", "Price"],
-            columns(answer.servers, answer.server_price),
+            columns(result.servers, result.server_price),
             f"The price is what one more server would save per {unit}.",
         ),
     ]

@@ -8,7 +8,7 @@ from psfm_sim.study.statistics.estimates import Estimate
 from psfm_sim.validation.benchmark_scores import Score
 
 _WIDTH = 5  # characters from one tick to the next
-_TICKS = (0, 1, 3, 10, 30, 100, 300)  # percent, evenly spaced
+_TICKS = (0, 1, 3, 10, 30, 100, 300)  # percentages, which are drawn evenly spaced
 
 
 def overview(result: Benchmark) -> list[Table | str]:
@@ -44,6 +44,7 @@ def _chart(result: Benchmark) -> list[Table]:
 
 
 def _bar(gap: Estimate) -> str:
+    """Return a bar of # up to the low end of the gap's interval, followed by - up to its high end."""
     places = np.arange(len(_TICKS)) * _WIDTH
     ends = np.nan_to_num([gap.low, gap.high], nan=gap.mean)
     low, high = np.interp(100 * ends, _TICKS, places).round().astype(int)

@@ -1,1 +1,1 @@
-"""Testing a search's plan on fresh replications, and reporting what the test shows."""
+"""Testing a search's plan on independent replications, and reporting the results."""

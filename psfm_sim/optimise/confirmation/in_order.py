@@ -1,4 +1,4 @@
-"""Whether a policy does what the formulas of one queue assume: it keeps its servers busy, and turns nobody away."""
+"""Testing whether a policy acts as single-queue formulas assume: it is work-conserving, and admits every job."""
 
 from dataclasses import replace
 
@@ -12,19 +12,20 @@ _JOBS, _MOST_RUNS = 20_000, 10
 
 
 def under_fcfs(experiment: Experiment) -> Experiment:
+    """Return the experiment with first come, first served in place of its policy."""
     fcfs = named_policy("fcfs")
     return replace(experiment, policy=fcfs, label="fcfs", engine=choose_engine("auto", experiment.system, fcfs, ""))
 
 
 def serves_in_order(experiment: Experiment) -> bool:
-    """Return whether a few runs with this staffing come out just as they do under first come, first served."""
+    """Return whether a few runs of the experiment have the same outcomes as under first come, first served."""
     runs = int(np.clip(_JOBS / max(experiment.system.expected_jobs, 1), 1, _MOST_RUNS))
-    plain = under_fcfs(experiment)
+    fcfs = under_fcfs(experiment)
 
     def outcomes(own: Experiment, number: int) -> np.ndarray:
         return run_replication(own, number).outcomes.view(float)
 
     try:
-        return all(np.allclose(outcomes(experiment, k), outcomes(plain, k), rtol=1e-9, atol=0) for k in range(runs))
+        return all(np.allclose(outcomes(experiment, k), outcomes(fcfs, k), rtol=1e-9, atol=0) for k in range(runs))
     except UnfinishedRun:
         return False

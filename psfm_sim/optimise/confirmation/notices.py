@@ -1,4 +1,4 @@
-"""What to tell the user about a refined plan: why a target is not met, and what the answer depends on."""
+"""Notices about a refined plan: why a target is not met, and which features of the model the answer depends on."""
 
 from collections.abc import Iterator, Sequence
 
@@ -23,12 +23,15 @@ from psfm_sim.study.weak_spots import leaves_servers_idle
 _FAR_OFF = 4  # standard errors
 
 
-def refuse_if_far_off(sample: Sample, limits: TargetChecks, policy: str, plan: str) -> None:
-    """`plan` says why no other plan would do better than this sample's."""
-    share, error = limits.shares(sample)
-    hopeless = (share - _FAR_OFF * error > limits.caps).ravel()
+def refuse_if_far_off(sample: Sample, checks: TargetChecks, policy: str, plan: str) -> None:
+    """Raise an InputError if the sample misses a target by more than four standard errors.
+
+    `plan` is a phrase for the message, which says why no other plan would do better than the sampled one.
+    """
+    share, error = checks.shares(sample)
+    hopeless = (share - _FAR_OFF * error > checks.caps).ravel()
     if hopeless.any():
-        result = limits.judge(sample, 0.95)[hopeless.argmax()]
+        result = checks.judge(sample, 0.95)[hopeless.argmax()]
         cause = _obstacle(sample, result, policy) or "raise the limits and given pools that hold it back"
         raise InputError(
             f"{sample.system.source}: {target_text(result, sample.system)} cannot be reached: {plan} it is "
@@ -36,16 +39,17 @@ def refuse_if_far_off(sample: Sample, limits: TargetChecks, policy: str, plan: s
         )
 
 
-def is_policys_fault(sample: Sample, limits: TargetChecks) -> bool:
-    """Return whether a target is far off because the policy, and no key of the scenario, leaves servers idle."""
-    missed = limits.far_off(sample).any(axis=0)
-    classes = np.asarray(limits.members[:, missed].any(axis=1))
+def is_caused_by_policy(sample: Sample, checks: TargetChecks) -> bool:
+    """Return whether a target is clearly missed because the policy, and not a `min_wait`, leaves servers idle."""
+    missed = checks.far_off(sample).any(axis=0)
+    classes = np.asarray(checks.members[:, missed].any(axis=1))
     return bool(classes.any() and answers_in_time(sample.system.network).all()) and leaves_servers_idle(sample, classes)
 
 
 def unconfirmed(
-    sample: Sample, limits: TargetChecks, results: Sequence[TargetResult], policy: str, cut_short: bool
+    sample: Sample, checks: TargetChecks, results: Sequence[TargetResult], policy: str, cut_short: bool
 ) -> Iterator[Notice]:
+    """Yield one warning if any target is not confirmed, with the cause and the remedy for the first of them."""
     missed = [place for place, result in enumerate(results) if not result.met]
     if not missed:
         return
@@ -54,9 +58,9 @@ def unconfirmed(
     if cut_short:
         remedy = Option("time_limit")
         cause = f"raise {remedy}, which stopped the search"
-    elif limits.too_few(sample).ravel()[missed[0]]:
+    elif checks.too_few(sample).ravel()[missed[0]]:
         cause = f"{sample.replications} replications are too few to tell, so raise {remedy}"
-    elif limits.surely_missed(sample).ravel()[missed[0]]:
+    elif checks.surely_missed(sample).ravel()[missed[0]]:
         obstacle = _obstacle(sample, result, policy)
         cause, remedy = (obstacle, None) if obstacle else (f"raise the limits on servers, or {remedy}", remedy)
     else:
@@ -64,13 +68,13 @@ def unconfirmed(
     others = f" Of the others, {len(missed) - 1} are not confirmed either." if missed[1:] else ""
     target = target_text(result, sample.system)
     message = f"The {target} is not confirmed. It came to {achieved_text(result)}; {cause}.{others}"
-    is_missed = np.reshape([not result.met for result in results], (-1, len(limits.targets)))
-    callers, remedies = limits.callers_affected(sample, is_missed), [remedy] if remedy else []
+    is_missed = np.reshape([not result.met for result in results], (-1, len(checks.targets)))
+    callers, remedies = checks.callers_affected(sample, is_missed), [remedy] if remedy else []
     yield Notice("unconfirmed", message, "warning", value=len(missed), callers=callers, remedies=remedies)
 
 
 def _obstacle(sample: Sample, result: TargetResult, policy: str) -> str | None:
-    """Any reason for a miss that more servers would not mend."""
+    """Return a reason for a missed target that more servers would not remove, or None."""
     system, names = sample.system, sample.system.network.classes
     if result.pool is not None:
         return None
@@ -92,15 +96,16 @@ def _obstacle(sample: Sample, result: TargetResult, policy: str) -> str | None:
     return None
 
 
-def dependencies(sample: Sample, edges: np.ndarray, steady: SteadyQueue | None) -> Iterator[Notice]:
-    """The edges of the model that the plan leans on. `edges` bound the sample's periods."""
+def model_notices(sample: Sample, edges: np.ndarray, steady: SteadyQueue | None) -> Iterator[Notice]:
+    """Yield notices on the simplifications of the model that the plan relies on. `edges` bound the sample's periods."""
 
     def lost_in(gap: Unattended) -> Estimate | None:
         inside = ((edges[:-1, None] >= gap.stretches[:, 0]) & (edges[:-1, None] < gap.stretches[:, 1])).any(axis=1)
         parts = (
             part[:, np.flatnonzero(inside)][:, :, gap.classes].sum(axis=(1, 2)) for part in sample.ratios()["lost"]
         )
-        share = sample.design.share(*parts)  # of all attempts, since a count of the lost would include redials
+        # The share is of all attempts, since a count of the lost would include redials.
+        share = sample.design.share(*parts)
         return Estimate(share.mean * gap.arrivals, share.half_width * gap.arrivals) if share.mean else None
 
     system = sample.system
@@ -112,10 +117,11 @@ def dependencies(sample: Sample, edges: np.ndarray, steady: SteadyQueue | None) 
     start = next(_needs_more_when_steady(sample, steady) if steady else _worse_later(sample, edges), None)
     if start:
         yield start
-    yield from (advice for advice in simulation_notices(sample) if not (start and advice.topic == start.topic))
+    yield from (notice for notice in simulation_notices(sample) if not (start and notice.topic == start.topic))
 
 
 def _needs_more_when_steady(sample: Sample, steady: SteadyQueue) -> Iterator[Notice]:
+    """Yield a note if the plan meets its targets from an empty start, but would not in the steady state."""
     system = sample.system
     (pool,), servers = system.pools.values(), int(system.staffing.counts[0, 0])
     if not steady.meets_targets(servers):
@@ -129,15 +135,15 @@ def _needs_more_when_steady(sample: Sample, steady: SteadyQueue) -> Iterator[Not
 
 
 def _worse_later(sample: Sample, edges: np.ndarray) -> Iterator[Notice]:
-    """Where nothing changes with time, a target that the run's last period misses was met thanks to its start."""
+    """Yield a note if a stationary scenario misses a target in its second half, though not over the whole run."""
     system = sample.system
     if not system.is_steady or system.shifts or system.repeats:
         return
-    limits = TargetChecks(system, edges, np.array([edges[0], edges[len(edges) // 2]]))
-    share, error = (part[-1] for part in limits.shares(sample))
+    checks = TargetChecks(system, edges, np.array([edges[0], edges[len(edges) // 2]]))
+    share, error = (part[-1] for part in checks.shares(sample))
     holds_overall = ~TargetChecks(system, edges).surely_missed(sample)[0]
-    if (excess := (share - 2 * error - limits.caps) * holds_overall).max(initial=0) > 0:
-        late = limits.judge(sample, 0.95)[excess.argmax() - len(excess)]
+    if (excess := (share - 2 * error - checks.caps) * holds_overall).max(initial=0) > 0:
+        late = checks.judge(sample, 0.95)[excess.argmax() - len(excess)]
         message = (
             f"The run starts empty, and that sets the answer: the {late} comes to {achieved_text(late)}, so a longer "
             f"run would need more servers. {how_to_warm_up(system, typical_service(sample))}"

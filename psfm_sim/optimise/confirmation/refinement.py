@@ -1,4 +1,4 @@
-"""What the test of a refined plan showed."""
+"""The results of testing a refined plan on independent replications."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -10,28 +10,43 @@ from psfm_sim.study.target_results import TargetResult
 
 @dataclass(frozen=True, eq=False)
 class UnderFcfs:
-    """A tuned plan's staffing without its policy, on the replications that the costs were compared on."""
+    """A tuned plan's staffing, simulated under first come, first served in place of the tuned policy.
+
+    Attributes:
+        cost: The cost of one run, on the same replications as the plan's own cost.
+        targets: The result for each target, on those replications.
+    """
 
     cost: Estimate
     targets: tuple[TargetResult, ...]
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the results as plain data."""
         return {"cost": self.cost.to_dict(), "targets": [result.to_dict() for result in self.targets]}
 
 
 @dataclass(frozen=True, eq=False)
 class Refinement:
-    """A refined plan against the plan that it started from, on replications that the search never saw.
+    """A refined plan compared with its starting plan, on replications that the search did not use.
 
     Attributes:
-        start_cost, cost: As `simulate` gives them.
-        gain: The start's cost and smoothing cost, less the refined plan's. It is negative where targets cost money.
-        start_unpaid, unpaid: What the cost leaves out, and the search counts: overtime, and what follows the horizon.
-        net_gain: The gain with that counted too.
-        targets: Each target, in each interval if they are set for each.
-        confidence: With which a target that is `met` is truly met.
-        replications, compared: How many the targets were tested on, and how many the costs were compared on.
+        policy: The label of the policy that the plan was refined under.
+        start: The servers of each pool in the starting plan.
+        start_cost: The simulated cost of one run of the starting plan, wages included.
+        cost: The simulated cost of one run of the refined plan, wages included.
+        gain: The starting plan's cost minus the refined plan's, each with its smoothing cost, paired by replication. It
+            is negative where meeting the targets costs money.
+        targets: The result for each target, in each interval if the targets apply to each.
+        confidence: The one-sided confidence level at which a target counts as `met`.
+        replications: The number of replications on which the targets were tested.
+        start_smoothing_cost: The starting plan's charge for changes of staffing between intervals.
+        start_unpaid: The costs of the starting plan that `start_cost` leaves out and the search counts: overtime,
+            blocking that has no price, and the work and waiting that follow the horizon.
+        unpaid: The same costs for the refined plan.
+        net_gain: The gain with those unpaid costs counted too.
         cut_short: Whether the time limit stopped the search or its test.
+        compared: The number of replications on which the costs were compared.
+        under_fcfs: The same staffing's results under first come, first served, or None if the plan was not tuned.
     """
 
     policy: str
@@ -52,9 +67,11 @@ class Refinement:
 
     @property
     def confirmed(self) -> bool:
+        """Whether every target is met. It is True if there are no targets."""
         return all(result.met for result in self.targets)
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the refinement as plain data, as it appears in a plan's JSON."""
         nested = Estimate | UnderFcfs
         return {
             **{name: value.to_dict() if isinstance(value, nested) else value for name, value in vars(self).items()},

@@ -1,4 +1,4 @@
-"""Refining a plan by simulation: least cost, subject to any service targets, and then a test on fresh seeds."""
+"""Refining a plan: searching for the least cost that meets the targets, and testing it on independent replications."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -19,15 +19,15 @@ from psfm_sim.study.sample import Sample
 from psfm_sim.study.statistics.intervals import FEWEST
 from psfm_sim.study.target_results import TargetResult
 
-_TRIES = 5
-_MOST_SPENT = 1.5  # times the budget, beyond which a failed test is not tried again
-_MOST_GROWTH = 3  # of a test that is repeated, in place of adding servers
+_MOST_TESTS = 5
+_MOST_SPENT = 1.5  # a failed test is not repeated once this multiple of the budget is spent
+_MOST_GROWTH = 3  # the largest factor by which a test is enlarged, in place of adding servers
 
 
 class Refined(NamedTuple):
     heads: Floats
     refinement: Refinement
-    findings: tuple[Notice, ...]
+    notices: tuple[Notice, ...]
 
 
 class _Verdict(NamedTuple):
@@ -36,33 +36,37 @@ class _Verdict(NamedTuple):
 
 
 class Refiner:
-    """Runs a search, tests its plan, and has it mended until the targets are confirmed.
+    """Runs a search, tests its plan, and has the search repair it until the targets are confirmed.
 
     Args:
-        steady: The scenario's exact form, if it has one.
-        tunes: Whether the policy is part of the plan, so that the staffing is also tried without it.
+        steady: The scenario as one stationary queue with exact formulas, if it is one.
+        tunes: Whether the policy is part of the plan. If so, the staffing is also tested under first come, first
+            served.
     """
 
     def __init__(self, task: Task, search: Search, steady: SteadyQueue | None, tunes: bool) -> None:
         self._space, self._base, self._budget = task.space, task.base, task.budget
-        self._limits, self._safety_margins = task.limits, task.margins
+        self._checks, self._safety_margins = task.limits, task.margins
         self._search, self._steady, self._tunes = search, steady, tunes
-        self._is_hopeless = False  # the policy misses a target however many servers it has
+        self._is_hopeless = False  # whether the policy misses a target however many servers it has
         # A test of one period is tallied in halves, which shows whether the empty start matters.
         edges = task.space.edges
         self._test_edges = edges if len(edges) > 2 else np.linspace(edges[0], edges[1], 3)
 
     def refine(self, baseline: Floats) -> Refined:
-        """The plan that is found, and how it compares with `baseline`."""
-        if not self._take_erlangs_plan():
+        """Search and test, and return the resulting plan with its comparison to the `baseline` plan."""
+        if not self._adopt_erlang_plan():
             with suppress(OutOfTime):
                 if self._is_reachable():
                     self._search.run()
-        verdict = self._verdict() if self._limits.targets else None
+        verdict = self._verdict() if self._checks.targets else None
         return self._summary(self._space.padded(baseline), verdict)
 
-    def _take_erlangs_plan(self) -> bool:
-        """If the steady state is what to plan for, and the policy serves in order with that staffing too."""
+    def _adopt_erlang_plan(self) -> bool:
+        """Adopt the staffing from Erlang's formula, and return whether that was valid.
+
+        It is valid if the plan is for the steady state, and the policy serves in order with that staffing too.
+        """
         search = self._search
         if not (self._steady and self._steady.gives_plan):
             return False
@@ -72,8 +76,8 @@ class Refiner:
         return self._steady is not None
 
     def _is_reachable(self) -> bool:
-        """Whether a search could meet the targets. If the scenario itself rules that out, it is refused."""
-        if not self._limits.targets or (ample := self._space.most_generous()) is None:
+        """Return whether a search could meet the targets. Raise an InputError if the scenario rules that out."""
+        if not self._checks.targets or (ample := self._space.most_generous()) is None:
             return True
         count = min(max(self._budget.worth(0.02), FEWEST), self._search.test_size())
         if count > self._budget.worth(0.25) and not self._space.at_a_limit(ample):
@@ -82,38 +86,40 @@ class Refiner:
         # Servers that are given, or limited, might meet the targets under another routing.
         if self._search.moves_policy and self._space.is_held_back(ample):
             return True
-        if notices.is_policys_fault(sample, self._limits):
+        if notices.is_caused_by_policy(sample, self._checks):
             self._is_hopeless = not self._search.moves_policy
             return not self._is_hopeless
-        notices.refuse_if_far_off(sample, self._limits, self._base.label, "with the most servers allowed")
+        notices.refuse_if_far_off(sample, self._checks, self._base.label, "with the most servers allowed")
         return True
 
     def _verdict(self) -> _Verdict:
+        """Test the plan against its targets: by exact values where they apply, and otherwise by simulation."""
         search, confidence = self._search, self._safety_margins.confidence
         steady, exact = self._steady if self._steady and self._steady.gives_plan else None, search.exact_sample()
         if not (steady or (exact and serves_in_order(search.experiment()))):
             return self._confirm()
         (sample,) = self._test([search.experiment()], search.comparison_size(1))
-        results = self._limits.judge(sample, confidence)
-        if self._limits.far_off(sample).any():  # whatever a formula says
+        results = self._checks.judge(sample, confidence)
+        if self._checks.far_off(sample).any():  # a clear miss in simulation overrules the formula
             return _Verdict(sample, results)
         if steady:
             servers = steady.steady_servers(search.heads[0])
             results = [replace(each, met=True, steady_state=steady.value(each.measure, servers)) for each in results]
         elif exact:
-            pairs = zip(results, self._limits.judge(exact, confidence), strict=True)
+            pairs = zip(results, self._checks.judge(exact, confidence), strict=True)
             results = [replace(each, met=True, exact=known.achieved.mean) for each, known in pairs]
         return _Verdict(sample, results)
 
     def _confirm(self) -> _Verdict:
+        """Test the plan until its targets are confirmed, enlarging the test or repairing the plan on failure."""
         search, margins, size = self._search, self._safety_margins, float(self._search.test_size())
-        for attempt in range(_TRIES):
+        for attempt in range(_MOST_TESTS):
             (sample,) = self._test([search.experiment()], size)
-            results = self._limits.judge(sample, margins.level(attempt))
+            results = self._checks.judge(sample, margins.level(attempt))
             met = [result.met for result in results]
             if self._is_hopeless:
                 return _Verdict(sample, results)
-            if all(met) or attempt == _TRIES - 1 or (attempt and self._budget.left(_MOST_SPENT) < 0):
+            if all(met) or attempt == _MOST_TESTS - 1 or (attempt and self._budget.left(_MOST_SPENT) < 0):
                 break
             try:
                 self._budget.wall_seconds_left()
@@ -121,24 +127,24 @@ class Refiner:
                 if attempt or size > min(_MOST_GROWTH * sample.replications, self._budget.affords(_MOST_SPENT, 2)):
                     size = search.test_size()
                     margins.tighten(met, sample, attempt)
-                    search.mend(sample)
+                    search.repair(sample)
             except OutOfTime:
                 break
-        if not (all(met) or self._budget.cut_short) and self._limits.surely_missed(sample).any() and search.retreat():
+        if not (all(met) or self._budget.cut_short) and self._checks.surely_missed(sample).any() and search.fall_back():
             (sample,) = self._test([search.experiment()], search.test_size())
-            results = self._limits.judge(sample, margins.level(attempt + 1))
+            results = self._checks.judge(sample, margins.level(attempt + 1))
         held_back = self._space.problem.linked or search.moves_policy
         if held_back and self._space.at_a_limit(search.heads) and not self._budget.cut_short:
-            notices.refuse_if_far_off(sample, self._limits, self._base.label, "in the best plan within `max_servers`")
+            notices.refuse_if_far_off(sample, self._checks, self._base.label, "in the best plan within `max_servers`")
         return _Verdict(sample, results)
 
     def _test(self, experiments: list[Experiment], count: float) -> list[Sample]:
-        """On the same fresh seeds."""
+        """Simulate the experiments on common random numbers that the search has not used."""
         edges = np.union1d([0.0], self._test_edges)
         return self._budget.measure([replace(experiment, edges=edges) for experiment in experiments], count)
 
     def _compare(self, baseline: Floats) -> dict[str, Sample]:
-        """The plan; the start, if it differs; and a tuned plan's staffing under first come, first served."""
+        """Return samples of the plan, of the starting plan if it differs, and of a tuned plan's staffing under fcfs."""
         space, plan = self._space, self._search.experiment()
         trials = {"plan": plan}
         if self._search.moves_policy or not np.array_equal(
@@ -153,7 +159,7 @@ class Refiner:
     def _summary(self, baseline: Floats, verdict: _Verdict | None) -> Refined:
         space, heads, confidence = self._space, self._search.heads, self._safety_margins.confidence
         samples = self._compare(baseline)
-        after, before, plain = samples["plan"], samples.get("start", samples["plan"]), samples.get("fcfs")
+        after, before, fcfs = samples["plan"], samples.get("start", samples["plan"]), samples.get("fcfs")
         tested, results = verdict or (after, [])
         mean, label, cut_short = after.design.mean, self._base.label, self._budget.cut_short
         smoothing_before, smoothing = space.problem.smoothing_cost(baseline), space.problem.smoothing_cost(heads)
@@ -172,13 +178,13 @@ class Refiner:
             net_gain=mean(space.whole_cost(baseline, before) - space.whole_cost(heads, after)),
             cut_short=cut_short,
             compared=after.replications,
-            under_fcfs=UnderFcfs(mean(plain.cost()), self._judged(plain)) if plain else None,
+            under_fcfs=UnderFcfs(mean(fcfs.cost()), self._judged(fcfs)) if fcfs else None,
         )
-        findings = (
-            *notices.unconfirmed(tested, self._limits, results, label, cut_short),
-            *notices.dependencies(tested, self._test_edges, self._steady),
+        plan_notices = (
+            *notices.unconfirmed(tested, self._checks, results, label, cut_short),
+            *notices.model_notices(tested, self._test_edges, self._steady),
         )
-        return Refined(heads, refinement, findings)
+        return Refined(heads, refinement, plan_notices)
 
     def _judged(self, sample: Sample) -> tuple[TargetResult, ...]:
-        return tuple(self._limits.judge(sample, self._safety_margins.confidence)) if self._limits.targets else ()
+        return tuple(self._checks.judge(sample, self._safety_margins.confidence)) if self._checks.targets else ()

@@ -1,4 +1,4 @@
-"""Tuning for cost alone. With no targets to bind them, the options and the servers can take turns."""
+"""Tuning for cost alone. With no targets to couple them, the options and the staffing are optimised in turn."""
 
 from dataclasses import replace
 
@@ -9,10 +9,12 @@ from psfm_sim.optimise.staffing.search import Search, Task
 from psfm_sim.optimise.tunable_space import TunableSpace
 from psfm_sim.study.sample import Sample
 
-_OPTIONS, _SERVERS = 0.5, 0.9  # the shares of the budget that each turn may reach
+_OPTIONS, _SERVERS = 0.5, 0.9  # the shares of the budget by which the two stages end
 
 
 class AlternatingSearch(Search):
+    """Tunes the policy's options by CMA-ES, and then searches for the best staffing under the result."""
+
     def __init__(self, task: Task, tunable_space: TunableSpace) -> None:
         super().__init__(task)
         self._task, self._tunable_space, self.chosen = task, tunable_space, tunable_space.start
@@ -33,5 +35,5 @@ class AlternatingSearch(Search):
             servers.run()
         self.heads = servers.heads
 
-    def mend(self, test: Sample) -> None:
-        raise AssertionError("a plan with no targets needs no mending")
+    def repair(self, test: Sample) -> None:
+        raise AssertionError("a plan with no targets needs no repair")

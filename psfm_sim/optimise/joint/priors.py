@@ -1,7 +1,7 @@
-"""How much each pool and each option is likely to bear on each target, judging by who serves whom.
+"""Priors for the effect of each pool and each option on each target, from the structure of the network.
 
-Spare capacity spreads: a server frees others who share his classes, and they free others in turn. The spread is taken
-as a random walk between classes and pools, along the work that a sample shows.
+Spare capacity spreads: a server frees others who share their classes, and those free others in turn. This is modelled
+as a random walk between classes and pools, with probabilities in proportion to the work that a sample shows.
 """
 
 from collections.abc import Sequence
@@ -16,18 +16,18 @@ from psfm_sim.study.sample import Sample
 from psfm_sim.study.target_checks import TargetChecks
 
 _ONWARD = 0.7  # the chance that the walk takes another step
-_UNUSED = 0.05  # of a class's work is imagined on all its activities alike, so that idle ones are not ruled out
+_UNUSED = 0.05  # this share of a class's work is spread evenly over its activities, so that idle ones are not ruled out
 
 
 class PriorScale(NamedTuple):
-    """By output and variable: the likely size of an effect, and the family of effects that tend to be alike."""
+    """The prior scale of each effect, and its family of similar effects. Both arrays are outputs × variables."""
 
     size: Floats
     family: Ints
 
 
 class NetworkPrior:
-    """Variables are the planned pools, and then the tunables."""
+    """Makes priors from the workloads in a sample. The variables are the planned pools, and then the tunables."""
 
     def __init__(self, space: SearchSpace, tunables: Sequence[Tunable], sample: Sample) -> None:
         network = self._network = space.system.network
@@ -43,19 +43,20 @@ class NetworkPrior:
         step = self._to_pools @ self._to_classes
         self._walk = (1 - _ONWARD) * np.linalg.inv(np.eye(len(step)) - _ONWARD * step)
 
-    def of_targets(self, limits: TargetChecks) -> PriorScale:
-        own = limits.members.T * self._load + limits.pools.T @ self._to_classes
+    def of_targets(self, checks: TargetChecks) -> PriorScale:
+        """Return the prior for the effects on the logarithm of each target's share."""
+        own = checks.members.T * self._load + checks.pools.T @ self._to_classes
         own /= own.sum(axis=1, keepdims=True)
         near = own @ self._walk
         per_server = near @ self._to_pools / self._pool_load
         # A share falls by about a fixed factor for each standard deviation of the load that it depends on.
         per_server /= np.sqrt((per_server**2 * np.maximum(self._pool_load, 1)).sum(axis=1, keepdims=True))
         sizes, is_own = self._of_options(own, near)
-        family = np.hstack([limits.pools.T[:, self._pools], 2 * self._families() + is_own])
+        family = np.hstack([checks.pools.T[:, self._pools], 2 * self._families() + is_own])
         return PriorScale(np.hstack([per_server[:, self._pools], sizes]), family)
 
     def of_costs(self, periods: int) -> PriorScale:
-        """For costs that are counted in a server's wages."""
+        """Return the prior for the effects on each period's cost, in units of a server's wages."""
         everyone = (self._load / self._load.sum())[None]
         sizes, _ = self._of_options(everyone, everyone)
         size = np.append(np.ones(len(self._pools)), sizes)
@@ -66,7 +67,11 @@ class NetworkPrior:
         return np.array([1 + self._options.index(tunable.option) for tunable in self._tunables])
 
     def _of_options(self, own: Floats, near: Floats) -> tuple[Floats, Ints]:
-        """From each output's own classes and its neighbours. An option's keys show whose it is."""
+        """Return the prior scale of each tunable's effect on each output, and whether that effect is direct.
+
+        `own` weights each output's own classes, and `near` weights the classes that the random walk reaches from them.
+        An option's keys show whether its tunables belong to classes, pools or activities.
+        """
         network = self._network
         of_class, of_pool = network.activity_class, network.activity_pool
         near_pools = near @ self._to_pools

@@ -1,8 +1,8 @@
-"""Tuning for service targets.
+"""The joint search over the staffing and a policy's options, subject to service targets.
 
-Each round moves all pools and options at once, in pairs of opposite trials, and learns their effects. One integer
-programme then moves them together. Its dual prices weigh the classes' shortfalls, so an option passes service from a
-class that has some to spare to one that lacks it, and a server goes once all can do without him.
+Each round perturbs all pools and options at once, in pairs of opposite trials, and estimates their effects. One integer
+programme then moves them together. Its dual prices weigh the classes' shortfalls, so an option shifts service from a
+class with slack to one that misses its target. A server is removed when every target still holds without them.
 """
 
 import math
@@ -14,7 +14,7 @@ import numpy as np
 
 from psfm_sim.common.arrays import Flags, Floats, product
 from psfm_sim.engines.replication import Experiment
-from psfm_sim.optimise.joint.effect_model import EffectModel, Round, Visit
+from psfm_sim.optimise.joint.effect_model import EffectModel, Round, SampledPlan
 from psfm_sim.optimise.joint.step_sizes import StepSizes
 from psfm_sim.optimise.staffing.finite_differences import orthogonal_signs
 from psfm_sim.optimise.staffing.response_surface import ResponseSurface
@@ -23,30 +23,32 @@ from psfm_sim.optimise.staffing.trust_region import OptionEffects, best_step
 from psfm_sim.optimise.tunable_space import FURTHEST, TunableSpace
 from psfm_sim.study.sample import Sample
 
-_ROUNDS, _FEWEST_ROUNDS, _GROWTH = 12, 3, 1.1  # the last is of the work from one round to the next
-_FOR_CENTRE = 0.25  # of a round's runs
+_ROUNDS, _FEWEST_ROUNDS, _GROWTH = 12, 3, 1.1  # _GROWTH is the ratio of one round's work to that of the round before
+_FOR_CENTRE = 0.25  # the share of a round's runs that is spent on the unperturbed plan
 _FEWEST_PAIRS, _MOST_PAIRS, _SETS_OF_DAYS = 4, 64, 8
-_UNITS = 4  # in a tunable's step, unless it is whole
-_TRIAL = 0.5  # steps by which a tunable is tried each way
-_FIRST_TRUST, _LAST_TRUST = 1.5, 0.5  # how many of its steps a variable may move
-_CAUTION = 2  # options use up the room that whole servers leave, so every target is tight, and by a noisy estimate
-_MUCH_WORSE = 0.002  # of the cost
-_SETTLING = (1, 1.5, 2, 4)  # the sizes of the last samples, which try the plan alone
+_UNITS = 4  # the units in one step of a tunable, unless it is an integer
+_TRIAL = 0.5  # the size of a tunable's perturbation in each direction, in steps
+_FIRST_TRUST, _LAST_TRUST = 1.5, 0.5  # the radius of the trust region in the first and last rounds, in steps
+# This multiplies the allowance for sampling error. Options use up the slack that whole servers leave, so every target
+# is tight, and is known only from a noisy estimate.
+_CAUTION = 2
+_MUCH_WORSE = 0.002  # the search returns to an earlier plan if the latest costs this share more
+_SETTLING = (1, 1.5, 2, 4)  # the relative sizes of the final samples, which simulate the plan unperturbed
 
 
 class _Tried(NamedTuple):
-    visit: Visit
-    model: EffectModel  # as it was then
+    sampled: SampledPlan
+    model: EffectModel  # the model as it was at that time
     cost: float
-    repair: float  # what it would cost to add servers all round until every target was met
+    repair_cost: float  # the cost of adding servers everywhere until every target is met
 
     @property
-    def worth(self) -> float:
-        return self.cost + self.repair
+    def repaired_cost(self) -> float:
+        return self.cost + self.repair_cost
 
 
 class JointSearch(Search):
-    """The policy's options are a point, counted in units."""
+    """A trust-region search over heads and options. The options are a point, measured in fractions of a step."""
 
     def __init__(self, task: Task, tunable_space: TunableSpace) -> None:
         super().__init__(task)
@@ -67,71 +69,81 @@ class JointSearch(Search):
             runs = self._budget.affords(SEARCH, sum(_GROWTH**later for later in range(_ROUNDS - number)))
             runs = min(runs, 2 * self._enough * _GROWTH ** (number + 1 - _ROUNDS) + 2 * _MOST_PAIRS)
             centre = self._measure(_FOR_CENTRE * runs)
-            if (trials := self._try(number, (1 - _FOR_CENTRE) * runs)).pairs:
+            if (trials := self._run_round(number, (1 - _FOR_CENTRE) * runs)).pairs:
                 self._model.learn(centre, self._space.servers(self.heads), trials)
             self._move(centre, trust, trust, trust)
             if self._budget.left(SEARCH) < 0 and number + 1 >= _FEWEST_ROUNDS:
                 break
         self._settle()
 
-    def mend(self, test: Sample) -> None:
+    def repair(self, test: Sample) -> None:
         self._space.keep_at_least(self.heads)
         self._option_steps.shorten()
         self._pool_steps = StepSizes(self._space.covered.shape)
         self._move(test, 1, _LAST_TRUST / 2, 1)
 
     def safe_wages(self) -> float:
-        """Of the plan that was last measured, if it were mended by servers alone."""
+        """Return the wages of the last measured plan, if it were repaired only by adding servers."""
         last = self._tried[-1]
-        return self._space.wages_of(last.visit.heads) + last.repair
+        return self._space.wages_of(last.sampled.heads) + last.repair_cost
 
     def _settle(self) -> None:
-        """Correct the plan by larger samples of it alone, and keep the cheapest that was seen to meet the targets."""
+        """Correct the plan on larger, unperturbed samples, and keep the cheapest that was seen to meet the targets."""
         passed = []
         for number, size in enumerate(_SETTLING):
             if number == len(_SETTLING) // 2:
                 self._go_back_if_better()
             sample = self._measure(min(size * self._budget.affords(CHOICE, sum(_SETTLING[number:])), self._enough))
-            nearly = (self._safety_margins.caps() * 3 + self._limits.caps) / 4
-            if (self._limits.shares(sample)[0] <= nearly).all():
-                passed.append(Visit(self.heads, self._point, sample))
+            nearly = (self._safety_margins.caps() * 3 + self._checks.caps) / 4
+            if (self._checks.shares(sample)[0] <= nearly).all():
+                passed.append(SampledPlan(self.heads, self._point, sample))
             self._move(sample, _LAST_TRUST / 2, _LAST_TRUST / 2, _LAST_TRUST / 2 / size)
-        best = min(reversed(passed), key=lambda visit: self._space.wages_of(visit.heads), default=None)
+        best = min(reversed(passed), key=lambda sampled: self._space.wages_of(sampled.heads), default=None)
         if best and self._space.wages_of(best.heads) <= self._space.wages_of(self.heads):
             self._go_to(best.heads, best.point)
 
     def _go_back_if_better(self) -> None:
-        """Options can lead to a cliff, where the least move swings a target, and no plan is safe."""
-        best = min(reversed(self._tried), key=lambda tried: tried.worth)
-        if self._tried[-1].worth - best.worth > _MUCH_WORSE * abs(best.worth):
-            self._go_to(best.visit.heads, best.visit.point)
+        """Return to the best plan so far, if the latest is much worse.
+
+        Options can reach a region in which the smallest move changes a share sharply, so that no plan there is safe.
+        """
+        best = min(reversed(self._tried), key=lambda tried: tried.repaired_cost)
+        if self._tried[-1].repaired_cost - best.repaired_cost > _MUCH_WORSE * abs(best.repaired_cost):
+            self._go_to(best.sampled.heads, best.sampled.point)
             self._model = copy(best.model)
             self._tried.append(best)
             self._option_steps.shorten()
 
-    def _repair(self, sample: Sample, surface: ResponseSurface) -> float:
-        space, limits = self._space, self._limits
+    def _repair_cost(self, sample: Sample, surface: ResponseSurface) -> float:
+        """Estimate the cost of adding servers everywhere until every target is met."""
+        space, checks = self._space, self._checks
         step = surface.scale * space.covered
         bad = surface.volume * np.exp(surface.level)
-        fall = -product(limits.spans, bad * (surface.response[:, :, 0] * step[:, None]).sum(axis=2))
-        fall = np.maximum(fall / np.maximum(product(limits.spans, bad), 1e-300), 0.05)
-        steps = (np.log(np.maximum(limits.shares(sample)[0] / self._safety_margins.caps(), 1e-3)) / fall).max()
+        fall = -product(checks.spans, bad * (surface.response[:, :, 0] * step[:, None]).sum(axis=2))
+        fall = np.maximum(fall / np.maximum(product(checks.spans, bad), 1e-300), 0.05)
+        steps = (np.log(np.maximum(checks.shares(sample)[0] / self._safety_margins.caps(), 1e-3)) / fall).max()
         wages = np.outer(np.diff(space.edges), space.head_wages)
         return max(steps, 0) * float(((wages + surface.slope).clip(0) * step).sum())
 
     def _measure(self, count: float) -> Sample:
-        """If the plan cannot finish a run, the search goes back to the last one that could, with shorter steps."""
+        """Return a sample of the current plan, and update the safety margins.
+
+        If the plan cannot finish a run, the search goes back to the last one that could, with shorter steps.
+        """
         (sample,) = self._budget.explore_each([self.experiment()], max(count, 2))
         if sample is None:
             if self._tried:
-                self._go_to(self._tried[-1].visit.heads, self._tried[-1].visit.point)
+                self._go_to(self._tried[-1].sampled.heads, self._tried[-1].sampled.point)
                 self._option_steps.shorten()
             (sample,) = self._budget.explore([self.experiment()], max(count, 2))
-        self._safety_margins.aim(sample, self.test_size(), _CAUTION)
+        self._safety_margins.update(sample, self.test_size(), _CAUTION)
         return sample
 
-    def _try(self, number: int, runs: float) -> Round:
-        """Pairs share their days in a few sets, so that no odd day decides a round."""
+    def _run_round(self, number: int, runs: float) -> Round:
+        """Run a round of paired perturbations, and return it.
+
+        The pairs are split among a few sets of common random numbers, so that no unusual day decides the round.
+        """
         servers = self._space.servers(self.heads)
         up, down = self._space.steps(servers, 0.2)
         option_up = self._per_step * _TRIAL * np.sqrt(self._option_steps.share)
@@ -140,9 +152,9 @@ class JointSearch(Search):
         only_up = np.append(down.sum(axis=0) < up.sum(axis=0) / 2, option_down < option_up / 2)
         signs = _signs(only_up, runs / 2, math.sqrt(servers.sum(axis=1).mean()) / 3, number)
 
-        def trial(way: Floats) -> Experiment:
-            for_pools, for_options = way[: servers.shape[1]], way[servers.shape[1] :]
-            system = self._space.probe(servers + for_pools * np.where(for_pools > 0, up, down), self.heads)
+        def trial(direction: Floats) -> Experiment:
+            for_pools, for_options = direction[: servers.shape[1]], direction[servers.shape[1] :]
+            system = self._space.perturbed_system(servers + for_pools * np.where(for_pools > 0, up, down), self.heads)
             point = self._point + for_options * np.where(for_options > 0, option_up, option_down)
             return replace(self._base, system=system, policy=self._tunable_space.at(point / self._per_step).policy)
 
@@ -150,39 +162,42 @@ class JointSearch(Search):
         kept = []
         for rows in np.array_split(signs, min(_SETS_OF_DAYS, math.ceil(len(signs) / _FEWEST_PAIRS))):
             samples = self._budget.explore_each(
-                [trial(side * way) for way in rows for side in (1, -1)], runs / 2 / len(signs)
+                [trial(side * direction) for direction in rows for side in (1, -1)], runs / 2 / len(signs)
             )
-            for way, forth, back in zip(rows, samples[::2], samples[1::2], strict=True):
-                if forth and back:  # a trial that cannot finish a run measures nothing
-                    pairs.append((forth, back))
-                    kept.append(way)
+            for direction, forward, backward in zip(rows, samples[::2], samples[1::2], strict=True):
+                if forward and backward:  # a trial that cannot finish a run measures nothing
+                    pairs.append((forward, backward))
+                    kept.append(direction)
         return Round(np.array(kept), up + down, option_up + option_down, pairs)
 
-    def _move(self, centre: Sample, pool_trust: float, option_trust: float, boldness: float) -> None:
-        """Pools and options may move so many steps. The less bold the move, the more a long one must promise."""
+    def _move(self, centre: Sample, pool_trust: float, option_trust: float, step_scale: float) -> None:
+        """Take a trust-region step, in which pools and options may move by `pool_trust` and `option_trust` steps.
+
+        Curvatures are divided by `step_scale`, so a smaller value makes a long move need a larger predicted gain.
+        """
         space, servers = self._space, self._space.servers(self.heads)
         step = np.maximum(0.3 * np.sqrt(servers), 1)
-        here = Visit(self.heads, self._point, centre)
+        here = SampledPlan(self.heads, self._point, centre)
         if self._tried:
-            self._model.correct(self._tried[-1].visit, here)
-        surface = self._model.surface(centre, servers, step, boldness)
+            self._model.correct(self._tried[-1].sampled, here)
+        surface = self._model.surface(centre, servers, step, step_scale)
         objective = float(centre.design.means(space.objective(self.heads, centre)))
-        self._tried.append(_Tried(here, copy(self._model), objective, self._repair(centre, surface)))
-        cost, bend, response = self._model.option_effects(surface)
+        self._tried.append(_Tried(here, copy(self._model), objective, self._repair_cost(centre, surface)))
+        cost, curvature, response = self._model.option_effects(surface)
         reach = self._per_step * option_trust * self._option_steps.share
         # The effect of a whole step is too rough a guide for the last corrections.
         reach = np.where(self._whole, np.round(reach + 0.1), reach)
         low = np.maximum(-reach, self._lowest - self._point)
-        options_model = OptionEffects(cost, bend / self._per_step / boldness, response, low, reach, self._whole)
+        option_effects = OptionEffects(cost, curvature / self._per_step / step_scale, response, low, reach, self._whole)
         caps, seconds = self._safety_margins.caps(), self._budget.wall_seconds_left()
         radius = np.ceil(pool_trust * step * self._pool_steps.share)
-        found = best_step(surface, space, radius, self._limits, caps, seconds, options_model)
+        found = best_step(surface, space, radius, self._checks, caps, seconds, option_effects)
         self._budget.spend_alone(found.work)
         if found.heads is not None:
             self._option_steps.record(found.moves, reach)
             self._pool_steps.record(space.servers(found.heads) - servers, radius)
             self._go_to(found.heads, self._point + np.where(self._whole, found.moves.round(), found.moves))
-        self._budget.wall_seconds_left()  # in case it was the clock that stopped the programme
+        self._budget.wall_seconds_left()  # raises OutOfTime if the time limit stopped the programme
 
     def _go_to(self, heads: Floats, point: Floats) -> None:
         self.heads, self._point, self.chosen = heads, point, self._tunable_space.at(point / self._per_step)
@@ -190,7 +205,11 @@ class JointSearch(Search):
 
 
 def _signs(only_up: Flags, most_pairs: float, most_up: float, number: int) -> Floats:
-    """By pair and variable. Those that can only go up take turns, or together they would move the runs far off."""
+    """Return the sign of each perturbation, by pair and variable.
+
+    Variables that can only increase are left at 0 in some pairs. Otherwise they would together move the runs far from
+    the centre.
+    """
     random = np.random.default_rng(number)
     pattern = orthogonal_signs(max(len(only_up) + 1, 2 * _FEWEST_PAIRS))
     pattern = pattern[:, random.permutation(pattern.shape[1])[: len(only_up)]] * random.choice([-1, 1], len(only_up))

@@ -1,4 +1,4 @@
-"""Refining without tuning first, so that tuning has a plan to fall back on."""
+"""Tuning in two stages: a search without tuning comes first, so that there is a plan to fall back on."""
 
 from dataclasses import replace
 
@@ -10,13 +10,16 @@ from psfm_sim.optimise.tunable_space import Candidate, TunableSpace
 from psfm_sim.study.sample import Sample
 from psfm_sim.study.statistics.intervals import FEWEST
 
-_UNTUNED, _TUNED = 0.33, 0.92  # the shares of the budget that these stages may reach
-_FEWEST_RUNS = 150  # for each pool, below which a search for targets without tuning is too rough to be of use
+_UNTUNED, _TUNED = 0.33, 0.92  # the shares of the budget by which the two stages end
+_FEWEST_RUNS = 150  # with fewer runs than this for each pool, an untuned search for targets is too noisy to use
 _CLEAR_MISS = 3  # standard errors
 
 
 class TunedSearch(Search):
-    """`untuned` is the policy that the plan would have had without tuning.
+    """Runs an untuned and a tuned search, and follows the one whose plan is cheaper.
+
+    Args:
+        untuned: The policy that the plan would have had without tuning.
 
     Attributes:
         chosen: The policy of the best plan so far.
@@ -27,36 +30,41 @@ class TunedSearch(Search):
     def __init__(self, task: Task, tunable_space: TunableSpace, untuned: Candidate) -> None:
         super().__init__(task)
         self._untuned, self.chosen = untuned, tunable_space.start
-        self._plain = Descent(replace(task, base=replace(task.base, policy=untuned.policy)))
-        self._tuned = (
+        self._untuned_search = Descent(replace(task, base=replace(task.base, policy=untuned.policy)))
+        self._tuned_search = (
             JointSearch(task, tunable_space) if task.limits.targets else AlternatingSearch(task, tunable_space)
         )
-        self._leader: Search = self._tuned
+        self._leader: Search = self._tuned_search
         self._decisions, self._misses = task.space.decisions, 0
-        self._running_costs: dict[Search, float] = {self._tuned: 0.0}  # of the searches that are still in the race
+        self._running_costs: dict[Search, float] = {
+            self._tuned_search: 0.0
+        }  # for each search that is still a candidate
 
     def run(self) -> None:
-        has_fallback = not self._limits.targets or self._budget.worth(_UNTUNED) >= _FEWEST_RUNS * len(self._space.pools)
+        has_fallback = not self._checks.targets or self._budget.worth(_UNTUNED) >= _FEWEST_RUNS * len(self._space.pools)
         if has_fallback:
-            self._stage(self._plain, _UNTUNED)
+            self._stage(self._untuned_search, _UNTUNED)
         # Staffing that suits fcfs is a poor start for tuning with targets: it keeps servers to make up for the routing.
-        if not self._limits.targets:
-            self._tuned.heads = self._plain.heads
-        self._stage(self._tuned, _TUNED if has_fallback else 1)
+        if not self._checks.targets:
+            self._tuned_search.heads = self._untuned_search.heads
+        self._stage(self._tuned_search, _TUNED if has_fallback else 1)
         if has_fallback:
             self._compare()
 
-    def mend(self, test: Sample) -> None:
-        """Mending can cost a plan its lead."""
-        mended = self._leader
-        mended.mend(test)
-        self._misses += mended is self._tuned
+    def repair(self, test: Sample) -> None:
+        """Repair the leading plan, and switch to the other search's plan if that is now cheaper."""
+        repaired = self._leader
+        repaired.repair(test)
+        self._misses += repaired is self._tuned_search
         self._follow(min(self._running_costs, key=self._cost))
-        if self._leader is not mended:
+        if self._leader is not repaired:
             self._space.decisions = self._decisions
 
     def _cost(self, search: Search) -> float:
-        """After a second miss, options are no longer trusted to do the mending."""
+        """Return the cost of a search's plan.
+
+        After its second miss, a tuned plan is priced as if it could be repaired only by adding servers.
+        """
         wages = self._space.wages_of(search.heads)
         if isinstance(search, JointSearch) and self._misses > 1:
             wages = max(wages, search.safe_wages())
@@ -70,21 +78,21 @@ class TunedSearch(Search):
             self._follow(search)
 
     def _compare(self) -> None:
-        searches = self._tuned, self._plain
+        searches = self._tuned_search, self._untuned_search
         count = min(max(self._budget.affords(CHOICE, 2), FEWEST), self._enough)
         samples = self._budget.explore([search.experiment() for search in searches], count)
         for search, sample in zip(searches, samples, strict=True):
-            if search is self._tuned or not self._clearly_misses(sample):
+            if search is self._tuned_search or not self._clearly_misses(sample):
                 cost = float(sample.design.means(self._space.objective(search.heads, sample)))
                 self._running_costs[search] = cost - self._space.wages_of(search.heads)
         self._follow(min(self._running_costs, key=self._cost))
 
     def _clearly_misses(self, sample: Sample) -> bool:
-        if not self._limits.targets:
+        if not self._checks.targets:
             return False
-        share, error = self._limits.shares(sample)
-        return bool((share - _CLEAR_MISS * error > self._limits.caps).any())
+        share, error = self._checks.shares(sample)
+        return bool((share - _CLEAR_MISS * error > self._checks.caps).any())
 
     def _follow(self, search: Search) -> None:
-        self._leader, self.chosen = search, self._tuned.chosen if search is self._tuned else self._untuned
+        self._leader, self.chosen = search, self._tuned_search.chosen if search is self._tuned_search else self._untuned
         self.heads, self.policy = search.heads, search.policy

@@ -1,4 +1,4 @@
-"""The search on one Markov pool, where the forward equations stand in for simulation and leave nothing to chance."""
+"""The staffing search for one Markovian pool, with Kolmogorov's forward equations in place of simulation."""
 
 import math
 from collections.abc import Sequence
@@ -14,23 +14,25 @@ from psfm_sim.optimise.staffing.response_surface import ResponseSurface
 from psfm_sim.optimise.staffing.search import CHOICE, SEARCH, Task
 from psfm_sim.study.sample import Sample
 
-_SOLUTIONS = 60  # that a search needs
+_SOLUTIONS = 60  # how many times a search needs to solve the equations
 _REPAIRS = 8
-_STAIRS = 1e-3  # of a cap: more than the error of climbing a ramp in stairs
-_DOUBT = 1.25  # a plan is solved if the model puts its shares within this factor of their caps
+_DISCRETISATION_ERROR = (
+    1e-3  # a share of a cap that exceeds the error of treating a ramp in demand as piecewise constant
+)
+_SLACK = 1.25  # a plan is worth solving if the surface puts its shares within this factor of their caps
 
 
 class ExactDescent(Descent):
-    """For a policy that serves in order, and turns nobody away."""
+    """A descent without sampling error, for a policy that serves in order and admits every job."""
 
     def __init__(self, task: Task, work: float) -> None:
         super().__init__(task)
-        self._work = work  # of one solution
+        self._work = work  # the work of solving the equations once
         self._solved: dict[bytes, Sample] = {}
 
     @classmethod
     def of(cls, task: Task) -> Self | None:
-        """None if there are no forward equations, or if the budget cannot solve them often enough."""
+        """Return the search, or None if there are no forward equations or the budget cannot solve them often enough."""
         if not has_forward_equations(task.base.system):
             return None
         most = task.budget.left_alone(SEARCH) / _SOLUTIONS
@@ -48,20 +50,23 @@ class ExactDescent(Descent):
         return self._budget.left_alone(SEARCH) / self._work / 3
 
     def _choose(self) -> None:
-        """Raise the plan until it meets the targets, and then change one head at a time while that pays."""
+        """Add heads until the plan meets the targets, and then change one head at a time while that lowers the cost."""
         decisions = self._space.decisions
         for _ in range(_REPAIRS):
             if self._meets_targets(sample := self._solve_plan(self.heads)):
                 break
-            self._safety_margins.allow_for(_STAIRS)
-            self.mend(sample)
+            self._safety_margins.allow_for(_DISCRETISATION_ERROR)
+            self.repair(sample)
         self._space.decisions = decisions
         failed: set[bytes] = set()
         while self._budget.left(CHOICE) > 0 and self._improve(failed):
             pass
 
     def _improve(self, failed: set[bytes]) -> bool:
-        """Take the first neighbour that is better. `failed` holds the changes that are not worth trying again."""
+        """Move to the first neighbour that is better, and return whether there was one.
+
+        `failed` holds the changes that are not worth trying again.
+        """
         space, sample = self._space, self._solve_plan(self.heads)
         cost = space.objective(self.heads, sample)[0] if self._meets_targets(sample) else math.inf
         for plan in self._promising(self._surface_at(sample)):
@@ -75,21 +80,21 @@ class ExactDescent(Descent):
         return False
 
     def _promising(self, here: ResponseSurface) -> list[Floats]:
-        """The plans one head away that the model does not rule out, the cheapest first."""
-        space, limits = self._space, self._limits
+        """Return the plans one head away that the surface does not rule out, with the cheapest first."""
+        space, checks = self._space, self._checks
         found = []
         for plan in space.one_head_away(self.heads):
             servers, wages = space.servers(plan), float(product(plan - self.heads, space.decisions.cost))
             saving = -wages - here.cost_change(servers) - space.problem.charges(plan)
             saving += space.problem.charges(self.heads)
-            bad = product(limits.spans, here.volume * np.exp(here.moved_to(servers).level))
-            might_meet = (bad <= _DOUBT * limits.caps * product(limits.spans, here.volume)).all()
-            if might_meet and saving > (1 - _DOUBT) * abs(wages):
+            bad = product(checks.spans, here.volume * np.exp(here.moved_to(servers).level))
+            might_meet = (bad <= _SLACK * checks.caps * product(checks.spans, here.volume)).all()
+            if might_meet and saving > (1 - _SLACK) * abs(wages):
                 found.append((saving, plan))
         return [plan for _, plan in sorted(found, key=lambda pair: -pair[0])]
 
     def _meets_targets(self, sample: Sample) -> bool:
-        return bool((self._limits.shares(sample)[0] <= self._limits.caps * (1 - _STAIRS)).all())
+        return bool((self._checks.shares(sample)[0] <= self._checks.caps * (1 - _DISCRETISATION_ERROR)).all())
 
     def _solve_plan(self, heads: Floats) -> Sample:
         return self._explore([self._space.problem.staffed(heads)], 1)[0]
@@ -105,5 +110,5 @@ class ExactDescent(Descent):
 
 
 def _key(system: System) -> bytes:
-    """Shifts that give the same servers can differ in their wages."""
+    """Return a cache key for the staffing. It includes the wages, which can differ between shifts with equal cover."""
     return system.staffing.times.tobytes() + system.staffing.counts.tobytes() + repr(system.wages).encode()

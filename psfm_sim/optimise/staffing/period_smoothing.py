@@ -1,8 +1,9 @@
-"""Periods borrow strength from one another.
+"""A shrinkage estimator that smooths a response surface across its periods.
 
-A week has hundreds of periods, and a budget only a few runs of it for each probe. But periods with a like surplus of
-servers behave alike. So each figure is drawn towards a curve through all of them, by as much as two halves of the runs
-show it to be noise (Fay and Herriot, 1979). With ample runs nothing changes.
+A week has hundreds of periods, and the budget allows only a few runs of each perturbed plan. But periods with a similar
+surplus of servers behave alike. Each estimate is therefore shrunk towards a regression on all the periods (Fay and
+Herriot, 1979). Its sampling variance is estimated from two halves of the runs, so the shrinkage vanishes when runs are
+ample.
 """
 
 from collections.abc import Sequence
@@ -19,6 +20,8 @@ _FEWEST_PERIODS = 16
 
 
 class PeriodSmoothing:
+    """Smooths the response surfaces of one search space. `applies` says whether it has enough periods for that."""
+
     def __init__(self, space: SearchSpace) -> None:
         self._space, self._lengths = space, np.diff(space.edges)
         self.applies = space.covered.any(axis=1).sum() >= _FEWEST_PERIODS
@@ -29,20 +32,20 @@ class PeriodSmoothing:
             self._arrivals = np.where(arrivals > 1e-9, arrivals, 0)
 
     def smoothed(self, whole: ResponseSurface, halves: Sequence[ResponseSurface]) -> ResponseSurface:
-        """`halves` were measured as `whole` was, each on half of its runs."""
-        covered, curves = self._space.covered, self._curves(whole.centre)
+        """Return the smoothed surface. Each of `halves` was estimated like `whole`, on half of its runs."""
+        covered, regressors = self._space.covered, self._regressors(whole.centre)
         staffed, per_time = np.array(covered.any(axis=1)), self._lengths[:, None]
         sources, arriving = whole.reach.sources(len(covered))[0], staffed[:, None] & (self._arrivals > 0)
 
-        def steady(name: str, unit: Floats, seen: Flags, wanted: Flags | None = None) -> Floats:
+        def smooth(name: str, unit: Floats, seen: Flags, wanted: Flags | None = None) -> Floats:
             own, one, other = (getattr(surface, name) / unit for surface in (whole, *halves))
             cells = (np.broadcast_to(each, own.shape) for each in (seen, seen if wanted is None else wanted))
-            return _shrunk(own, (one - other) ** 2 / 4, curves, *cells) * unit
+            return _shrunk(own, (one - other) ** 2 / 4, regressors, *cells) * unit
 
         # A quiet period may have had no job in a few runs, and must not look free to leave unstaffed.
-        volume = np.maximum(steady("volume", np.where(arriving, self._arrivals, 1), arriving), 0)
+        volume = np.maximum(smooth("volume", np.where(arriving, self._arrivals, 1), arriving), 0)
         counted, expected = ((each > 0) & staffed[:, None] for each in (whole.volume, volume))
-        level = steady("level", np.ones(1), counted, expected)
+        level = smooth("level", np.ones(1), counted, expected)
         # The logarithms of noisy shares are too low on average, so the overall share is kept as it was measured.
         before, after = (
             ((jobs * np.exp(each)).sum(axis=0) + 1e-300) / (jobs.sum(axis=0) + 1e-300)
@@ -51,34 +54,37 @@ class PeriodSmoothing:
         acting = (each[:, :, None, None] & covered[sources][:, None] for each in (counted, expected))
         return replace(
             whole,
-            slope=steady("slope", per_time, covered),
-            curvature=np.maximum(steady("curvature", per_time / whole.scale, covered), whole.curvature / 4),
-            shared=np.maximum(steady("shared", self._lengths / whole.scale.max(axis=1), staffed), 0),
+            slope=smooth("slope", per_time, covered),
+            curvature=np.maximum(smooth("curvature", per_time / whole.scale, covered), whole.curvature / 4),
+            shared=np.maximum(smooth("shared", self._lengths / whole.scale.max(axis=1), staffed), 0),
             level=np.where(expected, np.minimum(level + np.log(before / after), np.maximum(whole.level, 0)), level),
-            response=np.minimum(steady("response", 1 / whole.scale[sources][:, None], *acting), 0),
+            response=np.minimum(smooth("response", 1 / whole.scale[sources][:, None], *acting), 0),
             volume=volume,
         )
 
-    def _curves(self, centre: Floats) -> Floats:
-        """By period: functions of its size, and of its surplus of servers in standard deviations of the load."""
+    def _regressors(self, centre: Floats) -> Floats:
+        """Return each period's regressors: functions of its load, and of its spare servers in standard deviations."""
         space = self._space
         servers = product(centre, space.servers_per_head) + space.system.staffing.at(space.edges[:-1]).sum(axis=1)
         surplus, size = np.tanh((servers - self._load) / np.sqrt(self._load + 1) / 3), np.log1p(self._load)
         return np.column_stack([np.ones(len(size)), surplus, surplus**2, size, surplus * size])
 
 
-def _shrunk(values: Floats, noise: Floats, curves: Floats, seen: Flags, wanted: Flags) -> Floats:
-    """Each series over the periods. Where it is `wanted` and was not `seen`, it is the curve itself."""
+def _shrunk(values: Floats, noise: Floats, regressors: Floats, seen: Flags, wanted: Flags) -> Floats:
+    """Return each series over the periods, shrunk towards its regression. `noise` is the sampling variance.
+
+    A value that is `wanted` but was not `seen` is replaced by the regression's prediction.
+    """
     smoothed = values.copy()
     for place in np.ndindex(values.shape[1:]):
         cells = (np.flatnonzero(seen[:, *place]), *place)
-        if len(cells[0]) < _FEWEST_PERIODS or not (doubt := noise[cells].mean()):
+        if len(cells[0]) < _FEWEST_PERIODS or not (sampling_variance := noise[cells].mean()):
             continue
-        curve = rounded_off(curves @ np.linalg.lstsq(curves[cells[0]], values[cells], rcond=1e-8)[0], 24)
-        misses = values[cells] - curve[cells[0]]
-        real = max((misses**2).sum() / (len(misses) - curves.shape[1]) - doubt, 0)
+        fitted = rounded_off(regressors @ np.linalg.lstsq(regressors[cells[0]], values[cells], rcond=1e-8)[0], 24)
+        residuals = values[cells] - fitted[cells[0]]
+        model_variance = max((residuals**2).sum() / (len(residuals) - regressors.shape[1]) - sampling_variance, 0)
         smoothed[:, *place] = np.where(
-            wanted[:, *place], curve.clip(values[cells].min(), values[cells].max()), values[:, *place]
+            wanted[:, *place], fitted.clip(values[cells].min(), values[cells].max()), values[:, *place]
         )
-        smoothed[cells] = curve[cells[0]] + misses * real / (real + doubt)
+        smoothed[cells] = fitted[cells[0]] + residuals * model_variance / (model_variance + sampling_variance)
     return smoothed

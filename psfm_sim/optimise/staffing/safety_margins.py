@@ -1,4 +1,4 @@
-"""What a search has learnt about the targets, and how far inside each it must aim for fresh seeds to confirm them."""
+"""The margins by which a search must beat each target, so that an independent test is likely to confirm it."""
 
 import numpy as np
 from scipy import special
@@ -7,40 +7,44 @@ from psfm_sim.common.arrays import Floats
 from psfm_sim.study.sample import Sample
 from psfm_sim.study.target_checks import TargetChecks
 
-_MEMORY = 0.8  # the weight that earlier samples keep in the spread, as the search moves on
+_MEMORY = 0.8  # the discount factor on earlier samples in the estimate of the variance
 
 
 class SafetyMargins:
-    """Shares, variances and margins are all spans × targets."""
+    """Running estimates of each target's share and variance, and the margins they imply. Arrays are spans × targets."""
 
-    def __init__(self, limits: TargetChecks, confidence: float) -> None:
-        self._limits, self.confidence = limits, confidence
-        self._margins = self._variance = np.zeros((len(limits.spans), len(limits.targets)))
+    def __init__(self, checks: TargetChecks, confidence: float) -> None:
+        self._checks, self.confidence = checks, confidence
+        self._margins = self._variance = np.zeros((len(checks.spans), len(checks.targets)))
         self._weight = 0.0
         self._seen: dict[bytes, tuple[Floats, int]] = {}
 
     def level(self, attempt: int) -> float:
-        """Each test gets half of the risk that is left, so that testing again cannot confirm a plan by luck."""
+        """Return the confidence level for a test, where the first `attempt` is 0.
+
+        Each test spends half of the remaining error probability, so that repeated tests cannot confirm a plan by luck.
+        """
         return 1 - (1 - self.confidence) / 2 ** (attempt + 1)
 
     def caps(self) -> Floats:
-        return np.maximum(self._limits.caps - self._margins, self._limits.caps / 3)
+        """Return the caps that the search should aim for: the true ones less the margins, but at least a third."""
+        return np.maximum(self._checks.caps - self._margins, self._checks.caps / 3)
 
     def add(self, servers: Floats, sample: Sample) -> Floats:
-        """Returns the shares that fare badly, over every sample of these servers so far."""
+        """Record a sample of these servers, and return their mean shares over all their samples so far."""
         total, count = self._seen.get(servers.tobytes(), (np.zeros(()), 0))
-        total, count = total + self._limits.shares(sample)[0] * sample.replications, count + sample.replications
+        total, count = total + self._checks.shares(sample)[0] * sample.replications, count + sample.replications
         self._seen[servers.tobytes()] = total, count
         return total / count
 
-    def aim(self, sample: Sample, test_size: int, caution: float = 1) -> None:
-        """Aim far enough inside each cap that a test of so many replications is likely to confirm them all.
+    def update(self, sample: Sample, test_size: int, caution: float = 1) -> None:
+        """Update the margins, so that a test of `test_size` replications is likely to confirm every target.
 
-        `caution` scales the allowance for bad luck.
+        `caution` scales the allowance for sampling error in that test.
         """
         count = sample.replications
-        share, error = self._limits.shares(sample, test_size)
-        to_cap = np.minimum(self._limits.caps / np.maximum(share, 1e-9), 2)  # the variance grows with the share
+        share, error = self._checks.shares(sample, test_size)
+        to_cap = np.minimum(self._checks.caps / np.maximum(share, 1e-9), 2)  # the variance grows with the share
         self._weight = _MEMORY * self._weight + count
         self._variance = self._variance + (error**2 * test_size * to_cap - self._variance) * count / self._weight
         for_all_to_pass = special.ndtri(1 - 0.25 / max(share.size, 1) ** 0.5)
@@ -48,19 +52,19 @@ class SafetyMargins:
         self._margins = errors * np.sqrt(self._variance / test_size)
 
     def allow_for(self, error: float) -> None:
-        """Aim further inside every cap, by this share of it."""
-        self._margins = self._margins + 2 * error * self._limits.caps
+        """Widen every margin to allow for a numerical error, which is given as a share of the cap."""
+        self._margins = self._margins + 2 * error * self._checks.caps
 
     def size_to_confirm(self, test: Sample, attempt: int) -> float:
-        """How large a further test must be to confirm every target, if the shares are as this one found them."""
-        share, error = self._limits.shares(test)
-        errors = special.ndtri(self.level(attempt + 1)) + 0.5  # and for the estimate to move the wrong way
-        factor = (errors * error / np.maximum(self._limits.caps - share, 1e-12)) ** 2
-        return test.replications * max(factor.max(), 1) if (share < self._limits.caps).all() else np.inf
+        """Return the replications that another test needs to confirm every target, if the shares are as in `test`."""
+        share, error = self._checks.shares(test)
+        errors = special.ndtri(self.level(attempt + 1)) + 0.5  # the half allows for the estimate to move the wrong way
+        factor = (errors * error / np.maximum(self._checks.caps - share, 1e-12)) ** 2
+        return test.replications * max(factor.max(), 1) if (share < self._checks.caps).all() else np.inf
 
     def tighten(self, met: list[bool], test: Sample, attempt: int) -> None:
-        """Aim further inside the caps that a test did not confirm."""
-        error = self._limits.shares(test)[1]
+        """Widen the margins of the targets that a test did not confirm."""
+        error = self._checks.shares(test)[1]
         needed = special.stdtrit(max(test.replications - 1, 1), self.level(attempt + 1)) * error
         wider = np.maximum(self._margins, needed) + error * (attempt + 1) / 2
         self._margins = np.where(np.reshape(met, error.shape), self._margins, wider)

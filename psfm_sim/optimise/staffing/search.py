@@ -1,4 +1,4 @@
-"""What every search for a better plan offers to the Refiner."""
+"""The interface between a search for a better plan and the Refiner, and the sample sizes that searches share."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
@@ -13,15 +13,23 @@ from psfm_sim.study.sample import Sample
 from psfm_sim.study.statistics.intervals import AMPLE, FEWEST
 from psfm_sim.study.target_checks import TargetChecks
 
-SEARCH, CHOICE = 0.62, 0.82  # the shares of the budget by which these stages end; the rest is for fresh seeds
-_FOR_TARGETS = 0.7  # of that rest
-_ENOUGH_JOBS = 4e6  # in one estimate; more would change no whole number
+SEARCH, CHOICE = 0.62, 0.82  # the shares of the budget by which these stages end; the rest is for final tests
+_FOR_TARGETS = 0.7  # the share of the final tests' budget that goes to confirming the targets
+_ENOUGH_JOBS = 4e6  # with this many jobs in an estimate, more would not change a whole-number plan
 _MOST_REPLICATIONS = 6000
 
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """What a search works on. `base` has the edges of the space's periods."""
+    """Everything that a search works on.
+
+    Attributes:
+        space: The plans to choose among.
+        base: The experiment of the starting plan, tallied by the space's periods.
+        limits: The tests of the service targets.
+        margins: How far inside the targets to aim.
+        budget: What runs the replications, and counts their work.
+    """
 
     space: SearchSpace
     base: Experiment
@@ -34,17 +42,17 @@ def task_of(space: SearchSpace, base: Experiment, budget: Budget, confidence: fl
     system, interval, starts = space.system, space.problem.interval, None
     if system.targets.each_interval:
         starts = np.arange(0, system.horizon, interval) - 1e-9 if interval else space.edges
-    limits = TargetChecks(system, space.edges, starts)
-    return Task(space, base, limits, SafetyMargins(limits, confidence), budget)
+    checks = TargetChecks(system, space.edges, starts)
+    return Task(space, base, checks, SafetyMargins(checks, confidence), budget)
 
 
 class Search(ABC):
-    """`heads` and `policy` are always the best plan so far, so the search can be stopped at any time."""
+    """An anytime search: `heads` and `policy` always hold the best plan so far."""
 
     moves_policy = False
 
     def __init__(self, task: Task) -> None:
-        self._space, self._base, self._limits = task.space, task.base, task.limits
+        self._space, self._base, self._checks = task.space, task.base, task.limits
         self._safety_margins, self._budget = task.margins, task.budget
         self.heads, self.policy = task.space.start, task.base.policy
         system, estimates = task.space.system, max(len(task.limits.spans) * len(task.limits.targets), 1)
@@ -53,27 +61,28 @@ class Search(ABC):
         self._enough = min(max(_ENOUGH_JOBS * estimates / max(system.expected_jobs, 1), fewest), _MOST_REPLICATIONS)
 
     @abstractmethod
-    def run(self) -> None: ...
+    def run(self) -> None:
+        """Search until the search's share of the budget is spent."""
 
     @abstractmethod
-    def mend(self, test: Sample) -> None:
-        """After a test that did not confirm every target."""
+    def repair(self, test: Sample) -> None:
+        """Change the plan after `test` has failed to confirm every target."""
 
-    def retreat(self) -> bool:
-        """When mending has failed: go back to a dearer plan that clearly met the targets, if there was one."""
+    def fall_back(self) -> bool:
+        """Go back to a more expensive plan that clearly met the targets, and return whether there was one."""
         return False
 
     def exact_sample(self) -> Sample | None:
-        """The expected totals of the present plan, if they can be had without simulation."""
+        """Return the expected totals of the current plan if they are known without simulation, or else None."""
         return None
 
     def test_size(self) -> int:
-        """Replications to confirm the targets with, on fresh seeds."""
-        return max(self._fresh_size(_FOR_TARGETS), self._limits.fewest)
+        """Return the number of independent replications with which to confirm the targets."""
+        return max(self._fresh_size(_FOR_TARGETS), self._checks.fewest)
 
     def comparison_size(self, plans: int) -> int:
-        """Replications of each of several plans, to compare their costs with."""
-        return self._fresh_size((1 - _FOR_TARGETS if self._limits.targets else _FOR_TARGETS) / plans)
+        """Return the number of replications of each plan with which to compare the costs of this many plans."""
+        return self._fresh_size((1 - _FOR_TARGETS if self._checks.targets else _FOR_TARGETS) / plans)
 
     def experiment(self) -> Experiment:
         return replace(self._base, system=self._space.problem.staffed(self.heads), policy=self.policy)

@@ -1,4 +1,4 @@
-"""The plans that a search may choose among, seen as servers by period and planned pool."""
+"""The plans that a search may choose among, and the servers that each gives by period and planned pool."""
 
 from dataclasses import replace
 
@@ -17,20 +17,23 @@ from psfm_sim.study.target_checks import TargetChecks
 
 
 class SearchSpace:
-    """A plan, or `heads`, is a number for each of the roster's decisions.
+    """The feasible plans of a staffing problem, and the objective that a search minimises over them.
 
-    The periods are the roster's, from the warm-up on. Where nothing varies, they are one. `servers` are counted in
-    scheduled heads, so that with shrinkage and concurrency too every whole number of them is a plan.
+    A plan, called `heads`, has a value for each column of `decisions`: first the staffing variables, and then any
+    auxiliary ones. The periods are those of the problem from the warm-up on, or a single one if the staffing cannot
+    vary. `servers` are counted in scheduled heads, so every whole number of them is feasible even with shrinkage and
+    concurrency.
 
     Attributes:
-        edges: The bounds of the periods.
-        covered: Where a post could put a server.
-        skills: Which planned pools can serve each class.
-        pools: The positions of the planned pools.
-        wages: Of a server of each pool, planned or not, for a time unit.
-        servers_per_head, head_wages: What a head in each planned pool puts on duty, and its wages.
-        most_heads: The limit of each planned pool.
-        decisions: With `cover` for these periods and pools alone.
+        edges: The boundaries of the periods.
+        covered: Whether any variable can put a server in each period and planned pool.
+        skills: Whether each planned pool can serve each class, as classes × planned pools.
+        pools: The indices of the planned pools.
+        wages: The wage per server and time unit in each pool, planned or not.
+        servers_per_head: The servers that one head puts on duty in each planned pool.
+        head_wages: The wage per head and time unit in each planned pool.
+        most_heads: The limit on the heads of each planned pool.
+        decisions: The problem's decisions, with `cover` restricted to these periods and pools.
     """
 
     def __init__(self, problem: StaffingProblem, start: Floats) -> None:
@@ -49,10 +52,10 @@ class SearchSpace:
         self.head_wages = self.wages[self.pools] * self.servers_per_head
         self.decisions = replace(decisions, cover=decisions.cover[self._cells] / self.servers_per_head[:, None])
         self.start = self.padded(start)
-        self._leave_warm_up_alone()
+        self._exclude_warm_up()
 
     def padded(self, variables: Floats) -> Floats:
-        """A plan from the number for each post."""
+        """Return a plan from the values of the staffing variables, with zeros for the auxiliary ones."""
         return np.pad(variables, (0, len(self.decisions.cost) - len(variables)))
 
     def variables(self, heads: Floats) -> Floats:
@@ -62,22 +65,23 @@ class SearchSpace:
         return self.problem.scheduled(heads)[self._cells]
 
     def at_work(self) -> sparse.csr_array:
-        """Whether each post is, by period and planned pool."""
+        """Return the 0–1 matrix of which variables (columns) are at work in each period and planned pool (rows)."""
         cells = self.problem.covers[self._periods][:, None] & self.problem.members[self.pools]
         return sparse.csr_array(cells.reshape(-1, len(self.problem.variables))).astype(float)
 
     def steps(self, servers: Floats, size: float) -> tuple[Floats, Floats]:
-        """How far to try each pool up, and down: so many standard deviations of its load, in whole servers."""
+        """Return the finite-difference steps up and down, in whole heads: `size` standard deviations of the load."""
         up = np.maximum(np.round(size * np.sqrt(servers / self.servers_per_head)), 1) * self.covered
-        floor = int(never_lost(self.system.network).any())  # such jobs would wait for ever
+        # Jobs that are never lost would wait for ever in an empty pool.
+        floor = int(never_lost(self.system.network).any())
         return up, np.clip(servers - floor, 0, up)
 
-    def helpers(self, limits: TargetChecks) -> Flags:
-        """Which planned pools bear directly on each target."""
-        return (limits.members.T @ self.skills) | limits.pools[self.pools].T
+    def relevant_pools(self, checks: TargetChecks) -> Flags:
+        """Return whether each planned pool directly affects each target, as targets × planned pools."""
+        return (checks.members.T @ self.skills) | checks.pools[self.pools].T
 
-    def probe(self, servers: Floats, heads: Floats) -> System:
-        """With these servers, which need not be a plan that the posts could make; and in the warm-up, with `heads`."""
+    def perturbed_system(self, servers: Floats, heads: Floats) -> System:
+        """Return the system with these servers, which need not be a feasible plan, and with `heads` in the warm-up."""
         counts = self.problem.servers(heads)[: self._periods[-1] + 1, self.pools]
         counts[self._periods] = servers_from(servers, self.servers_per_head)
         times, names = [0, *self.problem.edges[1 : len(counts)].tolist()], self.system.network.pools
@@ -85,31 +89,32 @@ class SearchSpace:
         return self.system.with_servers({names[pool]: {"times": times, "counts": own} for pool, own in columns})
 
     def wages_of(self, heads: Floats) -> float:
-        """With the roster's other charges."""
+        """Return the plan's wages, plus the staffing problem's other charges, such as smoothing."""
         return self.problem.staffed(heads).wages + self.problem.charges(heads)
 
     def unpaid(self, sample: Sample) -> Floats:
         return sample.unpaid(self.wages)
 
     def whole_cost(self, heads: Floats, sample: Sample) -> Floats:
-        """By replication."""
+        """Return the cost of each replication, with the unpaid costs and the smoothing cost."""
         return sample.cost() + self.unpaid(sample) + self.problem.smoothing_cost(heads)
 
     def objective(self, heads: Floats, sample: Sample) -> Floats:
-        """What a search minimises, by replication."""
-        return self.whole_cost(heads, sample) + self.problem.hiring.cost(heads) + self._charge_for_putting_off(sample)
+        """Return the value that a search minimises, by replication."""
+        return self.whole_cost(heads, sample) + self.problem.hiring.cost(heads) + self._deferral_penalty(sample)
 
     def running_costs(self, sample: Sample) -> Floats:
-        """The objective's mean by period, without the posts' own cost. Any drain is put in the last period."""
+        """Return the mean objective by period, without the variables' own costs. A drain is in the last period."""
         costs = sample.operating_cost_by_period() + sample.unpaid_by_period(self.wages)
         drain_wages = sample.costs()["staffing"] - sample.system.wages
-        costs[:, -1] += drain_wages + self._charge_for_putting_off(sample)
+        costs[:, -1] += drain_wages + self._deferral_penalty(sample)
         return np.add.reduceat(sample.design.means(costs), np.arange(len(self._periods)))
 
-    def _charge_for_putting_off(self, sample: Sample) -> Floats:
-        """Servers never idle after the horizon, so a plan could save by piling work and servers into its last period.
+    def _deferral_penalty(self, sample: Sample) -> Floats:
+        """Return a penalty for deferring work beyond the horizon, by replication.
 
-        The backlog's wages are therefore charged again, for the factor by which the last staffing exceeds the mean.
+        Servers never idle after the horizon, so a plan could save by piling work and servers into its last period. The
+        wages for the backlog are therefore charged again, in proportion to how far the last staffing exceeds the mean.
         """
         network, staffing = self.system.network, sample.system.staffing
         window = self.edges[[0, -1]]
@@ -125,22 +130,23 @@ class SearchSpace:
         return [plan for plan in (*(heads + steps), *(heads - steps)) if self.problem.allows(plan, self.decisions)]
 
     def keep_at_least(self, heads: Floats) -> None:
+        """Make this plan the lower bound on every staffing variable."""
         lower = self.decisions.lower.copy()
         self.variables(lower)[:] = self.variables(heads)
         self.decisions = replace(self.decisions, lower=lower)
 
     def at_a_limit(self, heads: Floats) -> bool:
-        """Whether any planned pool ever has its `max_servers`."""
+        """Return whether any planned pool reaches its `max_servers` in any period."""
         return bool((self.servers(heads) >= self.most_heads).any())
 
     def is_held_back(self, heads: Floats) -> bool:
-        """Whether some pool is given, or at its limit."""
+        """Return whether some pool cannot grow, because its servers are given or it is at its limit."""
         return len(self.pools) < len(self.system.pools) or self.at_a_limit(heads)
 
     def most_generous(self) -> Floats | None:
-        """The most servers that the limits allow, up to far more than could be needed.
+        """Return the plan with the most servers that the limits allow, up to far more than could be needed.
 
-        None where shifts compete for a pool's places, since then no one plan is the most generous.
+        Return None if shifts compete for a pool's places, since no single plan is then the largest.
         """
         if self.problem.linked and np.isfinite(self.most_heads).any():
             return None
@@ -154,8 +160,8 @@ class SearchSpace:
         found = programme.solve()
         return None if found is None else np.round(found[columns])
 
-    def _leave_warm_up_alone(self) -> None:
-        """Posts that end in the warm-up are not measured, and those that span it are paid only for the rest."""
+    def _exclude_warm_up(self) -> None:
+        """Fix the variables that end within the warm-up, and charge those that span its end only for the rest."""
         problem, decisions = self.problem, self.decisions
         cost, lower, upper = decisions.cost.copy(), decisions.lower.copy(), decisions.upper.copy()
         for index, variable in enumerate(problem.variables):

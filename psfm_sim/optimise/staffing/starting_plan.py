@@ -1,7 +1,8 @@
-"""Where a search starts.
+"""The plan from which a search starts.
 
-With targets, or with jobs that cannot be lost, the fluid plan is so overloaded that simulation shows no slope, or does
-not exist. The search then starts from a plan for the offered load that loses little and has a square-root margin.
+With targets, the fluid plan is often so overloaded that simulation shows no gradient. With jobs that cannot be lost, it
+may not exist. The search then starts from a plan that serves nearly all the offered load, with a square-root safety
+margin.
 """
 
 import math
@@ -23,19 +24,20 @@ from psfm_sim.model.schema.document import changed
 from psfm_sim.model.system import System
 from psfm_sim.model.targets import targets_of
 
-_SAFE_PENALTY = 6  # times the wages for a job's service: enough to staff for most days
-_MARGIN = 0.7  # standard deviations of the load, where no target says how many
-# With many pools, a close start would take longer than the search.
+_SAFE_PENALTY = 6  # the penalty for a lost job, as a multiple of the wages for serving it, which staffs for most days
+_MARGIN = 0.7  # the safety margin in standard deviations of the load, for a class with no target
+# With many pools, solving for the start to a small gap would take longer than the search.
 _GAP_A_POOL, _POOL_ROUNDS = 7e-4, 2500
 _LARGE_GAP = 0.05
 
 
 class Start(NamedTuple):
-    baseline: FluidPlan  # what the result is compared with
+    baseline: FluidPlan  # the plan that the search's result is compared with
     heads: Floats
 
 
 def starting_point(problem: StaffingProblem, gap: float | None, lag: bool) -> Start:
+    """Return the heads that the search starts from, and the baseline plan to compare its result with."""
     slow_to_prove = is_large(problem) or (problem.varies and not problem.linked and len(problem.pools) > 1)
     if gap is None and slow_to_prove:
         gap = _LARGE_GAP
@@ -48,7 +50,7 @@ def starting_point(problem: StaffingProblem, gap: float | None, lag: bool) -> St
     def with_margin(rates: Floats) -> Floats:
         return rates * (1 + margins / np.sqrt(product(rates, service) + 0.1)[:, None])
 
-    cautious = StaffingProblem(_with_dear_losses(problem, service), problem.interval, problem.smoothing)
+    cautious = StaffingProblem(_with_costly_losses(problem, service), problem.interval, problem.smoothing)
     demand = problem.lagged_demand if problem.varies else None
     pools = len(problem.pools)
     rough = _LARGE_GAP if slow_to_prove else _GAP_A_POOL * pools
@@ -60,13 +62,13 @@ def starting_point(problem: StaffingProblem, gap: float | None, lag: bool) -> St
 
 
 def mean_services(network: Network) -> Floats:
-    """By class, over its activities."""
+    """Return the mean service time of each class, averaged over its activities."""
     total = product(network.incidence, 1 / network.removal.sum(axis=0))
     return total / np.maximum(network.incidence.sum(axis=1), 1e-300)
 
 
 def _margins(system: System, service: Floats) -> Floats:
-    """For each class, in standard deviations: what its targets would take if all work were like it, in one queue."""
+    """Return the square-root safety factor that each class's targets would need if all the load were in its queue."""
     network = system.network
     load = max(float(product(system.load.mean_path.volume(system.horizon), service)) / system.horizon, 1.0)
 
@@ -84,8 +86,8 @@ def _margins(system: System, service: Floats) -> Floats:
     return np.array([margin(index) for index in range(len(network.classes))])
 
 
-def _with_dear_losses(problem: StaffingProblem, service: Floats) -> System:
-    """A stand-in in which every class can only be blocked, at a high cost."""
+def _with_costly_losses(problem: StaffingProblem, service: Floats) -> System:
+    """Return a surrogate system in which jobs can be lost only by blocking, at a high cost."""
     network = problem.system.network
     times_at_work = [np.diff(problem.edges)[periods].sum() for periods in problem.covers.T]
     wage = max(

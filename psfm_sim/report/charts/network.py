@@ -12,7 +12,7 @@ _LONGEST_LABEL = 26
 
 
 def network_figure(network: Network, busy: Floats, servers: list[str]) -> Figure:
-    """Classes on the left, pools on the right, and a line for each activity, as wide as its `busy` servers."""
+    """Draw classes on the left and pools on the right, with a line for each activity as wide as its `busy` servers."""
     rows = max(len(network.classes), len(network.pools))
     figure = Figure(figsize=(7.5, min(0.34 * rows + 1.1, 40)))
     axes = figure.add_axes((0, 0, 1, 1))
@@ -22,23 +22,23 @@ def network_figure(network: Network, busy: Floats, servers: list[str]) -> Figure
     class_y = (np.arange(len(network.classes)) + 0.5) * rows / len(network.classes)
     pool_y = (np.arange(len(network.pools)) + 0.5) * rows / len(network.pools)
 
-    def curve(start: tuple[float, float], end: tuple[float, float], bend: float, **look: object) -> None:
-        axes.add_patch(FancyArrowPatch(start, end, connectionstyle=f"arc3,rad={bend}", **look))  # type: ignore[arg-type]
+    def curve(start: tuple[float, float], end: tuple[float, float], curvature: float, **style: object) -> None:
+        axes.add_patch(FancyArrowPatch(start, end, connectionstyle=f"arc3,rad={curvature}", **style))  # type: ignore[arg-type]
 
     drawn: list[tuple[int, int]] = []
     for activity, share in enumerate(busy / (busy.max() or 1)):
         used = share > 0.002
-        look = {"color": colour(0) if used else MUTED, "linestyle": "-" if used else ":", "linewidth": 0.8 + 7 * share}
+        style = {"color": colour(0) if used else MUTED, "linestyle": "-" if used else ":", "linewidth": 0.8 + 7 * share}
         for source in np.flatnonzero(network.incidence[:, activity]).tolist():
             for pool in np.flatnonzero(network.capacity_use[:, activity]).tolist():
-                bend = 0.08 * drawn.count((source, pool))  # two modes of one pool on one class
-                curve((left, class_y[source]), (right, pool_y[pool]), bend, arrowstyle="-", alpha=0.65, **look)
+                curvature = 0.08 * drawn.count((source, pool))  # separates activities that join the same class and pool
+                curve((left, class_y[source]), (right, pool_y[pool]), curvature, arrowstyle="-", alpha=0.65, **style)
                 drawn.append((source, pool))
     for target, source in np.argwhere(network.routing @ network.incidence.T > 0):
         loop = 0.3 * (source == target)
         ends = (left, class_y[source] - loop), (left, class_y[target] + loop)
-        bend = -0.6 if target >= source else 0.6
-        curve(*ends, bend, arrowstyle="-|>", mutation_scale=12, color=colour(1), shrinkA=5, shrinkB=5, zorder=4)
+        curvature = -0.6 if target >= source else 0.6
+        curve(*ends, curvature, arrowstyle="-|>", mutation_scale=12, color=colour(1), shrinkA=5, shrinkB=5, zorder=4)
 
     axes.scatter([left] * len(class_y), class_y, s=45, color=INK, zorder=5)
     axes.scatter([right] * len(pool_y), pool_y, s=55, color=INK, marker="s", zorder=5)

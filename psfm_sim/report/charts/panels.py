@@ -35,7 +35,7 @@ def data_url(figure: Figure) -> str:
 
 
 def path_panels(paths: pd.DataFrame, measure: str, label: str, system: System) -> list[Panel]:
-    """One panel for each class, activity or pool: each policy with its interval, and the fluid path dashed."""
+    """Draw a panel for each class, activity or pool, with each policy's mean and interval and the fluid path dashed."""
     rows = paths[paths["measure"] == measure]
     sizes = rows.groupby("name", sort=False)["mean"].mean().fillna(0)
     sizes = sizes[sizes > 0] if measure == "allocation" else sizes
@@ -61,7 +61,7 @@ def path_panels(paths: pd.DataFrame, measure: str, label: str, system: System) -
 
 
 def staffing_panel(system: System, busy: np.ndarray) -> Panel:
-    """All the servers on duty, against the load if each class is shared among its activities as they were `busy`."""
+    """Draw the servers on duty against the offered load, with each class split over its activities as in `busy`."""
     network, staffing = system.network, system.staffing
     flows = network.removal * (busy + 1e-9)
     share = (flows / np.maximum(flows.sum(axis=1, keepdims=True), 1e-300)).T
@@ -109,7 +109,7 @@ def _sampled_rates(system: System, demand: Demand) -> tuple[np.ndarray, np.ndarr
 
 
 def demand_panels(system: System) -> list[Panel]:
-    """The mean rate of each class that has arrivals from outside, and the band that holds 80% of runs."""
+    """Draw the mean rate of each class that has arrivals from outside, with the band that holds 80% of runs."""
     demand, names = system.demand, system.network.classes
     time, paths = _sampled_rates(system, demand)
     low, high = np.quantile(paths, [0.1, 0.9], axis=0)
@@ -135,5 +135,5 @@ def _panel(system: System, label: str) -> tuple[Figure, Axes]:
 
 
 def _largest(names: Sequence[str], sizes: np.ndarray) -> list[str]:
-    """At most MOST_PANELS of the names, in their own order."""
+    """Return the MOST_PANELS names with the largest sizes, in their original order."""
     return [names[index] for index in np.sort(np.argsort(-sizes, kind="stable")[:MOST_PANELS])]

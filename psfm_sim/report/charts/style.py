@@ -1,4 +1,4 @@
-"""The look that all charts share."""
+"""The style that all charts share."""
 
 import warnings
 from collections.abc import Iterator
@@ -34,7 +34,7 @@ _SETTINGS: dict[Any, Any] = {
 
 @contextmanager
 def house_style() -> Iterator[None]:
-    """Draw and save matplotlib figures inside this to give them psfm-sim's look."""
+    """Apply psfm-sim's style to the matplotlib figures that are drawn and saved inside this context."""
     with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield

@@ -8,11 +8,11 @@ from psfm_sim.model.calendar import DAY, time_of_day
 from psfm_sim.model.system import System
 
 _STEPS = (5, 15, 30, 60, 120, 180, 240, 360, 720, DAY, 2 * DAY, 7 * DAY, 14 * DAY, 28 * DAY, 91 * DAY)  # minutes
-_ROOM_FOR_DATES = 8  # ticks
+_ROOM_FOR_DATES = 8  # an axis that allows this many ticks has room for whole dates
 
 
 def mark_times(axes: Axes, system: System, most: int) -> None:
-    """By the clock or the day if the scenario has a clock, and otherwise in its time unit."""
+    """Label the axis with at most `most` ticks: clock times or days if there is a clock, and otherwise time units."""
     calendar, window = system.calendar, np.array([system.warm_up, system.horizon])
     axes.set_xlim(*window)
     first, last = calendar.origin.minutes + window / calendar.minute

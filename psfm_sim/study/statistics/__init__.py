@@ -1,1 +1,1 @@
-"""From the values of replications to figures with intervals."""
+"""Point estimates and confidence intervals from the values of replications."""

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Estimate:
-    """A simulated figure and the half-width of its 95% interval.
+    """A simulated figure with its 95% confidence interval.
 
-    The mean is NaN where it has no meaning (the wait in a class with no arrivals), and the half-width is NaN after a
-    single replication.
+    Attributes:
+        mean: The point estimate. It is NaN where it is undefined, as is the wait in a class with no arrivals.
+        half_width: Half the width of the interval, in the same unit. It is NaN after a single replication.
     """
 
     mean: float
@@ -17,10 +18,12 @@ class Estimate:
 
     @property
     def low(self) -> float:
+        """The lower end of the interval."""
         return self.mean - self.half_width
 
     @property
     def high(self) -> float:
+        """The upper end of the interval."""
         return self.mean + self.half_width
 
     @property
@@ -29,10 +32,11 @@ class Estimate:
         return abs(self.mean) > self.half_width
 
     def to_dict(self) -> dict[str, float | None]:
+        """Return `mean` and `half_width` as a dictionary, with None for a value that is not finite."""
         return {name: value if math.isfinite(value) else None for name, value in vars(self).items()}
 
     def __format__(self, spec: str) -> str:
-        """With no format, rounded to two digits of the half-width. A format ending in % gives percentages."""
+        """Return "mean ± half-width", by default to two digits of the half-width. A final % gives percentages."""
         if math.isnan(self.mean):
             return "n/a"
         scale, unit = (100, "%") if spec.endswith("%") else (1, "")
@@ -54,6 +58,7 @@ class Estimate:
         return format(self)
 
     def _places(self, scale: float) -> int:
+        """Return the decimal places that show two significant digits of the half-width."""
         has_width = self.half_width > 1e-9 * abs(self.mean)
         rough = scale * (self.half_width if has_width else abs(self.mean) / 100)
         if not rough > 0:
@@ -64,12 +69,14 @@ class Estimate:
 
 
 class Share(Estimate):
-    """An estimate of a figure from 0 to 1. Its interval stops at those ends."""
+    """An estimate of a proportion, whose interval is clipped to lie between 0 and 1."""
 
     @property
     def low(self) -> float:
+        """The lower end of the interval, which is at least 0."""
         return max(super().low, 0.0)
 
     @property
     def high(self) -> float:
+        """The upper end of the interval, which is at most 1."""
         return min(super().high, 1.0)

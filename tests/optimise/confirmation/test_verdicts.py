@@ -30,7 +30,7 @@ def case(name):
 
 
 def said(result):
-    return {advice.topic: advice.message for advice in result.advice}
+    return {notice.topic: notice.message for notice in result.notices}
 
 
 def test_callers_in_a_break_count_against_the_target():
@@ -93,7 +93,7 @@ def test_a_queue_without_bound_is_named_and_a_stable_one_is_not():
     assert said(simulate(scenario.with_servers({"p": 18}), "fcfs", replications=30)[0]) == {}
 
 
-def test_an_empty_start_that_sets_the_answer_is_named_with_advice_that_works():
+def test_an_empty_start_that_sets_the_answer_is_named_with_a_remedy_that_works():
     # 13 on duty answer 86% in time. It takes about 200 replications to confirm that this is above 80%.
     found = plan(case("one-half-hour"), **QUICK | {"budget": 4})
     note = said(found)["short_run"]

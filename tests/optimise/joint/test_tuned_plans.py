@@ -74,7 +74,7 @@ def test_with_shifts_and_targets_in_each_interval():
 
 
 def test_with_no_targets_it_tunes_for_cost():
-    """Equal weights make the dear class wait as long as the cheap one."""
+    """Equal weights make the expensive class wait as long as the cheap one."""
     costs = {"calls": {"holding_cost": 8}, "mail": {"holding_cost": 0.2}}
     classes = {name: cost | {"service_target": None, "patience": 20} for name, cost in costs.items()}
     scenario = strict_and_lax().replace(classes=classes)

@@ -1,4 +1,4 @@
-"""The effects read from probes, against costs that are known in closed form."""
+"""The effects read from stencil, against costs that are known in closed form."""
 
 import numpy as np
 from hypothesis import given
@@ -16,22 +16,22 @@ def drawn(seed, pools, *, empty=0.0):
 
 @given(st.integers(0, 10**6), st.integers(1, 40))
 def test_the_slopes_of_any_quadratic_are_exact(seed, pools):
-    probes, random = drawn(seed, pools)
+    stencil, random = drawn(seed, pools)
     slope, hessian = random.normal(size=(3, pools)), random.normal(size=(pools, pools))
-    moves = np.array(probes.plans()) - probes.centre
+    moves = np.array(stencil.plans()) - stencil.centre
     costs = (moves * slope + moves * (moves @ hessian) / 2).sum(axis=2)
-    rises, spans = probes.cost_changes(costs)
-    assert np.allclose(spans, 2 * probes.up * slope)
-    bends = 2 * rises - spans
-    assert np.allclose(bends.sum(axis=1), probes.up**2 @ np.diag(hessian))
+    rises, spans = stencil.cost_changes(costs)
+    assert np.allclose(spans, 2 * stencil.up * slope)
+    second_differences = 2 * rises - spans
+    assert np.allclose(second_differences.sum(axis=1), stencil.up**2 @ np.diag(hessian))
 
 
 @given(st.integers(0, 10**6), st.integers(1, 40))
-def test_empty_pools_only_grow_and_bend_nothing(seed, pools):
-    probes, random = drawn(seed, pools, empty=0.3)
-    slope, plans = random.normal(size=(3, pools)), np.array(probes.plans())
+def test_empty_pools_only_grow_and_add_no_curvature(seed, pools):
+    stencil, random = drawn(seed, pools, empty=0.3)
+    slope, plans = random.normal(size=(3, pools)), np.array(stencil.plans())
     assert plans.min() >= 0
-    assert np.allclose(probes.cost_changes((plans * slope).sum(axis=2))[0], probes.up * slope)
+    assert np.allclose(stencil.cost_changes((plans * slope).sum(axis=2))[0], stencil.up * slope)
 
 
 def test_joint_moves_leave_less_noise_in_each_slope():
@@ -39,7 +39,7 @@ def test_joint_moves_leave_less_noise_in_each_slope():
     noises = np.random.default_rng(0).normal(size=(2000, 27, 1))
     joint, single = (FiniteDifferences(9 * ones, ones, ones, np.full(12, flag), Reach(), 0) for flag in (True, False))
     assert len(joint.plans()) == len(single.plans()) == 27
-    alone, together = (np.var([probes.cost_changes(noise)[1] for noise in noises]) for probes in (single, joint))
+    alone, together = (np.var([stencil.cost_changes(noise)[1] for noise in noises]) for stencil in (single, joint))
     assert 11 < alone / together < 13
 
 
@@ -47,8 +47,8 @@ def test_joint_moves_leave_less_noise_in_each_slope():
 def test_effects_on_other_periods_are_traced_to_their_source(seed, earlier, later):
     random, reach, periods = np.random.default_rng(seed), Reach(earlier, later), 9
     centre, step = np.full((periods, 2), 9.0), np.ones((periods, 2))
-    probes = FiniteDifferences(centre, step, step, np.zeros(2, bool), reach, 0)
+    stencil = FiniteDifferences(centre, step, step, np.zeros(2, bool), reach, 0)
     sources, exists = reach.sources(periods)
-    response = random.normal(size=(periods, 3, reach.stride, 2)) * exists[:, None, :, None]
-    results = [np.einsum("tcsk,tsk->tc", response, (plan - centre)[sources]) for plan in probes.plans()]
-    assert np.allclose(probes.responses(np.array(results)), response)
+    response = random.normal(size=(periods, 3, reach.width, 2)) * exists[:, None, :, None]
+    results = [np.einsum("tcsk,tsk->tc", response, (plan - centre)[sources]) for plan in stencil.plans()]
+    assert np.allclose(stencil.responses(np.array(results)), response)

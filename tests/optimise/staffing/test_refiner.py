@@ -33,7 +33,7 @@ def test_the_erlang_c_user_gets_14():
     assert_agrees(target.achieved, 0.88835, precision=0.03)
 
 
-def test_a_narrow_miss_at_the_end_is_mended_and_not_traded_for_the_cautious_start(monkeypatch):
+def test_a_narrow_miss_at_the_end_is_repaired_and_not_traded_for_the_cautious_start(monkeypatch):
     add = SafetyMargins.add
     monkeypatch.setattr(SafetyMargins, "add", lambda *given: 1.4 * add(*given))  # every finalist has bad luck
     scenario = one_pool({"rates": {"calls": 1}, "level": uniform(60, 140)}, horizon=30, warm_up=10, patience=2)
@@ -111,7 +111,7 @@ def test_an_unreachable_target_is_named(change, message):
         plan(one_pool(10 / 3, None, 3, horizon=600, service_target=0.8).replace(**change), **QUICK)
 
 
-def test_run_recommends_refining_a_doubtful_plan_and_takes_the_options(psfm):
+def test_run_recommends_refining_an_inaccurate_plan_and_takes_the_options(psfm):
     one_pool({"times": [0, 50], "rates": {"calls": [3, 6]}}, **COSTS).save("a.toml")
     assert "--refine" in psfm("run", "a.toml", "-n", 3).out
     printed = psfm("run", "a.toml", "-n", 3, "--interval", 50, "--refine", "--budget", 1, "--json").json

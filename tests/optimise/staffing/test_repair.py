@@ -1,4 +1,4 @@
-"""A plan that fails its test is mended, even if the search has measured the wrong cause."""
+"""A plan that fails its test is repaired, even if the search has measured the wrong cause."""
 
 from psfm_sim import Scenario, plan, simulate
 from psfm_sim.optimise.staffing.descent import Descent
@@ -8,10 +8,10 @@ from support.build import way
 
 
 def test_a_target_is_met_though_an_unrelated_pool_seemed_to_help_it(monkeypatch):
-    run, levelled = Descent.run, ResponseSurface.levelled
+    run, recalibrated = Descent.run, ResponseSurface.recalibrated
 
     def with_the_wrong_cause(*arguments):
-        surface = levelled(*arguments)
+        surface = recalibrated(*arguments)
         surface.response[:, 0, :, 0], surface.response[:, 0, :, 1] = 0, -0.5
         return surface
 
@@ -19,7 +19,7 @@ def test_a_target_is_met_though_an_unrelated_pool_seemed_to_help_it(monkeypatch)
         """It ends three heads short in pool a, and believes that only pool b helps class a."""
         run(search)
         search.heads = search.heads - [3, 0]
-        monkeypatch.setattr(ResponseSurface, "levelled", with_the_wrong_cause)
+        monkeypatch.setattr(ResponseSurface, "recalibrated", with_the_wrong_cause)
 
     monkeypatch.setattr(Descent, "run", misled)
     table = {
