@@ -28,14 +28,13 @@ _HUNDRED_CLASSES = Path(__file__).resolve().parents[2] / "shared" / "benchmarks"
 class Row(NamedTuple):
     work: str
     ratio: float
-    target: str
     ours: float
     theirs: float
     unit: str
 
 
 def fastest(*timers: Timer, rounds: int = 5) -> list[float]:
-    """The least, and so least disturbed, timing of each. They take turns, since the machine's speed drifts."""
+    """Return each timer's shortest time. The timers take turns, since the machine's speed drifts."""
     return np.min([[timer() for timer in timers] for _ in range(rounds)], axis=0).tolist()
 
 
@@ -60,16 +59,16 @@ def against_ciw(size: float) -> Iterator[Row]:
     import ciw
 
     def with_ciw() -> None:
-        laws = {"arrival": 100, "service": 1, "reneging_time": 0.5}
-        named = {f"{name}_distributions": [ciw.dists.Exponential(rate)] for name, rate in laws.items()}
+        rates = {"arrival": 100, "service": 1, "reneging_time": 0.5}
+        named = {f"{name}_distributions": [ciw.dists.Exponential(rate)] for name, rate in rates.items()}
         ciw.seed(0)
         ciw.Simulation(ciw.create_network(number_of_servers=[100], **named)).simulate_until_max_time(200 * size)
 
     horizons = {"compiled": 50_000 * size, "simpy": 1000 * size}
     timers = [seconds_a_job(one_pool(100, 100, horizon=h, patience=2), "fcfs", name) for name, h in horizons.items()]
     theirs, *engines = np.reciprocal(fastest(seconds_for(with_ciw, 100 * 200 * size), *timers))
-    for engine, ours, target in zip(horizons, engines, ("≥ 300", "≥ 2"), strict=True):
-        yield Row(f"Erlang A, {engine} engine, against Ciw", ours / theirs, target, ours, theirs, "jobs/s")
+    for engine, ours in zip(horizons, engines, strict=True):
+        yield Row(f"Erlang A, {engine} engine, against Ciw", ours / theirs, ours, theirs, "jobs/s")
 
 
 def against_cimba(size: float) -> Iterator[Row]:
@@ -78,18 +77,18 @@ def against_cimba(size: float) -> Iterator[Row]:
     command = [sys.executable, Path(__file__).with_name("_cimba_queue.py"), str(horizon)]
     theirs = 0.9 * horizon / float(subprocess.run(command, capture_output=True, check=True).stdout)
     ours = 1 / fastest(seconds_a_job(one_pool(0.9, 1, horizon=horizon), "fcfs", "compiled"), rounds=3)[0]
-    yield Row("M/M/1, compiled, against cimba", ours / theirs, "≥ 0.5", ours, theirs, "jobs/s")
+    yield Row("M/M/1, compiled, against cimba", ours / theirs, ours, theirs, "jobs/s")
 
 
 def between_engines(size: float) -> Iterator[Row]:
     bank = psfm_sim.plan("us-bank").scenario.replace(horizon=360 * size)
     timers = seconds_a_job(bank, "psfm", "compiled", 100), seconds_a_job(bank, "psfm", "simpy", 2)
     ours, theirs = np.reciprocal(fastest(*timers))
-    yield Row("us-bank under psfm, compiled against SimPy", ours / theirs, "≥ 25", ours, theirs, "jobs/s")
+    yield Row("us-bank under psfm, compiled against SimPy", ours / theirs, ours, theirs, "jobs/s")
 
 
 def skill_network(classes: int, pools: int, days: int = 0, skills: int = 3) -> Scenario:
-    """Random skills and rates. With `days`, demand has that many points and the pools are left to be planned."""
+    """Return a network with random skills and rates. With `days`, it has that many demand points and no staffing."""
     random = np.random.default_rng(classes)
     ways = {
         f"p{pool}c{job_class}": {"class": f"c{job_class}", "pool": f"p{pool}", "service": random.uniform(0.8, 1.2)}
@@ -114,7 +113,7 @@ def skill_network(classes: int, pools: int, days: int = 0, skills: int = 3) -> S
 def growth(size: float) -> Iterator[Row]:
     def row(work: str, large: Scenario, small: Scenario, policy: str = "fcfs") -> Row:
         ours, theirs = np.multiply(1e9, fastest(*(seconds_a_job(s, policy, "compiled") for s in (large, small))))
-        return Row(work, ours / theirs, "≤ 2", ours, theirs, "ns/job")
+        return Row(work, ours / theirs, ours, theirs, "ns/job")
 
     queues = [one_pool(servers, servers, horizon=5e6 * size / servers, patience=2) for servers in (10_000, 100)]
     yield row("10,000 servers against 100", *queues)
@@ -128,7 +127,7 @@ def growth(size: float) -> Iterator[Row]:
 
 
 def against_plain_fcfs(size: float) -> Iterator[Row]:
-    def row(name: str, scenario: Scenario, policy: str, preemptive: bool, most: float, replications: int) -> Row:
+    def row(name: str, scenario: Scenario, policy: str, preemptive: bool, replications: int) -> Row:
         runs = max(round(replications * size), 1)
         timers = (
             seconds_a_job(scenario.replace(preemptive=preemptive), policy, "compiled", runs),
@@ -136,14 +135,14 @@ def against_plain_fcfs(size: float) -> Iterator[Row]:
         )
         ours, theirs = np.multiply(1e9, fastest(*timers))
         work = f"{name}, {'preemptive ' * preemptive}{policy}, against plain fcfs"
-        return Row(work, ours / theirs, f"≤ {most}", ours, theirs, "ns/job")
+        return Row(work, ours / theirs, ours, theirs, "ns/job")
 
     bank = psfm_sim.plan("us-bank").scenario
-    yield row("us-bank", bank, "psfm-plus", False, 3, 50)
-    yield row("us-bank", bank, "fcfs", True, 15, 20)
-    yield row("us-bank", bank, "psfm-plus", True, 15, 20)
+    yield row("us-bank", bank, "psfm-plus", False, 50)
+    yield row("us-bank", bank, "fcfs", True, 20)
+    yield row("us-bank", bank, "psfm-plus", True, 20)
     if size == 1 and _HUNDRED_CLASSES.exists():
-        yield row("bank-100x70", psfm_sim.load_scenario(_HUNDRED_CLASSES), "psfm-plus", True, 300, 2)
+        yield row("bank-100x70", psfm_sim.load_scenario(_HUNDRED_CLASSES), "psfm-plus", True, 2)
 
 
 def environments(size: float) -> Iterator[Row]:
@@ -159,7 +158,7 @@ def environments(size: float) -> Iterator[Row]:
         ours = seconds_a_step(psfm_sim.make_env(scenario, copies=copies), 300)
         theirs = seconds_a_step(SyncVectorEnv([partial(psfm_sim.make_env, scenario)] * copies), 10)
         ours, theirs = np.reciprocal(fastest(ours, theirs))
-        yield Row(f"256 copies of {name}, against SyncVectorEnv", ours / theirs, "≥ 50", ours, theirs, "steps/s")
+        yield Row(f"256 copies of {name}, against SyncVectorEnv", ours / theirs, ours, theirs, "steps/s")
 
 
 def memory(size: float) -> Iterator[Row]:
@@ -174,7 +173,7 @@ def memory(size: float) -> Iterator[Row]:
 
     for engine, horizon in (("compiled", 10_000 * size), ("simpy", 200 * size)):
         ours, theirs = peak(10 * horizon, engine), peak(horizon, engine)
-        yield Row(f"Peak allocation at ten times the horizon, {engine}", ours / theirs, "≤ 1.2", ours, theirs, "kB")
+        yield Row(f"Peak allocation at ten times the horizon, {engine}", ours / theirs, ours, theirs, "kB")
 
 
 def review_lp(size: float) -> Iterator[Row]:
@@ -187,7 +186,7 @@ def review_lp(size: float) -> Iterator[Row]:
     warm = seconds_for(lambda: [model.solve(row, servers) for row in rates], len(rates))
     cold = seconds_for(lambda: [linprog(cost, rows, np.append(row, servers)) for row in rates], len(rates))
     ours, theirs = np.multiply(1e6, fastest(warm, cold))
-    yield Row("One review LP on us-bank, against a cold linprog", theirs / ours, "≥ 15", ours, theirs, "µs")
+    yield Row("One review LP on us-bank, against a cold linprog", theirs / ours, ours, theirs, "µs")
 
 
 def staffing(size: float) -> Iterator[Row]:
@@ -201,10 +200,10 @@ def staffing(size: float) -> Iterator[Row]:
     cost = np.append(network.server_cost * days, np.tile(-network.loss_penalty @ network.input_output, days))
     theirs = seconds_for(lambda: linprog(cost, rows, np.append(rates, np.zeros(len(heads)))))()
     (ours,) = fastest(seconds_for(lambda: psfm_sim.plan(scenario, gap=1e-3)), rounds=3)
-    yield Row("Staffing 20 × 15 × 2,000, against the extensive form", theirs / ours, "≥ 10", ours, theirs, "s")
+    yield Row("Staffing 20 × 15 × 2,000, against the extensive form", theirs / ours, ours, theirs, "s")
     large, plans = skill_network(int(65 * size), int(89 * size), int(1000 * size)), []
     seconds = seconds_for(lambda: plans.append(psfm_sim.plan(large, gap=1e-3)))()
-    yield Row(f"Staffing 65 × 89 × 1,000, to a gap of {plans[0].gap:.2%}", np.nan, "finishes", seconds, np.nan, "s")
+    yield Row(f"Staffing 65 × 89 × 1,000, to a gap of {plans[0].gap:.2%}", np.nan, seconds, np.nan, "s")
 
 
 def fitting(size: float) -> Iterator[Row]:
@@ -237,10 +236,10 @@ def fitting(size: float) -> Iterator[Row]:
         small, large = log(folder, int(1e6 * size**2)), log(folder, int(1e7 * size**2))
         timers = seconds_for(lambda: psfm_sim.fit(small)), seconds_for(lambda: pd.read_csv(small, parse_dates=[0]))
         ours, theirs = fastest(*timers)
-        yield Row("Fitting a million rows, against read_csv", ours / theirs, "≤ 5", ours, theirs, "s")
+        yield Row("Fitting a million rows, against read_csv", ours / theirs, ours, theirs, "s")
         pairs = zip(in_a_fresh_process(large), in_a_fresh_process(small), strict=True)
         for (what, unit), (ours, theirs) in zip((("time", "s"), ("memory", "MB")), pairs, strict=True):
-            yield Row(f"Fitting ten times the rows: {what}", ours / theirs, "≈ 10", ours, theirs, unit)
+            yield Row(f"Fitting ten times the rows: {what}", ours / theirs, ours, theirs, unit)
 
 
 def workers(size: float) -> Iterator[Row]:
@@ -248,7 +247,7 @@ def workers(size: float) -> Iterator[Row]:
     # In this order, a steady drift in the machine's speed falls on both alike.
     times = [psfm_sim.simulate(bank, replications=replications, workers=count)[0].seconds for count in (2, 1, 1, 2)]
     two, one = (times[0] + times[3]) / 2, (times[1] + times[2]) / 2
-    yield Row("Two workers against one, start-up included", one / two, "≥ 1.7", two, one, "s")
+    yield Row("Two workers against one, start-up included", one / two, two, one, "s")
 
 
 def budgets(size: float) -> Iterator[Row]:
@@ -259,7 +258,7 @@ def budgets(size: float) -> Iterator[Row]:
     }
     for name, search in searches.items():
         seconds = seconds_for(search)()
-        yield Row(f"{name}: wall time against the budget", seconds / budget, "≈ 1", seconds, budget, "s")
+        yield Row(f"{name}: wall time against the budget", seconds / budget, seconds, budget, "s")
 
 
 def compilation(size: float) -> Iterator[Row]:
@@ -268,7 +267,7 @@ def compilation(size: float) -> Iterator[Row]:
         with tempfile.TemporaryDirectory() as empty:
             options = {"env": os.environ | {"NUMBA_CACHE_DIR": empty}, "capture_output": True, "check": True}
             first, later = (seconds_for(lambda: subprocess.run(command, **options))() for _ in range(2))
-        yield Row("Compilation: a first command against a later one", np.nan, "under 30 s", first, later, "s")
+        yield Row("Compilation: a first command against a later one", np.nan, first, later, "s")
 
 
 PARTS = [
@@ -287,16 +286,27 @@ PARTS = [
     compilation,
 ]
 
+
+def publish(run: Run, table: pd.DataFrame) -> None:
+    """Save the table, with a chart of its ratios."""
+    ratios = table.dropna(subset="ratio").iloc[::-1]
+    # A speed-up is either a ratio of two rates, or their time divided by ours.
+    is_speed_up = ratios.unit.str.endswith("/s") | ~np.isclose(ratios.ratio, ratios.ours / ratios.theirs, rtol=1e-3)
+    kinds = {"Speed-up: higher is better": is_speed_up, "Time or memory: lower is better": ~is_speed_up}
+    with run.chart(table, size=(9, 0.35 * len(ratios) + 1)) as (axes,):
+        for label, chosen in kinds.items():
+            axes.barh(np.flatnonzero(chosen), ratios.ratio[chosen] - 1, 0.6, left=1, label=label)
+        axes.set_yticks(range(len(ratios)), ratios.work)
+        axes.legend(loc="lower right")
+        for place, ratio in enumerate(ratios.ratio):
+            axes.annotate(f"  {ratio:.3g}", (max(ratio, 1), place), va="center")
+        axes.set(xscale="log", xlim=(0.6, 1500), xlabel="Ratio", axisbelow=True)
+        axes.set_xticks(ticks := [1, 10, 100, 1000], map(str, ticks))
+        axes.margins(y=0.01)
+
+
 if __name__ == "__main__":
     run = Run(__file__)
     table = pd.DataFrame([row for part in PARTS for row in part(0.05 if run.quick else 1)])
     print(table.to_string(float_format="{:,.2f}".format))
-    ratios = table.dropna(subset="ratio").iloc[::-1]
-    with run.chart(table, size=(9, 0.35 * len(ratios) + 1)) as (axes,):
-        axes.barh(ratios.work, ratios.ratio, 0.6, label="measured")
-        axes.plot(ratios.target.str[2:].astype(float), ratios.work, "k|", markersize=16, label="target")
-        for place, row in enumerate(ratios.itertuples()):
-            text = f"  {row.ratio:.3g} (target {row.target})"
-            axes.annotate(text, (max(row.ratio, float(row.target[2:])), place), va="center")
-        axes.set(xscale="log", xlim=(0.2, 2e4), xlabel="Ratio", axisbelow=True)
-        axes.set_xticks(ticks := [1, 10, 100, 1000], map(str, ticks))
+    publish(run, table)
