@@ -14,6 +14,7 @@ PAGES = sorted([ROOT / "README.md", ROOT / "results" / "README.md", *(ROOT / "do
 BLOCK = re.compile(r"```(toml|python|sh)\n(.*?)```", re.DOTALL)
 SIMULATING = {"run", "plan", "simulate", "tune", "benchmark"}
 RUNNABLE = re.compile(r"```(?:sh\npsfm|python\n(?!# \S+\.py))")
+MODULE = re.compile(r"`((?:\.\./)?\w+/[\w/]+\.(?:py|toml))`(?:: `(\w+)`)?")  # a path from psfm_sim, and perhaps a class
 
 
 def text_of(page):
@@ -59,10 +60,19 @@ def test_the_links_lead_somewhere(page):
             ]
 
 
-def test_the_method_names_functions_that_exist():
-    for path, name in re.findall(r"`([\w/.]+\.py)`(?:: `([\w.]+)`)?", text_of(ROOT / "docs" / "method.md")):
+def test_the_pages_have_different_names():
+    """A page's name is its test id, which tests/slow.txt selects by."""
+    names = [page.stem for page in (ROOT / "docs").rglob("*.md")]
+    assert len(names) == len(set(names))
+
+
+def test_the_modules_and_classes_that_the_manual_names_exist():
+    pages = [ROOT / "docs" / "architecture.md", *(ROOT / "docs" / "method").glob("*.md")]
+    named = [found for page in pages for found in MODULE.findall(text_of(page))]
+    assert any(name for _, name in named)
+    for path, name in named:
         source = text_of(ROOT / "psfm_sim" / path)
-        assert all(re.search(rf"(def|class) {part}\b", source) for part in filter(None, name.split(".")))
+        assert not name or re.search(rf"^class {name}\b", source, re.MULTILINE), f"{path}: {name}"
 
 
 def test_every_public_name_is_in_the_reference():
