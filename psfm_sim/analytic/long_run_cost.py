@@ -59,7 +59,7 @@ def solve_exactly(system: System, policy: dict[str, Policy], tolerance: float, m
         generator, cost, overflow = chain.dynamics(chosen := control(chain))
         if not is_unichain(generator):
             raise SimulationError("the chain has no single long run: some jobs are neither served nor lost")
-        chances = chain.chances(generator)
+        chances = chain.stationary_distribution(generator)
         cost_rate = float(chances @ cost)
         allowed = tolerance * abs(cost_rate) + 1e-12
         wanted = _caps_wanted(chain, chances, chances @ overflow / allowed, tolerance)

@@ -95,7 +95,7 @@ class Chain:
         values[0] = 0
         return values
 
-    def chances(self, generator: sparse.csr_array) -> Floats:
+    def stationary_distribution(self, generator: sparse.csr_array) -> Floats:
         """Return the stationary probability of each state."""
         uniform = np.full(len(self.jobs), 1 / len(self.jobs))
         return self._solve(_bordered(generator).T.tocsr(), -1.0 * (np.arange(len(uniform)) == 0), uniform, 1e-9)

@@ -123,9 +123,9 @@ class _Scaling:
 
     def __init__(self, task: Task, form: _Form, numbers: range, steady: SteadyQueue | None) -> None:
         self._task, self._form, self._numbers, self._steady = task, form, numbers, steady
-        network, limits = task.space.system.network, task.limits
+        network, checks = task.space.system.network, task.checks
         serves = (network.incidence * form.requirement.allowed) @ network.capacity_use.T > 0
-        self._concerns: Flags = limits.members | (serves @ limits.pools)  # classes × targets
+        self._concerns: Flags = checks.members | (serves @ checks.pools)  # classes × targets
         self._tried: dict[bytes, Flags] = {}
         self._matches: list[Match] = []
 
@@ -159,14 +159,14 @@ class _Scaling:
 
     def _missed(self, heads: Floats) -> Flags:
         """Simulate these heads, keep them if they meet every target, and return which targets they miss."""
-        limits, steady, system = self._task.limits, self._steady, self._task.space.problem.staffed(heads)
+        checks, steady, system = self._task.checks, self._steady, self._task.space.problem.staffed(heads)
         if steady and not steady.meets_targets(steady.steady_servers(heads[0])):
-            return np.ones(len(limits.targets), bool)
+            return np.ones(len(checks.targets), bool)
         try:
             sample = self._task.budget.repeat(replace(self._form.experiment, system=system), self._numbers)
         except UnfinishedRun:  # too few servers to finish a run
-            return np.ones(len(limits.targets), bool)
-        excess = limits.shares(sample)[0] - limits.caps
+            return np.ones(len(checks.targets), bool)
+        excess = checks.shares(sample)[0] - checks.caps
         if steady or (excess <= 0).all():
-            self._matches.append(Match(system, self._form.in_teams, limits.judge(sample, 0.95)[excess.argmax()]))
+            self._matches.append(Match(system, self._form.in_teams, checks.judge(sample, 0.95)[excess.argmax()]))
         return (excess > 0).any(axis=0) & (steady is None)

@@ -114,7 +114,7 @@ def _with_remedy(found: Diagnosis, system: System, origin: Origin, has_gaps: boo
             options.append(Option("interval", HALF_HOUR * system.minute))
         once = ", once shifts cover every hour with callers" * has_gaps
         steps += [f"plan with {spelt(options)}{once}"] * bool(options)
-    return Finding(found, f"To mend it, {', and '.join(steps or ['allow more servers with that skill'])}.", options)
+    return Finding(found, f"To correct it, {', and '.join(steps or ['allow more servers with that skill'])}.", options)
 
 
 def _could_be_staffed(spot: WeakSpot, problem: StaffingProblem) -> bool:

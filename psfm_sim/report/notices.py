@@ -111,5 +111,5 @@ def _next_step(plan: StaffingPlan, simulation: Simulation | None) -> Iterator[No
         return
     gap = simulation.fluid_gap(simulation.ranking[0].policy) if simulation else None
     if (gap and gap.low > _LARGE_FLUID_GAP) or any(notice.topic in _FLUID_ACCURACY_TOPICS for notice in plan.notices):
-        message = f"The fluid plan is doubtful here. Use {_REFINE} to correct it by simulation."
+        message = f"The fluid plan is unreliable here. Use {_REFINE} to correct it by simulation."
         yield Notice("unrefined", message, "note", remedies=[_REFINE])

@@ -19,7 +19,7 @@ class SideConstraints(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Decisions:
+class FirstStage:
     """First-stage variables y, which cost `cost`·y and put `fixed[t] + cover[t] @ y` servers on duty in period t."""
 
     cost: Floats

@@ -6,7 +6,7 @@ import numpy as np
 
 from psfm_sim.common.arrays import Floats
 from psfm_sim.common.progress import checkpoint
-from psfm_sim.fluid.staffing.first_stage import completed
+from psfm_sim.fluid.staffing.first_stage import all_columns
 from psfm_sim.fluid.staffing.local_search import HeadExchanges
 from psfm_sim.fluid.staffing.master import Master
 from psfm_sim.fluid.staffing.problem import StaffingProblem
@@ -111,7 +111,7 @@ class Decomposition:
             heads = self._master.rounded(len(problem.variables), upwards)
             if heads is None or not problem.allows(heads, decisions):
                 continue
-            if (best := self._evaluate(completed(problem, heads))).total < np.inf:
+            if (best := self._evaluate(all_columns(problem, heads))).total < np.inf:
                 break
         else:
             return self.solve_linked(relaxed, max(gap, LARGE_GAP))
@@ -120,7 +120,7 @@ class Decomposition:
                 break
             last = best
             best = min(
-                best, self._evaluate(completed(problem, exchanges.improved(best.heads[: len(heads)]))), key=_total
+                best, self._evaluate(all_columns(problem, exchanges.improved(best.heads[: len(heads)]))), key=_total
             )
             if last.total - best.total < _LEAST_GAIN_PER_PASS * abs(best.total):
                 break

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from psfm_sim.common import limits
 from psfm_sim.common.arrays import Floats, Ints
-from psfm_sim.fluid.staffing.decisions import Decisions, SideConstraints
+from psfm_sim.fluid.staffing.decisions import FirstStage, SideConstraints
 from psfm_sim.fluid.staffing.hiring import Hiring
 from psfm_sim.fluid.staffing.problem import StaffingProblem
 from psfm_sim.fluid.staffing.variables import or_unlimited
@@ -24,7 +24,7 @@ class _Rows(NamedTuple):
     upper: Floats
 
 
-def decisions_of(problem: StaffingProblem, periods: Ints | None = None) -> Decisions:
+def decisions_of(problem: StaffingProblem, periods: Ints | None = None) -> FirstStage:
     """Return the first stage of the programme. Its columns start with the staffing variables.
 
     If nothing links the periods, it has only the variables that are at work in the given `periods`.
@@ -37,7 +37,7 @@ def decisions_of(problem: StaffingProblem, periods: Ints | None = None) -> Decis
     periods = np.arange(len(problem.covers)) if periods is None else periods
     variables = [problem.variables[index] for index in chosen]
     cover = problem.covers[np.ix_(periods, chosen)][:, None] * problem.members[:, chosen]
-    return Decisions(
+    return FirstStage(
         cost=np.array([variable.cost for variable in variables], float),
         fixed=problem.fixed[periods],
         cover=cover * problem.servers_per_head[:, None],
@@ -46,7 +46,7 @@ def decisions_of(problem: StaffingProblem, periods: Ints | None = None) -> Decis
     )
 
 
-def completed(problem: StaffingProblem, heads: Floats) -> Floats:
+def all_columns(problem: StaffingProblem, heads: Floats) -> Floats:
     """Return the values of all first-stage columns of a linked problem, given the heads of its staffing variables."""
     changes = problem.changes(heads)[:, problem.pools].ravel() if problem.smoothing else np.zeros(0)
     return np.concatenate(
@@ -54,7 +54,7 @@ def completed(problem: StaffingProblem, heads: Floats) -> Floats:
     )
 
 
-def _linked(problem: StaffingProblem) -> Decisions:
+def _linked(problem: StaffingProblem) -> FirstStage:
     """Return the first stage of a problem whose periods are linked.
 
     The staffing variables come first. Next come the heads at work in each cell, which is a period and a planned pool.
@@ -91,7 +91,7 @@ def _linked(problem: StaffingProblem) -> Decisions:
     pool = np.take(problem.pools, place)
     cover[period, pool, len(variables) + np.arange(cells)] = problem.servers_per_head[pool]
     wages = [variable.cost for variable in variables]
-    return Decisions(
+    return FirstStage(
         cost=np.concatenate([wages, np.zeros(cells), np.full(changes, problem.smoothing), problem.hiring.charge]),
         fixed=problem.fixed,
         cover=cover,

@@ -16,7 +16,7 @@ from psfm_sim.common.arrays import Flags, Floats, product
 from psfm_sim.common.errors import bad_option
 from psfm_sim.common.option_checks import Time, check_option
 from psfm_sim.common.options import Option
-from psfm_sim.fluid.staffing.decisions import Decisions
+from psfm_sim.fluid.staffing.decisions import FirstStage
 from psfm_sim.fluid.staffing.hiring import Hiring
 from psfm_sim.fluid.staffing.variables import StaffingVariable, interval_edges, is_open, or_unlimited, variables_of
 from psfm_sim.model.demand.distribution import Demand
@@ -109,7 +109,7 @@ class StaffingProblem:
         """Return the heads at work in the planned pools, periods × pools."""
         return (self.covers * heads[: len(self.variables)]) @ self.members.T
 
-    def allows(self, heads: Floats, decisions: Decisions) -> bool:
+    def allows(self, heads: Floats, decisions: FirstStage) -> bool:
         """Return whether these heads are within the limits on variables, pools and families of shifts."""
         own_columns = slice(len(self.variables))
         variables_fit = (decisions.lower[own_columns] <= heads[own_columns]) & (

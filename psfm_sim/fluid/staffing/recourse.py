@@ -8,7 +8,7 @@ import numpy as np
 from psfm_sim.common.arrays import Floats, Ints, product, sum_by
 from psfm_sim.fluid.pointwise.linear import ShortageProblem
 from psfm_sim.fluid.pointwise.problem import PointwiseProblem
-from psfm_sim.fluid.staffing.decisions import Decisions
+from psfm_sim.fluid.staffing.decisions import FirstStage
 from psfm_sim.model.demand.distribution import DemandPoints
 
 
@@ -34,7 +34,7 @@ class Recourse:
         self,
         pointwise: PointwiseProblem,
         points: DemandPoints,
-        decisions: Decisions,
+        decisions: FirstStage,
         groups: int,
         peaks: DemandPoints | None,
     ) -> None:

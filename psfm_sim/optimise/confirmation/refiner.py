@@ -46,7 +46,7 @@ class Refiner:
 
     def __init__(self, task: Task, search: Search, steady: SteadyQueue | None, tunes: bool) -> None:
         self._space, self._base, self._budget = task.space, task.base, task.budget
-        self._checks, self._safety_margins = task.limits, task.margins
+        self._checks, self._safety_margins = task.checks, task.margins
         self._search, self._steady, self._tunes = search, steady, tunes
         self._is_hopeless = False  # whether the policy misses a target however many servers it has
         # A test of one period is tallied in halves, which shows whether the empty start matters.

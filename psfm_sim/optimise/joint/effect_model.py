@@ -47,11 +47,11 @@ class EffectModel:
     """
 
     def __init__(self, task: Task, tunables: Sequence[Tunable]) -> None:
-        self._space, self._checks, self._budget, self._tunables = task.space, task.limits, task.budget, tunables
+        self._space, self._checks, self._budget, self._tunables = task.space, task.checks, task.budget, tunables
         self._pools, families = len(task.space.pools), 2 + 2 * len({tunable.option for tunable in tunables})
         self._wages = np.outer(np.diff(task.space.edges), task.space.head_wages)
         self._cost_unit = np.maximum(self._wages.mean(axis=1), 1e-12)
-        measures = np.array([target.measure for target in task.limits.targets])
+        measures = np.array([target.measure for target in task.checks.targets])
         self._target_regressions = [
             (measures == measure, BayesianRegression(families)) for measure in np.unique(measures)
         ]

@@ -32,7 +32,7 @@ class TunedSearch(Search):
         self._untuned, self.chosen = untuned, tunable_space.start
         self._untuned_search = Descent(replace(task, base=replace(task.base, policy=untuned.policy)))
         self._tuned_search = (
-            JointSearch(task, tunable_space) if task.limits.targets else AlternatingSearch(task, tunable_space)
+            JointSearch(task, tunable_space) if task.checks.targets else AlternatingSearch(task, tunable_space)
         )
         self._leader: Search = self._tuned_search
         self._decisions, self._misses = task.space.decisions, 0

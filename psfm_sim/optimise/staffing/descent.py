@@ -33,7 +33,7 @@ class Descent(Search):
         self._smoothing = PeriodSmoothing(task.space)
         self._feasible_plans: list[Floats] = []
         # The targets that the last test missed.
-        self._missed = np.zeros((len(task.limits.spans), len(task.limits.targets)), bool)
+        self._missed = np.zeros((len(task.checks.spans), len(task.checks.targets)), bool)
 
     def run(self) -> None:
         self._visited = [self.heads]

@@ -26,14 +26,14 @@ class Task:
     Attributes:
         space: The plans to choose among.
         base: The experiment of the starting plan, tallied by the space's periods.
-        limits: The tests of the service targets.
+        checks: The tests of the service targets.
         margins: How far inside the targets to aim.
         budget: What runs the replications, and counts their work.
     """
 
     space: SearchSpace
     base: Experiment
-    limits: TargetChecks
+    checks: TargetChecks
     margins: SafetyMargins
     budget: Budget
 
@@ -52,10 +52,10 @@ class Search(ABC):
     moves_policy = False
 
     def __init__(self, task: Task) -> None:
-        self._space, self._base, self._checks = task.space, task.base, task.limits
+        self._space, self._base, self._checks = task.space, task.base, task.checks
         self._safety_margins, self._budget = task.margins, task.budget
         self.heads, self.policy = task.space.start, task.base.policy
-        system, estimates = task.space.system, max(len(task.limits.spans) * len(task.limits.targets), 1)
+        system, estimates = task.space.system, max(len(task.checks.spans) * len(task.checks.targets), 1)
         # Where days differ, or are judged one by one, precision comes from their number, however many jobs each has.
         fewest = 64 if system.demand.is_certain and not system.targets.share_of_days else 1000
         self._enough = min(max(_ENOUGH_JOBS * estimates / max(system.expected_jobs, 1), fewest), _MOST_REPLICATIONS)

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from psfm_sim.common.arrays import Flags, Floats, Ints
-from psfm_sim.fluid.staffing.decisions import Decisions
-from psfm_sim.fluid.staffing.first_stage import completed
+from psfm_sim.fluid.staffing.decisions import FirstStage
+from psfm_sim.fluid.staffing.first_stage import all_columns
 from psfm_sim.optimise.staffing.local_search import LocalSearch
 from psfm_sim.optimise.staffing.response_surface import ResponseSurface
 from psfm_sim.optimise.staffing.search_space import SearchSpace
@@ -90,12 +90,12 @@ def best_step(
         replace(surface, level=surface.level + option_effects.response @ moved), space, radius, checks, caps
     )
     variables = local_search.improved(space.variables(chosen))
-    chosen = completed(space.problem, variables) if space.problem.linked else variables
+    chosen = all_columns(space.problem, variables) if space.problem.linked else variables
     return Step(chosen if space.problem.allows(chosen, decisions) else None, moved, work + local_search.work)
 
 
 def _add_servers(
-    programme: Programme, surface: ResponseSurface, decisions: Decisions, heads: Ints, radius: Floats
+    programme: Programme, surface: ResponseSurface, decisions: FirstStage, heads: Ints, radius: Floats
 ) -> Ints:
     """Add columns for the change in servers in each period and pool, with its running cost, and return them."""
     periods, pools = surface.centre.shape
