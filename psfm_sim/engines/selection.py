@@ -70,7 +70,7 @@ def run_replication(experiment: Experiment, number: int) -> Tally:
 
         tally = CompiledEngine(replication).run()
     else:
-        from psfm_sim.engines.simpy_engine.assembly import new_engine
+        from psfm_sim.engines.simpy_engine.factory import new_engine
 
         tally = new_engine(replication).run()
     if experiment.counts_waits:

@@ -1,1 +1,1 @@
-"""Section 2 as SimPy processes."""
+"""The processing network of Section 2, written as SimPy processes."""

@@ -4,11 +4,11 @@ import math
 
 from psfm_sim.engines import draws
 from psfm_sim.engines.exact_times import is_within
-from psfm_sim.engines.simpy_engine.state import Buffer, Job
+from psfm_sim.engines.simpy_engine.entities import Buffer, Job
 
 
 def balks(job: Job, ahead: int) -> bool:
-    """Whether a job that must wait leaves on hearing the estimate."""
+    """Announce a delay to a job that must wait, and return whether it leaves on hearing it."""
     if not job.buffer.willingness:
         return False
     job.announced = announced_delay(job.buffer, ahead)
@@ -16,7 +16,7 @@ def balks(job: Job, ahead: int) -> bool:
 
 
 def announced_delay(buffer: Buffer, ahead: int) -> float:
-    """(36): the queue over the rate at which its servers are emptying it."""
+    """Return the estimate (36): the number of jobs ahead, divided by the rate at which servers remove them."""
     if not ahead:
         return 0.0
     rate = 0.0

@@ -1,145 +1,160 @@
 """The processing network of Section 2, as SimPy processes.
 
-Arrivals and completions only fill queues and free servers. Once an instant's are all in, services start.
+Arrivals and completions only fill queues and free servers. When all those of an instant have happened, a dispatch
+starts services, and tells each job that it starts by triggering the job's `called` event.
 """
-
-from collections.abc import Generator
-from typing import Any
 
 import simpy
 
 from psfm_sim.engines import draws
-from psfm_sim.engines.simpy_engine.clock import ALARM, ARRIVAL, AT_ONCE, BOUNDARY, REVIEW, STARTS, Moment
-from psfm_sim.engines.simpy_engine.deciders import Decider
-from psfm_sim.engines.simpy_engine.ending import run_past_horizon
-from psfm_sim.engines.simpy_engine.state import Job
-from psfm_sim.engines.simpy_engine.world import World
+from psfm_sim.engines.replication import Replication
+from psfm_sim.engines.simpy_engine.after_horizon import run_past_horizon
+from psfm_sim.engines.simpy_engine.controllers import Controller
+from psfm_sim.engines.simpy_engine.entities import Job
+from psfm_sim.engines.simpy_engine.environment import Environment, Phase, ProcessGenerator, original_errors
+from psfm_sim.engines.simpy_engine.network_state import NetworkState
 from psfm_sim.engines.tally import Tally
-
-Process = Generator[simpy.Event, Any, None]
 
 
 class Engine:
-    def __init__(self, world: World, decider: Decider) -> None:
-        self.world, self.decider = world, decider
-        self.env, self.replication = world.env, world.replication
-        self.starts = Moment(self.env, [self.dispatch])
-        world.wake = self.call_for_starts
+    """The processes of one replication without preemption, in which a service takes one job and one server."""
+
+    def __init__(self, replication: Replication, controller_type: type[Controller]) -> None:
+        self.replication = replication
+        self.env = Environment(replication.ticks)
+        self.state = NetworkState(replication, self.env, self.request_dispatch)
+        self.controller = controller_type(self.state)
+        self._dispatch: simpy.Process | None = None
 
     def run(self) -> Tally:
+        """Simulate the replication, including its drain or follow-up, and return its totals."""
         for process in (self.reviews(), self.arrivals(), self.absences()):
             self.env.process(process)
-        self.env.run(until=self.env.process(self.periods()))
-        return run_past_horizon(self.world)
+        with original_errors():
+            self.env.run(until=self.env.process(self.periods()))
+            return run_past_horizon(self.state)
 
-    def arrivals(self) -> Process:
-        """F of (2): Poisson at the rates Λ(t), which were drawn for this run."""
+    def arrivals(self) -> ProcessGenerator:
+        """Generate the arrivals F of (2), which are Poisson at the rates Λ(t) that were drawn for this run."""
         for batch in self.replication.arrival_batches:
             for time, job_class, key, size in batch.tolist():
-                yield self.env.at(time, ARRIVAL)
-                self.enter(self.world.arrival(job_class, key, size))
+                yield self.env.timeout_at(time, Phase.ARRIVAL)
+                self.enter(self.state.arrival(job_class, key, size))
 
-    def reviews(self) -> Process:
-        """The capacity b(t) changes, and then the policy says how to choose U and X until the next review."""
-        world = self.world
+    def reviews(self) -> ProcessGenerator:
+        """At each review, set the capacity b(t), and ask the policy how to choose U and X until the next."""
+        state = self.state
         for time, servers in self.replication.calendar():
-            yield self.env.at(time, REVIEW)
-            world.schedule(servers)
-            if rules := self.replication.review(time, world.queues(), world.busy(), world.arrivals(), servers):
-                self.decider.follow(rules)
-            self.call_for_starts()
+            yield self.env.timeout_at(time, Phase.REVIEW)
+            state.set_staffing(servers)
+            if rules := self.replication.review(time, state.queues(), state.busy(), state.arrivals(), servers):
+                self.controller.follow(rules)
+            self.request_dispatch()
 
-    def absences(self) -> Process:
-        """Shrinkage takes a fraction of a server out of b(t), as one person who is away for part of the time."""
+    def absences(self) -> ProcessGenerator:
+        """Take a fraction of a server out of b(t) for shrinkage, as one person who is away for part of the time."""
         for time, server_time, pool in self.replication.system.absences.tolist():
-            yield self.env.at(time, ALARM)
-            self.world.attend(self.world.pools[pool], server_time)
-            self.call_for_starts()
+            yield self.env.timeout_at(time, Phase.ALARM)
+            self.state.update_attendance(self.state.pools[pool], server_time)
+            self.request_dispatch()
 
-    def life(self, job: Job) -> Process:
-        """One visit to a class. It adds 1 to Z in (6), until the job is blocked, abandons or is served."""
-        # Admitted or blocked: U of (3).
-        starts = self.call_for_starts()
-        if not self.decider.admits(job):
-            self.give_up(job, "blocked")
+    def periods(self) -> ProcessGenerator:
+        """Close each period over which the integrals of (18) are kept. This process ends at the horizon."""
+        for edge in self.replication.tally.edges[1:-1].tolist():
+            yield self.env.timeout_at(edge, Phase.PERIOD_END)
+            self.state.collector.close_period(edge)
+
+    def life(self, job: Job) -> ProcessGenerator:
+        """Take a job through one visit to a class. It adds 1 to Z in (6) until it is lost or served."""
+        # The job is admitted or blocked, which is the control U of (3).
+        dispatch = self.request_dispatch()
+        if not self.controller.admits(job):
+            self.lose(job, "blocked")
             return
-        yield starts
-        if job.activity is None:
-            if outcome := self.decider.turns_away(job):
-                self.give_up(job, outcome)
-                self.call_for_starts(AT_ONCE)
+        yield job.called | dispatch
+        if job.is_waiting:
+            if outcome := self.controller.turns_away(job):
+                self.lose(job, outcome)
+                self.request_dispatch(Phase.REPEAT_DISPATCH)
                 return
-            self.world.begin_wait(job)
+            self.state.begin_wait(job)
 
         while True:
-            # It waits, in Q = Z − BX of (5), until it is called or its patience ends.
-            if job.deadline:
-                yield job.deadline
-                if job.deadline:
-                    self.give_up(job, "abandoned")
+            # It waits, in Q = Z − BX of (5), until it is called or its patience runs out.
+            if job.is_waiting:
+                with self.env.timeout_at(self.env.after(job.remaining_patience()), Phase.ABANDONMENT) as deadline:
+                    happened = yield job.called | deadline
+                if deadline in happened:
+                    self.lose(job, "abandoned")
                     break
-            # It is served, in X, unless preemption cuts that short.
-            completion = job.completion
-            yield completion
-            if not completion.is_cancelled:
-                self.complete(job)
+            # It is served, in X, until it finishes or is preempted.
+            try:
+                yield from self.service(job)
                 break
-        self.call_for_starts()
+            except simpy.Interrupt:
+                continue  # It is now back in its queue, or on another activity.
+        self.request_dispatch()
 
-    def redial(self, job: Job, due: Moment) -> Process:
-        """A lost caller's time away, and the next attempt."""
-        yield due
-        self.world.away -= 1
-        if attempt := self.world.next_visit(job, job.buffer):
+    def service(self, job: Job) -> ProcessGenerator:
+        """Hold a server until the job's work is done or its patience in service runs out."""
+        with self.env.timeout_at(min(job.due, job.quits), Phase.COMPLETION) as completion:
+            yield completion
+        self.complete(job)
+
+    def redial(self, job: Job) -> ProcessGenerator:
+        """Keep a lost caller away for a while, and then begin their next attempt."""
+        delay = job.buffer.redial_after(job.key, draws.REDIAL_DELAY)
+        yield self.env.timeout_at(self.env.after(delay), Phase.ALARM)
+        self.state.in_orbit -= 1
+        if attempt := self.state.next_visit(job, job.buffer):
             attempt.cohort["redials"] += 1
             self.enter(attempt)
-        self.call_for_starts()
+        self.request_dispatch()
 
-    def give_up(self, job: Job, outcome: str) -> None:
-        self.world.give_up(job, outcome)
-        self.may_redial(job)
-
-    def may_redial(self, job: Job) -> None:
-        buffer, env = job.buffer, self.env
-        if buffer.redial_chance and draws.redial_chance(job.key) < buffer.redial_chance:
-            job.cohort["retried"] += 1
-            self.world.away += 1
-            env.process(self.redial(job, env.at(env.after(buffer.redial_after(job.key, draws.REDIAL_DELAY)), ALARM)))
-
-    def dispatch(self, _: simpy.Event) -> None:
-        self.starts = Moment(self.env, [self.dispatch])
-        self.decider.look()
+    def dispatch(self, phase: Phase) -> ProcessGenerator:
+        """Wait for the earlier phases of this instant, and then start services."""
+        yield self.env.timeout_at(self.env.now, phase)
+        self.controller.refresh()
         self.start_services()
 
+    def request_dispatch(self, phase: Phase = Phase.DISPATCH) -> simpy.Process:
+        """Return the dispatch that is pending at this instant, and start one if there is none."""
+        if not (self._dispatch and self._dispatch.is_alive):
+            self._dispatch = self.env.process(self.dispatch(phase))
+        return self._dispatch
+
     def start_services(self) -> None:
-        """X grows for as long as the policy wants, within AX ≤ b of (4) and BX ≤ Z of (5)."""
-        world = self.world
-        while activity := self.decider.next_start():
-            world.serve(world.take_first(activity.buffer), activity)
+        """Raise X for as long as the policy wants, within AX ≤ b of (4) and BX ≤ Z of (5)."""
+        state = self.state
+        while activity := self.controller.next_start():
+            state.serve(state.call_first(activity.buffer), activity)
+
+    def enter(self, job: Job | None) -> None:
+        """Start the process of a visit. The job is None when the follow-up allows no more visits."""
+        if job:
+            job.process = self.env.process(self.life(job))
 
     def complete(self, job: Job) -> None:
-        """A job that is served goes on to class l with chance p_lj, or else leaves."""
-        activity = self.world.end_service(job)
+        """End a service. A job that was served goes on to class l with probability p_lj, or else leaves."""
+        activity = self.state.end_service(job)
         if not job.is_served:
-            self.may_redial(job)
+            self.maybe_redial(job)
         elif activity.routes:
             chance = draws.route_chance(job.key)
             for buffer, probability in activity.routes:
                 chance -= probability
                 if chance < 0:
-                    self.enter(self.world.next_visit(job, buffer))
+                    self.enter(self.state.next_visit(job, buffer))
                     return
 
-    def enter(self, job: Job | None) -> None:
-        if job:
-            self.env.process(self.life(job))
+    def lose(self, job: Job, outcome: str) -> None:
+        """End the visit of a waiting job that is blocked, balks or abandons."""
+        self.state.remove_waiting(job, outcome)
+        self.maybe_redial(job)
 
-    def call_for_starts(self, phase: int = STARTS) -> Moment:
-        """Dispatch at this instant. Whoever waits for the same event resumes after it."""
-        return self.starts if self.starts.is_set else self.env.at(self.env.now, phase, self.starts)
-
-    def periods(self) -> Process:
-        """The integrals of (18) are kept by period. The last edge is the horizon."""
-        for edge in self.replication.tally.edges[1:-1].tolist():
-            yield self.env.at(edge, BOUNDARY)
-            self.world.books.close_period(edge)
+    def maybe_redial(self, job: Job) -> None:
+        """Start a redial for a lost job, with its class's probability."""
+        if job.buffer.redial_chance and draws.redial_chance(job.key) < job.buffer.redial_chance:
+            job.cohort["retried"] += 1
+            self.state.in_orbit += 1
+            self.env.process(self.redial(job))

@@ -1,15 +1,18 @@
-"""The scores of a directive, and the activity that they put first."""
+"""The ranking of activities by the scores of a directive."""
 
 from collections.abc import Callable, Iterable, Sequence
 
 from psfm_sim.engines.exact_times import has_reached
-from psfm_sim.engines.simpy_engine.state import Activity, Buffer, Job
+from psfm_sim.engines.simpy_engine.entities import Activity, Buffer, Job
 
 Rank = tuple[bool, float, int]
 
 
 def rank(activity: Activity, busy: int, idle: int, queue_of: Callable[[Buffer], int], wait: float) -> Rank | None:
-    """How an activity with a waiting job and an idle server ranks, highest first; None if it is not eligible."""
+    """Return the rank of an activity that has a waiting job and an idle server, or None if it is not eligible.
+
+    The highest rank starts first.
+    """
     rule, queue = activity.rule, queue_of(activity.buffer)
     score = rule.priority + activity.bonus + rule.queue_weight * queue + rule.shortfall_weight * (rule.dedicated - busy)
     if rule.downstream_weight:
@@ -27,29 +30,33 @@ def rank(activity: Activity, busy: int, idle: int, queue_of: Callable[[Buffer], 
 
 
 def may_take(activity: Activity, job: Job, now: float) -> bool:
-    """Whether the job has waited for the activity's `min_wait`."""
+    """Return whether the job has waited for the activity's `min_wait`."""
     return has_reached(now - job.arrived, activity.rule.min_wait, now)
 
 
-def _waiting(buffer: Buffer) -> int:
+def _queue_length(buffer: Buffer) -> int:
     return len(buffer.waiting)
 
 
 def best_start(candidates: Iterable[Activity], now: float) -> Activity | None:
+    """Return the eligible activity with the highest rank, or None if there is none."""
     best, best_rank = None, None
     for activity in candidates:
         if activity.pool.idle > 0 and (waiting := activity.buffer.waiting):
             first = next(iter(waiting))
             if activity.rule.min_wait and not may_take(activity, first, now):
                 continue
-            place = rank(activity, activity.busy, activity.pool.idle, _waiting, now - first.arrived)
-            if place and (best_rank is None or place > best_rank):
-                best, best_rank = activity, place
+            candidate_rank = rank(activity, activity.busy, activity.pool.idle, _queue_length, now - first.arrived)
+            if candidate_rank and (best_rank is None or candidate_rank > best_rank):
+                best, best_rank = activity, candidate_rank
     return best
 
 
 def tiers_of(activities: Sequence[Activity]) -> list[list[Activity]]:
-    """With preemption, activities get servers in order of `min_wait`. Any job in service then suits all of them."""
+    """Group the activities by `min_wait`, shortest first.
+
+    With preemption the tiers get servers in this order, so every job in service has waited long enough for its tier.
+    """
     waits = sorted({0, *(activity.rule.min_wait for activity in activities)})
     return [[activity for activity in activities if activity.rule.min_wait == wait] for wait in waits]
 
@@ -57,9 +64,9 @@ def tiers_of(activities: Sequence[Activity]) -> list[list[Activity]]:
 def fresh_allocation(
     tiers: list[list[Activity]], now: float, assigned: dict[Activity, int] | None = None
 ) -> dict[Activity, int]:
-    """With preemption: the allocation that the directive would build if every job present were waiting.
+    """Return the allocation that the directive would build if every job present were waiting.
 
-    The first tier may have been `assigned` already.
+    This is the allocation under preemption. `assigned` gives the servers of the first tier, if they are already chosen.
     """
     activities = [activity for tier in tiers for activity in tier]
     jobs = {buffer: [*buffer.serving, *buffer.waiting] for buffer in {activity.buffer for activity in activities}}
@@ -77,9 +84,9 @@ def fresh_allocation(
                 job = jobs[activity.buffer][-queue]
                 if activity.rule.min_wait and not may_take(activity, job, now):
                     continue
-                place = rank(activity, busy[activity], free, queue_of, now - job.arrived)
-                if place and (best_rank is None or place > best_rank):
-                    best, best_rank = activity, place
+                candidate_rank = rank(activity, busy[activity], free, queue_of, now - job.arrived)
+                if candidate_rank and (best_rank is None or candidate_rank > best_rank):
+                    best, best_rank = activity, candidate_rank
         return best
 
     def give(activity: Activity, servers: int) -> None:

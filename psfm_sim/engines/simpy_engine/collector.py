@@ -1,4 +1,4 @@
-"""Keeping the tally and the trace."""
+"""The collection of statistics in the SimPy engine."""
 
 import math
 from collections import Counter
@@ -10,12 +10,14 @@ from psfm_sim.common.arrays import Records
 from psfm_sim.engines import attendance
 from psfm_sim.engines.exact_times import is_within
 from psfm_sim.engines.replication import Replication
-from psfm_sim.engines.simpy_engine.state import Activity, Buffer, Job, Pool
+from psfm_sim.engines.simpy_engine.entities import Activity, Buffer, Job, Pool
 from psfm_sim.engines.tally import COHORT, COHORT_FIELDS, OUTCOMES, VISIT, Tally
 from psfm_sim.engines.wait_histogram import place_of
 
 
-class Books:
+class StatisticsCollector:
+    """The writer of a replication's tally, and of its trace if one is wanted."""
+
     def __init__(
         self, replication: Replication, buffers: list[Buffer], pools: list[Pool], activities: list[Activity]
     ) -> None:
@@ -23,10 +25,10 @@ class Books:
         self._buffers, self._pools, self._activities = buffers, pools, activities
         self._visits: list[tuple[float, ...]] | None = [] if replication.experiment.trace else None
         self._cohorts: list[list[dict[str, float]]] = []
-        self._binned = set[int]()  # the cohorts whose waits are binned
+        self._binned = set[int]()  # These are the ids of the cohorts whose waits go into the histogram.
         self._open_period()
 
-    def note_first_start(self, job: Job, now: float) -> None:
+    def record_first_start(self, job: Job, now: float) -> None:
         job.started = now
         job.cohort["answered_in_time"] += is_within(job.waited, job.buffer.answer_within, now)
         if job.announced >= 0:
@@ -35,7 +37,7 @@ class Books:
             job.cohort["experienced"] += job.waited
             job.cohort["misjudged"] += abs(job.waited - job.announced)
 
-    def note_end(self, job: Job, outcome: str, now: float) -> None:
+    def record_departure(self, job: Job, outcome: str, now: float) -> None:
         cohort = job.cohort
         cohort[outcome] += 1
         if job.waited and outcome in ("served", "abandoned"):
@@ -57,6 +59,7 @@ class Books:
         self._visits.append((*who, OUTCOMES.index(outcome), job.interruptions, *times))
 
     def close_period(self, now: float) -> None:
+        """Write the totals of the period that ends now into the tally, and open the next period."""
         tally, period = self._tally, len(self._cohorts) - 1
         tally.edges[period + 1] = now
         for buffer in self._buffers:
@@ -76,7 +79,7 @@ class Books:
             self._open_period()
 
     def end_run(self, now: float) -> None:
-        """Record the jobs as they stand. Nothing later is traced."""
+        """Record the jobs as they stand at the end of the run. Nothing later is traced."""
         self._tally.cohorts = self._cohorts_now()
         if self._visits is None:
             return
@@ -88,6 +91,7 @@ class Books:
         self._tally.visits, self._visits = np.array(self._visits, dtype=VISIT), None
 
     def finish(self, now: float) -> Tally:
+        """Close the last period, and return the tally."""
         self.close_period(now)
         self._tally.outcomes = self._cohorts_now()
         return self._tally

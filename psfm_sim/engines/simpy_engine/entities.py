@@ -1,11 +1,12 @@
-"""The things in the SimPy engine's world: jobs, the buffers they wait in, and the servers that take them."""
+"""The entities of the SimPy engine: jobs, the buffers in which they wait, pools of servers, and activities."""
 
 import math
 from collections import OrderedDict
 from dataclasses import dataclass, field
 
-from psfm_sim.engines.draws import Sampler
-from psfm_sim.engines.simpy_engine.clock import Moment
+import simpy
+
+from psfm_sim.engines.draws import PATIENCE, Sampler
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,7 +28,24 @@ class Rule:
 
 @dataclass(slots=True, eq=False)
 class Job:
-    """One visit of a job to a class."""
+    """One visit of a job to a class.
+
+    Attributes:
+        key: The key of this visit's random draws.
+        cohort: The totals of the jobs that entered its class in the same period.
+        since: When it last began to wait.
+        size: The factor by which its service times are multiplied.
+        work_left: The part of `size` that was still to be done when its present or next service began.
+        called: The event that calls it from the queue into service.
+        service_time: How long one unit of work takes on its present activity.
+        due: When its work will be done.
+        patience_left: The fraction of its patience in service that preemption has left it.
+        service_patience: Its whole patience in service on its present activity.
+        quits: When it will abandon its service.
+        announced: The delay that was announced to it, if any.
+        is_newcomer: Whether it entered at this instant, and may still be turned away.
+        process: The process that runs `Engine.life` for it.
+    """
 
     number: int
     visit: int
@@ -35,31 +53,48 @@ class Job:
     buffer: "Buffer"
     arrived: float
     cohort: dict[str, float]
-    since: float  # when it last began to wait or to be served
-    size: float  # its services take this many times as long as their laws say
-    work_left: float  # of that size
+    since: float
+    size: float
+    work_left: float
+    called: simpy.Event
     started: float = math.nan
     waited: float = 0.0
-    service_time: float = 0.0  # of the whole, on its present activity
+    service_time: float = 0.0
     due: float = math.inf
-    patience_left: float = 1.0  # these three are the same for its patience in service, which has no size
+    patience_left: float = 1.0
     service_patience: float = math.inf
     quits: float = math.inf
     announced: float = math.nan
     interruptions: int = 0
     activity: "Activity | None" = None
-    deadline: Moment | None = None  # when it will abandon, while it waits; a newcomer has none yet
-    completion: Moment = field(init=False)
+    is_newcomer: bool = True
+    process: simpy.Process = field(init=False)
+
+    def remaining_patience(self) -> float:
+        """Return how much longer the job will wait in its queue before it abandons."""
+        return self.buffer.patience(self.key, PATIENCE) - self.waited
+
+    @property
+    def is_waiting(self) -> bool:
+        return self in self.buffer.waiting
 
     @property
     def is_served(self) -> bool:
-        """At the end of its service: whether it lasted."""
+        """Whether its work is done before its patience in service runs out."""
         return self.due <= self.quits
 
 
 @dataclass(slots=True, eq=False)
 class Buffer:
-    """A class's jobs, oldest first. Both collections are ordered sets, so any job leaves in constant time."""
+    """The jobs of one class, oldest first.
+
+    Attributes:
+        waiting, serving: Ordered sets, so that any job can leave in constant time.
+        min_waits: The positive `min_wait` values of its activities, in increasing order.
+        value: The value that the directive gives to one of its jobs.
+        newcomers: The number of waiting jobs that entered at this instant, and may still be turned away.
+        queue_time, held: The integrals of Q, and of Q to the holding power, in this period up to the time `updated`.
+    """
 
     index: int
     patience: Sampler
@@ -71,12 +106,11 @@ class Buffer:
     waiting: OrderedDict[Job, None] = field(default_factory=OrderedDict)
     serving: dict[Job, None] = field(default_factory=dict)
     activities: list["Activity"] = field(default_factory=list)
-    min_waits: tuple[float, ...] = ()  # of its activities, above 0 and in order
-    alarm: Moment | None = None  # when its first job will have waited the next of those
+    min_waits: tuple[float, ...] = ()
     queue_limit: float = math.inf
     block_above: float = math.inf
     value: float = 0.0
-    newcomers: int = 0  # waiting jobs that entered at this instant, and may yet be blocked
+    newcomers: int = 0
     arrivals: int = 0
     cohort: dict[str, float] = field(default_factory=dict)
     queue_time: float = 0.0
@@ -85,6 +119,7 @@ class Buffer:
     updated: float = 0.0
 
     def accrue(self, now: float) -> None:
+        """Bring the integrals of the queue length up to date."""
         if now == self.updated:
             return
         self.queue_time += len(self.waiting) * (now - self.updated)
@@ -95,7 +130,7 @@ class Buffer:
 
 @dataclass(slots=True, eq=False)
 class Pool:
-    """engines/attendance.py explains the fields."""
+    """A pool of servers. Its fields are explained in engines/attendance.py."""
 
     leaver: int
     activities: list["Activity"] = field(default_factory=list)
@@ -106,7 +141,6 @@ class Pool:
     owed: float = 0.0
     since: float = 0.0
     back_at: float = math.inf
-    alarm: Moment | None = None  # for `back_at`
     overtime: float = 0.0
     absence: float = 0.0
     updated: float = 0.0
@@ -114,6 +148,8 @@ class Pool:
 
 @dataclass(slots=True, eq=False)
 class Activity:
+    """One way to serve a class with a pool."""
+
     index: int
     tie_rank: int
     buffer: Buffer
@@ -123,7 +159,7 @@ class Activity:
     removal_rate: float  # μ + ω
     routes: list[tuple[Buffer, float]]
     rule: Rule = field(init=False)
-    bonus: float = 0.0  # from the directive's values
+    bonus: float = 0.0  # The directive's `values` add this to its score.
     busy: int = 0
     busy_time: float = 0.0
     completions: int = 0
