@@ -1,1 +1,1 @@
-"""What a policy is: the contract, and lookup by name."""
+"""The interface between policies and engines, and the lookup of policies by name."""

@@ -11,37 +11,49 @@ from psfm_sim.control.job_values import JobValues
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Directive:
-    """Rules that hold until the next review. Give each field as one number, or as one for each activity.
+    """The rules for routing and admission that a policy's `review` returns. They hold until the next review.
 
-    Whenever a job waits and a server that could take it is idle, the engine starts the best eligible activity.
-
-    An activity with fewer than `dedicated` servers at work is always eligible, and goes before all that have their
-    full number. Beyond that it borrows idle servers, and is eligible while all of these hold:
-
-    - it has borrowed fewer than `borrow`;
-    - more than `reserve` servers of its pool are idle;
-    - at least `min_queue` jobs of its class wait;
-    - its score, without the term for waiting, is at least `min_score`.
-
-    Dedicated or not, it takes only a job that has waited `min_wait`, or its own `min_wait` in the scenario if longer.
-    With preemption, the time since the job entered counts, and activities get servers in order of their `min_wait`.
-
-    The best has the highest score:
+    Whenever a job waits and a server who could take it is idle, the engine starts the eligible activity with the
+    highest score. With Q the queue of the activity's class, and p_lj the probability that it sends a job on to class l,
+    the score is:
 
         priority + queue_weight × Q − downstream_weight × Σ p_lj Q_l + shortfall_weight × (dedicated − busy)
         + wait_weight × (the wait so far of the first job in the queue)
 
-    Ties go to the earlier class in the file, then the faster activity, then the earlier activity.
+    Ties go to the earlier class in the file, then to the faster activity, and then to the earlier activity.
 
-    `queue_limit` is given for each class. A job that cannot start at once is blocked if it finds that many waiting,
-    or as many as its class's own `queue_limit` in the scenario.
+    An activity with fewer than `dedicated` busy servers is eligible, and goes before all that have their full number.
+    Beyond that number it borrows idle servers, and is eligible only while `borrow`, `reserve`, `min_queue` and
+    `min_score` all allow it. `min_wait` applies in both cases.
 
-    With preemption, `assignment` places all servers at once, for the highest total score, where Q counts every job
-    present. Servers that this leaves idle then take what is left, best score first, down to `min_score`. Of the other
-    fields for activities, only `priority`, `queue_weight` and `downstream_weight` go with it.
+    Give each field from `dedicated` to `min_wait` as one number, or as one number for each activity in file order.
+    For example, `Directive(wait_weight=1)` is first come, first served, and `Directive(priority=[2, 1])` puts the first
+    of two activities before the second.
 
-    `values` adds to each score a term that follows the numbers of jobs present. With preemption it is always read as an
-    assignment; unless `assignment` is set, one in which no score of 0 or less is taken.
+    Attributes:
+        dedicated: The number of servers to which the activity is entitled. A pool's total may not exceed its staffing.
+        borrow: The most servers that it may use beyond those.
+        reserve: It borrows only while more than this many servers of its pool are idle.
+        min_queue: It borrows only while at least this many jobs of its class wait.
+        min_score: It borrows only while its score, without the term for waiting, is at least this.
+        priority: The constant term of its score.
+        queue_weight: The weight in its score of its own queue.
+        downstream_weight: The weight in its score of the queues to which it sends jobs.
+        shortfall_weight: The weight in its score of the number of its dedicated servers that it is not using.
+        wait_weight: The weight in its score of the wait of the first job in its queue.
+        min_wait: It takes only a job that has waited this long, or for its `min_wait` in the scenario if that is
+            longer. With preemption, the time since the job entered counts as its wait, and activities get servers in
+            order of their `min_wait`.
+        queue_limit: One number, or one for each class. A job that cannot start at once is blocked if it finds this many
+            waiting, or as many as its class's own `queue_limit` in the scenario. Only a class with a `block_cost` may
+            have a finite limit here.
+        values: A value function, which adds to each score a term that depends on the numbers of jobs present. With
+            preemption it always implies an assignment. Unless `assignment` is also set, that assignment uses no
+            activity whose score is 0 or less.
+        assignment: Whether, with preemption, all servers are placed at once so as to maximise the total score. Q then
+            counts every job present. Servers that this leaves idle take the remaining jobs, best score first, down to
+            `min_score`. The only other fields for activities that may be set with it are `priority`, `queue_weight`,
+            `downstream_weight` and `min_wait`.
     """
 
     dedicated: ArrayLike = 0
@@ -60,7 +72,7 @@ class Directive:
     assignment: bool = False
 
     def __post_init__(self) -> None:
-        # Copies, so that the engine can trust a directive that it has already checked.
+        # Arrays are copied and made read-only, so that the engine can trust a directive that it has already checked.
         for name, value in vars(self).items():
             if name not in ("values", "assignment") and not isinstance(value, int | float):
                 object.__setattr__(self, name, frozen(value))

@@ -1,4 +1,4 @@
-"""What a policy can get wrong."""
+"""The error for a policy that breaks the rules of the model."""
 
 
 class BrokenRule(Exception):

@@ -1,4 +1,4 @@
-"""Several policies, each with the label by which results name it."""
+"""The labels by which results name several policies."""
 
 from collections.abc import Mapping, Sequence
 
@@ -11,7 +11,7 @@ Policies = PolicyLike | Sequence[PolicyLike] | Mapping[str, PolicyLike]
 
 
 def label_policies(policies: Policies, system: System | None = None) -> dict[str, Policy]:
-    """Policy objects by label. `system` is the scenario whose [policy] is meant by "planned"."""
+    """Return a policy object for each label. The name "planned" means the [policy] of the scenario `system`."""
     return {
         label: build_policy(parse_reference(policy, system), policy) if isinstance(policy, str) else policy
         for label, policy in labelled(policies).items()
@@ -19,7 +19,7 @@ def label_policies(policies: Policies, system: System | None = None) -> dict[str
 
 
 def labelled(policies: Policies) -> dict[str, PolicyLike]:
-    """A label that repeats is numbered."""
+    """Return the given policies by label, without building them. A label that repeats gets a number."""
     if not isinstance(policies, Mapping):
         listed = list(policies) if isinstance(policies, Sequence) and not isinstance(policies, str) else [policies]
         names = [policy if isinstance(policy, str) else type(policy).__name__ for policy in listed]

@@ -1,4 +1,4 @@
-"""From a name such as `psfm:review=15` to a policy object."""
+"""The lookup of a policy object from a name such as `psfm:review=15`."""
 
 import inspect
 import os
@@ -18,7 +18,7 @@ from psfm_sim.control.policy import Policy
 from psfm_sim.model.system import System
 
 PolicyLike = Policy | str
-PLANNED = "planned"  # stands for a scenario's own [policy]
+PLANNED = "planned"  # This name stands for a scenario's own [policy].
 
 
 @cache
@@ -27,12 +27,12 @@ def _registered() -> dict[str, EntryPoint]:
 
 
 def policy_names() -> list[str]:
-    """The policies that are installed, built in or from other packages."""
+    """Return the names of the installed policies, both those built in and those from other packages."""
     return list(_registered())
 
 
 class Reference(NamedTuple):
-    """Where a policy's class is found, by a registered name or in a file, and the options to build it with."""
+    """The location of a policy's class, as a registered name or a name in a file, and the options to build it with."""
 
     name: str
     file: Path | None
@@ -44,7 +44,7 @@ class Reference(NamedTuple):
         return f"{self.file}:{self.name}" if self.file else self.name
 
     def seen_from(self, path: str | PathLike[str]) -> str:
-        """The same, as a file at that path must write it."""
+        """Return `text` with the policy's file given relative to the folder of `path`."""
         if self.file is None:
             return self.name
         return f"{path_from(Path(path).parent, self.file)}:{self.name}"
@@ -60,6 +60,7 @@ def named_policy(policy: str | PathLike[str], /, **options: Any) -> Policy:
 
 
 def build_policy(reference: Reference, label: str) -> Policy:
+    """Build the policy to which a reference points. `label` names it in error messages."""
     name, file, options = reference
     if file:
         return _build(label, policy_from_file(file, name), options)
@@ -75,7 +76,7 @@ def build_policy(reference: Reference, label: str) -> Policy:
 
 
 def parse_reference(text: str, system: System | None = None, *, tuned_allowed: bool = True) -> Reference:
-    """`system` is the scenario whose [policy] is meant by "planned"."""
+    """Return the reference that a text describes. The name "planned" means the [policy] of the scenario `system`."""
     if found := re.fullmatch(r"(.*\.py)(?::(\w*)(?::(.*))?)?", text, re.IGNORECASE):
         return Reference(found[2] or "", Path(found[1]), _parse_options(text, found[3] or ""))
     if tuned_allowed and (found := re.fullmatch(r"(.*\.toml)(?::(.*))?", text, re.IGNORECASE)):
@@ -91,12 +92,13 @@ def parse_reference(text: str, system: System | None = None, *, tuned_allowed: b
 
 
 def _written_in(path: str, text: str, options: dict[str, Any]) -> Reference:
+    """Return the reference that the file at `path` gives as `text`, with any policy file relative to that one."""
     name, file, own = parse_reference(text, tuned_allowed=False)
     return Reference(name, file and Path(path).parent / file, own | options)
 
 
 def files_of(policies: Iterable[str]) -> list[str | Path]:
-    """The files that these policies are read from, so that no output replaces one."""
+    """Return the files from which these policies are read, so that no output overwrites one."""
     sources = [parse_reference(text).file for text in policies]
     return [*filter(None, sources), *(re.sub(r"(?<=\.toml):.*", "", text) for text in policies)]
 

@@ -1,4 +1,4 @@
-"""Policies that live in files: a class or an object in a Python file, or a tuned policy in TOML."""
+"""Policies that are read from files: a class or an object in a Python file, or a tuned policy in TOML."""
 
 import hashlib
 import sys
@@ -28,13 +28,14 @@ class TunedFile(Spec):
 
 
 def read_tuned(path: str | PathLike[str]) -> TunedFile:
+    """Read a policy and its options from a file that `tune` wrote, or from a scenario's [policy] table."""
     table = read_toml(path)
     if table.get("format", TUNED_FORMAT) != TUNED_FORMAT:
         message = f"this release reads format {TUNED_FORMAT}, not {table['format']!r}; upgrade psfm-sim"
         raise InputError(f"{path}: format: {message}")
     if "policy" not in table:
         raise InputError(f"{path}: policy: missing; this is not a file that `psfm tune` wrote")
-    if isinstance(planned := table["policy"], dict):  # a scenario, which keeps the policy of its plan
+    if isinstance(planned := table["policy"], dict):  # The file is a scenario, which keeps its plan's policy.
         table = {"policy": planned.get("name"), "options": planned.get("options", {})}
     try:
         return TunedFile.model_validate(table)
@@ -43,7 +44,10 @@ def read_tuned(path: str | PathLike[str]) -> TunedFile:
 
 
 def policy_from_file(path: Path, name: str) -> Any:
-    """The named class or object. If `name` is empty, the file's only policy class or, if it has none, policy object."""
+    """Return the class or object with this name in a Python file.
+
+    If `name` is empty, return the file's only policy class or, if it defines no such class, its only policy object.
+    """
     module = _run_file(path)
     policies: dict[str, Any] = {
         key: value
@@ -60,7 +64,7 @@ def policy_from_file(path: Path, name: str) -> Any:
 
 
 def _run_file(path: Path) -> ModuleType:
-    """Run a file as a module. It, and any neighbours that it imports, travel to workers by value."""
+    """Run a file as a module. It is pickled by value for workers, as are the modules it imports from its folder."""
     import cloudpickle
 
     try:

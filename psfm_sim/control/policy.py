@@ -14,15 +14,16 @@ from psfm_sim.model.network import Network
 
 @dataclass(frozen=True, eq=False)
 class Setting:
-    """What a policy knows before a run starts. It holds nothing about the demand that this run will meet.
+    """What a policy is told before a run starts. It holds nothing about the demand that this run will have.
 
     Attributes:
-        network: Names, rates and costs.
-        horizon: When arrivals stop.
-        minute: One minute, in the scenario's time unit.
+        network: The names, rates and costs of the classes, pools and activities.
+        horizon: The time at which arrivals stop.
+        minute: The length of one minute, in the scenario's time unit.
         preemptive: Whether services can be interrupted.
-        expected_arrivals: The forecast: E ∫ Λ from 0 to a time, by class. None if demand is a trace.
-        random: A generator for the policy's own use, seeded for this replication.
+        expected_arrivals: The forecast, as a function from a time t to the expected arrivals of each class from 0 to t,
+            E ∫ Λ. It is None if the demand is a trace of arrival times.
+        random: A random generator for the policy's own use, seeded for this replication.
     """
 
     network: Network
@@ -35,15 +36,15 @@ class Setting:
 
 @dataclass(frozen=True, eq=False)
 class Observation:
-    """The system at a review, as read-only arrays in file order.
+    """The state of the system at a review, as read-only arrays in the order of the scenario file.
 
     Attributes:
-        time: Now.
-        queues: Q, the jobs waiting in each class.
-        busy: X, the servers on each activity.
-        servers: b, the servers scheduled in each pool.
-        arrivals: F, the arrivals from outside so far, by class.
-        rates: Λ now, or None unless the policy's `observes_rates` is true.
+        time: The time of the review.
+        queues: Q, the number of jobs waiting in each class.
+        busy: X, the number of busy servers on each activity.
+        servers: b, the number of servers scheduled in each pool.
+        arrivals: F, the number of arrivals from outside so far in each class.
+        rates: Λ, the present arrival rate of each class. It is None unless the policy's `observes_rates` is true.
     """
 
     time: float
@@ -55,13 +56,32 @@ class Observation:
 
 
 class WaitingJob(NamedTuple):
+    """A job in a queue.
+
+    Attributes:
+        number: The job's number, counted from 0 in order of arrival from outside.
+        visit: How many visits or attempts the job made before this one.
+        arrived: The time at which it entered this class.
+    """
+
     number: int
     visit: int
     arrived: float
 
 
 class Situation(NamedTuple):
-    """The system at one event, in file order. `waiting(i)` lists the jobs in class i's queue, oldest first."""
+    """The state of the system at one event, as `Policy.choose` and `Policy.admit` see it, in file order.
+
+    With preemption, `choose` sees the allocation that it has built so far, and all the other jobs count as waiting.
+
+    Attributes:
+        time: The time of the event.
+        queues: The number of jobs waiting in each class.
+        busy: The number of busy servers on each activity.
+        idle: The number of idle servers in each pool.
+        waiting: A function from the index of a class to the jobs in its queue, oldest first. Each job has a `number`, a
+            `visit` and the time at which it `arrived`.
+    """
 
     time: float
     queues: tuple[int, ...]
@@ -72,9 +92,16 @@ class Situation(NamedTuple):
 
 @dataclass(frozen=True)
 class Tunable:
-    """A number that `tune` may change: the option itself, or the entry `key` of an option that is a table.
+    """A numerical option of a policy that `tune` may change. `Policy.tunables` returns a list of these.
 
-    `step` is the size of a useful change; with `multiply`, of the number's logarithm.
+    Attributes:
+        option: The name of the argument of the policy's constructor.
+        start: The value from which the search starts.
+        step: The size of a useful change in the value or, if `multiply` is true, in its natural logarithm.
+        key: The entry to change, if the option is a table of numbers.
+        least: The smallest value that may be tried.
+        multiply: Whether the search multiplies the value instead of adding to it.
+        whole: Whether the value must be a whole number.
     """
 
     option: str
@@ -87,15 +114,23 @@ class Tunable:
 
 
 class Policy:
-    """Subclass this and write `review`. Each replication runs on its own copy of the object.
+    """The base class of all routing and admission policies.
 
-    To decide at every event instead, write `choose` or `admit`. The policy then runs on the SimPy engine.
+    Subclass it and write `review`, which returns a Directive that the engine follows until the next review:
+
+        class LongestQueueFirst(Policy):
+            def review(self, observation):
+                return Directive(queue_weight=1)
+
+    To decide at every event instead, write `choose` or `admit`. The policy then runs on the slower SimPy engine. Each
+    replication runs on its own deep copy of the object, so a policy may keep state during a run.
 
     Attributes:
-        review_every: The time between reviews. There is always one at time 0 and one at each change of staffing.
-        observes_rates: Whether observations include Λ.
-        watches_jobs: If false, a directive depends on Λ and the staffing alone, and reviews that would see no change in
-            either may be skipped.
+        review_every: The time between reviews, or None for no regular reviews. There is always a review at time 0 and
+            at each change of staffing.
+        observes_rates: Whether observations include the arrival rates Λ.
+        watches_jobs: Whether directives depend on the jobs. If false, they depend only on Λ and the staffing, and the
+            engine may skip a review at which neither has changed.
     """
 
     review_every: float | None = None
@@ -103,34 +138,63 @@ class Policy:
     watches_jobs: bool = True
 
     def start(self, setting: Setting) -> None:
-        """Prepare for a run. By default this keeps `setting.network` as `self.network`."""
+        """Prepare for a run. By default this keeps `setting.network` as `self.network`.
+
+        Args:
+            setting: The network, the horizon, the forecast and a random generator.
+        """
         self.network = setting.network
 
     def review(self, observation: Observation) -> Directive:
-        """Say who may serve what, and who is admitted, until the next review."""
+        """Return the Directive that says who may serve what, and who is admitted, until the next review.
+
+        A policy that has `choose` or `admit` need not define this. Its directive is then first come, first served.
+
+        Args:
+            observation: The state of the system, before any service starts at this instant.
+        """
         if decides_each_event(self):
             return Directive(wait_weight=1)
         raise NotImplementedError(f"{type(self).__name__} must define review, choose or admit")
 
     def choose(self, options: tuple[int, ...], situation: Situation) -> int | None:
-        """Pick one of the activities that have a waiting job and an idle server, or None to leave them all idle.
+        """Return the index of the activity to start next, or None to leave the remaining servers idle.
 
-        It is asked again after each start. With preemption, it builds the allocation from nothing after each event.
+        The engine calls this again after each start. With preemption, the calls build the whole allocation from nothing
+        after each event.
+
+        Args:
+            options: The indices of the activities that have a waiting job and an idle server.
+            situation: The state of the system.
         """
         raise NotImplementedError
 
     def admit(self, job_class: int, situation: Situation) -> bool:
-        """Whether a job may enter a class. The situation does not include the job."""
+        """Return whether a job may enter a class. Only a class with a `block_cost` may refuse one.
+
+        Args:
+            job_class: The index of the class.
+            situation: The state of the system, without this job.
+        """
         return True
 
     def tunables(self, network: Network) -> list[Tunable]:
-        """The options that `tune` may change, starting from this object's own."""
+        """Return the options that `tune` may change, each starting from its value in this object.
+
+        Args:
+            network: The network on which the policy is to be tuned.
+        """
         return []
 
     def rivals(self, network: Network) -> list[str]:
-        """Return the names of other policies that `tune` should race against this one, and choose if they win."""
+        """Return the names of other policies that `tune` should race against this one, and choose if they win.
+
+        Args:
+            network: The network on which the policy is to be tuned.
+        """
         return []
 
 
 def decides_each_event(policy: Policy) -> bool:
+    """Return whether a policy defines `choose` or `admit`."""
     return type(policy).choose is not Policy.choose or type(policy).admit is not Policy.admit

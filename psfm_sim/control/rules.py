@@ -1,4 +1,4 @@
-"""Checking a directive, and laying it out for the engines. It is here that (3) to (5) are enforced on a policy."""
+"""The checking of a directive, and its layout for the engines. This is where (3) to (5) are enforced on a policy."""
 
 import zlib
 from dataclasses import fields
@@ -17,11 +17,11 @@ _FIELDS = tuple(field.name for field in fields(Directive) if field.name not in (
 RULE = np.dtype([(name, np.float64) for name in _FIELDS])
 
 _COUNTS = ("dedicated", "borrow", "reserve", "min_queue")
-_CONDITIONS = ("borrow", "reserve", "min_queue", "min_score")  # these may be infinite
+_CONDITIONS = ("borrow", "reserve", "min_queue", "min_score")  # These may be infinite.
 _WEIGHTS = ("queue_weight", "downstream_weight", "shortfall_weight", "wait_weight")
 _FOR_ASSIGNMENTS = ("priority", "queue_weight", "downstream_weight", "min_score")
 _DEFAULT = Directive()
-_OUT_OF_REACH = 1e300  # a score; it keeps activities with a `min_wait` out of an assignment
+_OUT_OF_REACH = 1e300  # No score reaches this, so it keeps activities with a `min_wait` out of an assignment.
 
 
 def _among(names: tuple[str, ...]) -> Flags:
@@ -36,23 +36,23 @@ _NO_CONDITIONS = np.array([getattr(_DEFAULT, name) for name in _CONDITIONS])
 
 @lru_cache(maxsize=2048)
 def checked(directive: Directive, network: Network, preemptive: bool) -> "Rules":
-    """Directives are immutable, so one that a policy keeps is checked once."""
+    """Return the rules of a directive. Directives are immutable, so one that a policy reuses is checked only once."""
     return Rules(directive, network, preemptive)
 
 
 class Rules:
-    """A directive that has been checked against a network, and spread over its activities and classes.
+    """A directive that has been checked against a network, with a value for each activity and class.
 
     Attributes:
         activities: One RULE record for each activity.
-        queue_limit: One number for each class. This and `min_wait` include the scenario's own.
+        queue_limit: The limit of each class. This and `min_wait` take account of the scenario's own.
         coupled: Whether a shorter queue can make an activity eligible, so that any event may start any activity.
-        unconditional: Which activities are eligible whenever they have a waiting job and an idle server.
-        overflows: Which classes have an activity with a `min_wait`.
-        static: Whether every score is a constant, `values` apart, and no wait matters.
+        unconditional: Whether each activity is eligible whenever it has a waiting job and an idle server.
+        overflows: Whether each class has an activity with a `min_wait`.
+        static: Whether every score is constant, apart from `values`, and no activity has a `min_wait`.
         assigned: Whether all servers are placed at once, for the highest total score.
-        least_score: If so, the least score that a server left idle by that will still take.
-        valuation: The directive's `values`, if any.
+        least_score: The least score at which each activity takes a server that such an assignment left idle.
+        valuation: The directive's `values`, if it has any.
         block_above: The value above which a job of each class is blocked.
     """
 
@@ -87,12 +87,12 @@ class Rules:
 
     @cached_property
     def values_digest(self) -> int:
-        """The same for directives whose `values` have the same curves."""
+        """A checksum that is equal for directives whose `values` have the same curves."""
         assert self.valuation
         return zlib.crc32(self.valuation.curves["offset"].tobytes() + self.valuation.tables.tobytes())
 
     def check_capacity(self, servers: Ints) -> None:
-        """(4), for the dedicated servers."""
+        """Raise BrokenRule if a pool has fewer servers than the directive dedicates, which (4) forbids."""
         if (excess := self._dedicated_in_pool > servers).any():
             pool = excess.argmax()
             wanted, name = self._dedicated_in_pool[pool], self._network.pools[pool]
@@ -134,11 +134,12 @@ class Rules:
 
 
 def tie_order(network: Network) -> Ints:
-    """The activities, in the order that settles equal scores."""
+    """Return the indices of the activities, in the order that breaks ties between equal scores."""
     return np.lexsort([-network.service_rate, network.activity_class])
 
 
 def _sized(directive: Directive, name: str, size: int, what: str) -> Floats | float:
+    """Return a field of a directive, after checking that it is one number or has the given size."""
     value = getattr(directive, name)
     if not isinstance(value, np.ndarray):
         return float(value)

@@ -1,4 +1,4 @@
-"""A learner's side of the policy contract: one vector of numbers in, and a score for each activity out."""
+"""The policy interface for learning agents, which map a vector of features to a score for each activity."""
 
 from collections.abc import Callable
 from itertools import accumulate, pairwise
@@ -16,11 +16,20 @@ from psfm_sim.model.network import Network, general_activities
 
 Features = NDArray[np.float32]
 
-UNSCORED = Directive(min_score=0)  # the scores go into its `priority`
+UNSCORED = Directive(min_score=0)  # The engine writes the scores into its `priority`.
 
 
 class Layout(NamedTuple):
-    """The parts of an observation, in order. `rates` is empty unless they were asked for."""
+    """The slices of an observation vector, in order.
+
+    Attributes:
+        jobs: The number of jobs present in each class, waiting or in service.
+        waiting: The number of jobs waiting in each class.
+        busy: The number of busy servers on each activity.
+        servers: The number of servers scheduled in each pool.
+        time: The fraction of the horizon that has passed.
+        rates: The arrival rate of each class. This slice is empty unless the rates were asked for.
+    """
 
     jobs: slice
     waiting: slice
@@ -37,12 +46,12 @@ def layout_of(network: Network, rates: bool) -> Layout:
 
 
 def blockable(network: Network) -> Ints:
-    """The classes that have an entry in an action, after those of the activities."""
+    """Return the classes that can be blocked. Each has an entry in an action, after those of the activities."""
     return np.flatnonzero(np.isfinite(network.block_cost))
 
 
 def checked_actions(given: Any, rows: tuple[int, ...], activities: int, admissions: int) -> Floats:
-    """Actions in full. One that stops after the activities admits every job."""
+    """Check actions, and return them in full. An action with scores only for the activities admits every job."""
     try:
         actions = np.ascontiguousarray(given, np.float64)
     except (TypeError, ValueError):
@@ -60,15 +69,16 @@ def checked_actions(given: Any, rows: tuple[int, ...], activities: int, admissio
 
 
 class Scorer(Policy):
-    """Acts as a function of the observation says: at each review if it has an interval, and otherwise at each event.
+    """A policy that follows a function from observations to actions.
 
-    `network` is the one that the function was trained on. It runs on any other of the same shape.
+    It calls the function at each review if it has an interval, and otherwise at each event. `network` is the network on
+    which the function was trained, and the policy runs on any other of the same shape.
     """
 
     def __init__(
         self, function: Callable[[Features], ArrayLike], network: Network, interval: float | None, rates: bool
     ) -> None:
-        # In a closure, so that the copy which each replication makes does not copy a trained model.
+        # The closure keeps each replication's deep copy of the policy from copying a trained model.
         self._function = lambda features: function(features)
         self._shape, self._blockable = _shape_of(network), blockable(network)
         self.review_every, self.observes_rates = interval, rates
@@ -92,7 +102,7 @@ class Scorer(Policy):
     def decide(
         self, time: float, queues: Ints, busy: Ints, servers: Ints, rates: Floats | None
     ) -> tuple[Floats, Floats]:
-        """A `priority` and a `queue_limit` for the directive."""
+        """Call the function, and return the `priority` and the `queue_limit` that its action stands for."""
         parts = queues + self._incidence.dot(busy), queues, busy, servers, [min(time / self._horizon, 1.0)]
         features = np.concatenate(parts if rates is None else (*parts, rates), dtype=np.float32)
         action = checked_actions(self._function(features), (), len(busy), len(self._blockable))

@@ -1,4 +1,4 @@
-"""Checking a directive's JobValues, and laying them out for the engines."""
+"""The checking of a directive's JobValues, and their layout for the engines."""
 
 import math
 from functools import lru_cache
@@ -21,12 +21,14 @@ _CREATION = record(reals="rate block_cost", places="job_class")
 
 
 class Valuation(NamedTuple):
-    """JobValues without its zeros. Each curve owns a span of `weights`, each class of `shares`, and so on.
+    """JobValues in sparse form.
+
+    Each curve owns a span of `weights`, each class a span of `shares`, and each activity a span of `creations`.
 
     Attributes:
-        shares: In curves that are a FLOOR to a value, a CEILING, or ADDED to it. They come in that order.
-        activities: How fast each takes jobs from its class, beyond those that would have abandoned.
-        creations: How fast they add jobs to other classes.
+        shares: Each class's shares in curves that are a FLOOR to its value, a CEILING, or ADDED to it, in that order.
+        activities: The rate at which each activity removes jobs from its class, beyond the rate of abandonment.
+        creations: The rates at which activities add jobs to classes.
     """
 
     tables: Floats
@@ -44,7 +46,7 @@ def no_valuation() -> Valuation:
 
 
 def checked_values(values: JobValues, network: Network) -> tuple[Valuation, Floats]:
-    """The valuation, and the value above which a job of each class is blocked."""
+    """Check JobValues, and return their valuation and the value above which a job of each class is blocked."""
     if not isinstance(values, JobValues):
         raise BrokenRule(f"`values` must be a JobValues, not {type(values).__name__}")
     tables = np.array(values.tables, ndmin=2)

@@ -1,1 +1,1 @@
-"""What happens: the shared random draws, and the engines that execute directives."""
+"""The two simulation engines, which execute directives, and the random draws and totals that they share."""

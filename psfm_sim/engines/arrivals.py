@@ -1,4 +1,4 @@
-"""Arrivals from outside, (2): unit-rate Poisson processes run on the clock ∫Λ, merged in time order."""
+"""The arrivals from outside, (2): unit-rate Poisson processes with time changed by ∫Λ, merged in time order."""
 
 import math
 from collections.abc import Iterator
@@ -18,7 +18,7 @@ _BATCH = 4096
 
 
 class _Streams(NamedTuple):
-    """The next arrival of each class, and a tournament that holds the earliest at `winner[1]`."""
+    """The next arrival of each class, and a tournament tree that holds the earliest class at `winner[1]`."""
 
     time: Floats
     key: Ints
@@ -27,17 +27,20 @@ class _Streams(NamedTuple):
 
 
 def arrival_batches(demand: Demand, path: RatePath, keys: Ints, work: RatePath | None) -> Iterator[Records]:
-    """ARRIVAL_RECORDs in time order, ties in class order. A batch is valid until the next is asked for."""
-    for batch in _unsized(demand, path, keys):
+    """Yield arrays of ARRIVAL_RECORD in time order, with ties in class order.
+
+    Each batch is valid only until the next is requested. `work` gives the size of the jobs that arrive at each time.
+    """
+    for batch in _batches_without_sizes(demand, path, keys):
         batch["size"] = (
             work.start[work.edges[1:-1].searchsorted(batch["time"], "right"), batch["job_class"]] if work else 1
         )
         yield batch
 
 
-def _unsized(demand: Demand, path: RatePath, keys: Ints) -> Iterator[Records]:
+def _batches_without_sizes(demand: Demand, path: RatePath, keys: Ints) -> Iterator[Records]:
     if isinstance(demand, TraceDemand):
-        yield _traced(demand, keys)
+        yield _batch_from_trace(demand, keys)
         return
     leaves = 1 << (len(keys) - 1).bit_length()
     streams = _Streams(
@@ -50,14 +53,14 @@ def _unsized(demand: Demand, path: RatePath, keys: Ints) -> Iterator[Records]:
         fresh = False
 
 
-def _traced(demand: TraceDemand, keys: Ints) -> Records:
+def _batch_from_trace(demand: TraceDemand, keys: Ints) -> Records:
     batch = np.empty(sum(map(len, demand.arrivals)), ARRIVAL_RECORD)
     batch["time"] = np.concatenate(demand.arrivals)
     batch["job_class"] = np.repeat(np.arange(len(keys)), [len(times) for times in demand.arrivals])
     _snap_times(batch, ticks_per_unit(demand.horizon))
     batch = batch[batch["time"] < demand.horizon]
     batch = batch[np.argsort(batch["time"], kind="stable")]
-    _hand_out_keys(batch, keys.copy())
+    _assign_keys(batch, keys.copy())
     return batch
 
 
@@ -68,7 +71,7 @@ def _snap_times(batch: Records, ticks: float) -> None:
 
 
 @compiled
-def _hand_out_keys(batch: Records, keys: Ints) -> None:
+def _assign_keys(batch: Records, keys: Ints) -> None:
     for arrival in batch:
         arrival.key = keys[arrival.job_class]
         keys[arrival.job_class] = step(arrival.key, PURPOSES)
@@ -76,11 +79,11 @@ def _hand_out_keys(batch: Records, keys: Ints) -> None:
 
 @inlined
 def _next_time(streams: _Streams, index: Any, time: float, edges: Floats, start: Floats, slope: Floats) -> float:
-    """When ∫Λ, counted from `time`, reaches the next job's exponential draw."""
+    """Return the time at which ∫Λ, counted from `time`, reaches the next job's exponential draw."""
     needed = exponential(streams.key[index], ARRIVAL)
     for piece in range(np.uint32(streams.piece[index]), np.uint32(len(start))):
         rise, room = slope[piece, index], edges[piece + 1] - time
-        if rise == 0 and needed < room * start[piece, index]:  # the usual case, kept off the slower sums below
+        if rise == 0 and needed < room * start[piece, index]:  # This usual case avoids the slower sums below.
             streams.piece[index] = piece
             return time + needed / start[piece, index]
         rate = start[piece, index] + rise * (time - edges[piece])
@@ -95,6 +98,7 @@ def _next_time(streams: _Streams, index: Any, time: float, edges: Floats, start:
 
 @compiled
 def _fill(batch: Records, streams: _Streams, edges: Floats, start: Floats, slope: Floats, fresh: bool) -> int:
+    """Fill a batch with the next arrivals, and return how many there are. `fresh` is true for the first batch."""
     time, winner, leaves = streams.time, streams.winner, len(streams.time)
     if fresh:
         for stream in range(len(streams.key)):
@@ -113,9 +117,9 @@ def _fill(batch: Records, streams: _Streams, edges: Floats, start: Floats, slope
         time[index] = earliest = _next_time(streams, index, time[index], edges, start, slope)
         place = np.uint64(leaves) + index
         while place > 1:
-            rival = np.uint64(winner[place ^ np.uint64(1)])
-            index = choose(time[rival] < earliest, rival, index)
-            earliest = min(earliest, time[rival])
+            sibling = np.uint64(winner[place ^ np.uint64(1)])
+            index = choose(time[sibling] < earliest, sibling, index)
+            earliest = min(earliest, time[sibling])
             place >>= np.uint64(1)
             winner[place] = index
     return len(batch)

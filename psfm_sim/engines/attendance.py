@@ -1,16 +1,17 @@
-"""A pool's servers on duty, as its one absentee leaves and returns. Both engines run this code on their own pools.
+"""The servers on duty in a pool, as one person leaves and returns because of shrinkage.
 
-Whoever is due to leave first finishes any job in hand. The absence counts only from then, so it is never cut short,
-and coming and going gains no overtime. A pool has these fields:
+A person who is due to leave first finishes any job in hand. Their absence counts only from then, so it is never cut
+short, and coming and going earns no overtime. Both engines run this code on their own pools, which have these fields:
 
-    staffed    The servers of the staffing, rounded up.
-    scheduled  Those, less any that are due to be absent.
-    idle       `scheduled` less the busy servers. It is negative while some are finishing jobs past their time.
-    leaver     The servers of one person, which is the pool's concurrency.
-    absent     The servers that have really left.
-    owed       The server time of absence that was still to be taken at the time `since`.
-    back_at    When all of that will have been taken, at the present rate.
-    overtime, absence   Server time in this period, up to the time `updated`.
+    staffed      The number of servers in the staffing, rounded up.
+    scheduled    `staffed`, less any servers that are due to be absent.
+    idle         `scheduled`, less the busy servers. It is negative while some finish jobs past their time.
+    concurrency  The number of servers that one person provides.
+    absent       The number of servers that have actually left.
+    owed         The server time of absence that was still to be taken at the time `since`.
+    back_at      The time at which all of that will have been taken, at the present rate.
+    overtime     The server time worked beyond the staffing in this period, up to the time `updated`.
+    absence      The server time of absence in this period, up to the time `updated`.
 """
 
 import math
@@ -20,7 +21,7 @@ from psfm_sim.common.jit import inlined
 
 
 def accrue(pool: Any, now: float) -> None:
-    """Bring the overtime and the absence up to date. Time worked while an absence waits is no overtime."""
+    """Bring the overtime and the absence up to date. Work done while waiting to begin an absence is not overtime."""
     waiting_to_leave = pool.staffed - pool.scheduled - pool.absent
     pool.overtime += max(-pool.idle - waiting_to_leave, 0) * (now - pool.updated)
     pool.absence += pool.absent * (now - pool.updated)
@@ -28,10 +29,13 @@ def accrue(pool: Any, now: float) -> None:
 
 
 def attend(pool: Any, now: float, more_owed: float, preemptive: bool) -> None:
-    """Work out who is absent, after a change in the staffing, the busy servers or the time owed. `accrue` first."""
+    """Work out who is absent after a change in the staffing, the busy servers or the time owed.
+
+    Call `accrue` first. `more_owed` is the server time of any new absence, and a negative value cancels what is owed.
+    """
     is_repaid = now >= pool.back_at or more_owed < 0
     owed = 0.0 if is_repaid else pool.owed
-    away = min(pool.leaver, pool.staffed) if owed > 0 or more_owed > 0 else 0
+    away = min(pool.concurrency, pool.staffed) if owed > 0 or more_owed > 0 else 0
     pool.idle += pool.staffed - away - pool.scheduled
     pool.scheduled = pool.staffed - away
     absent = away if preemptive else max(away + min(pool.idle, 0), 0)
@@ -42,11 +46,11 @@ def attend(pool: Any, now: float, more_owed: float, preemptive: bool) -> None:
 
 
 def is_waiting_to_leave(pool: Any) -> bool:
-    """Whether someone who is due to be absent was still at work when `attend` last looked."""
+    """Return whether someone who is due to be absent was still at work when `attend` was last called."""
     return pool.absent < pool.staffed - pool.scheduled
 
 
-# The same code, for compiled callers.
+# Compiled code calls these versions of the same functions.
 accrue_inline = inlined(accrue)
 attend_inline = inlined(attend)
 is_waiting_to_leave_inline = inlined(is_waiting_to_leave)

@@ -1,4 +1,4 @@
-"""Running a horizon that repeats: as a longer run, of which one cycle is kept."""
+"""The simulation of a horizon that repeats, as a longer run of which one cycle is kept."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -13,7 +13,11 @@ from psfm_sim.model.system import System
 
 
 def one_cycle(experiment: Experiment, run: Callable[[Experiment], Tally]) -> Tally:
-    """Its visits are followed into the next cycle. In place of a follow-up, its tally has each backlog's growth."""
+    """Simulate several cycles with `run`, and return the tally of one.
+
+    Its visits are followed into the next cycle. The last period of the tally, which would hold the follow-up, holds
+    only the growth over the cycle of each queue whose jobs never abandon.
+    """
     system, (longer, offset, laps) = experiment.system, unrolled(experiment.system)
     edges = np.concatenate([[0], offset + experiment.edges, [longer.horizon]])
     first = 1 + (system.warm_up > 0)

@@ -1,4 +1,4 @@
-"""Random draws that belong to jobs, not to the order of events.
+"""Random draws that belong to jobs and do not depend on the order of events (common random numbers).
 
 Each visit of a job has a 64-bit key, fixed by the seed, replication, class of entry, job number and visit. A draw is a
 hash (SplitMix64; Steele, Lea and Flood, 2014) of the key and its purpose. Both engines call these same functions.
@@ -17,18 +17,18 @@ from psfm_sim.common.jit import compiled, inlined, keep_out_of_line, separate
 from psfm_sim.model import distributions
 
 ARRIVAL, SERVICE, PATIENCE, ROUTE, WILLINGNESS, SERVICE_PATIENCE, NEXT_VISIT, REDIAL, REDIAL_DELAY = range(9)
-PURPOSES = 16  # room is left, so that a new purpose changes no existing draw
+PURPOSES = 16  # Some numbers are spare, so that a new purpose changes no existing draw.
 
 NEVER, _EXPONENTIAL, _FIXED, _UNIFORM, _GAMMA, _LOGNORMAL, _EMPIRICAL, _TRIANGULAR, _HYPEREXPONENTIAL = range(9)
 DISTRIBUTION = np.dtype([("kind", np.int64), ("a", np.float64), ("b", np.float64)])
 
 Sampler = Callable[[int, int], float]
 
-_STRIDE = np.uint64(0x9E3779B97F4A7C15)
+_KEY_INCREMENT = np.uint64(0x9E3779B97F4A7C15)
 _FIRST_MULTIPLIER = np.uint64(0xBF58476D1CE4E5B9)
 _SECOND_MULTIPLIER = np.uint64(0x94D049BB133111EB)
 _LAYERS = 256
-_TAIL = 7.69711747013105  # where the tail must start for 256 layers of equal area to reach the peak
+_TAIL = 7.69711747013105  # The ziggurat's tail starts here, so that 256 layers of equal area reach the peak.
 
 
 def _layer_widths() -> Floats:
@@ -42,35 +42,40 @@ _WIDTHS = _layer_widths()
 
 
 class DistributionTable:
-    """Laws as LAW records. A law with more than two numbers has `b` of them in `values`, from place `a` on."""
+    """An encoder of distributions as DISTRIBUTION records, which compiled code can read.
+
+    A distribution with more than two parameters keeps `b` numbers in `values`, starting at index `a`.
+    """
 
     def __init__(self) -> None:
         self.values: Floats = np.zeros(0)
 
-    def encode(self, laws: Sequence[distributions.Distribution | None]) -> Records:
-        return np.array([self._encode(law) for law in laws], dtype=DISTRIBUTION)
+    def encode(self, items: Sequence[distributions.Distribution | None]) -> Records:
+        return np.array([self._encode(distribution) for distribution in items], dtype=DISTRIBUTION)
 
-    def _encode(self, law: distributions.Distribution | None) -> tuple[int, float, float]:
-        match law:
+    def _encode(self, distribution: distributions.Distribution | None) -> tuple[int, float, float]:
+        match distribution:
             case distributions.Exponential():
-                return _EXPONENTIAL, law.mean, 0
+                return _EXPONENTIAL, distribution.mean, 0
             case distributions.Fixed():
-                return _FIXED, law.value, 0
+                return _FIXED, distribution.value, 0
             case distributions.Uniform():
-                return _UNIFORM, law.low, law.high - law.low
+                return _UNIFORM, distribution.low, distribution.high - distribution.low
             case distributions.Gamma():
-                return _GAMMA, law.shape, law.scale
+                return _GAMMA, distribution.shape, distribution.scale
             case distributions.Lognormal():
-                return _LOGNORMAL, law.log_mean, law.log_sd
+                return _LOGNORMAL, distribution.log_mean, distribution.log_sd
             case distributions.Empirical():
-                return _EMPIRICAL, *self._keep(law.atoms)
+                return _EMPIRICAL, *self._store(distribution.atoms)
             case distributions.Triangular():
-                return _TRIANGULAR, *self._keep([law.low, law.mode, law.high])
+                return _TRIANGULAR, *self._store([distribution.low, distribution.mode, distribution.high])
             case distributions.Hyperexponential():
-                return _HYPEREXPONENTIAL, *self._keep(np.column_stack([law.chances.cumsum(), law.means]))
+                return _HYPEREXPONENTIAL, *self._store(
+                    np.column_stack([distribution.chances.cumsum(), distribution.means])
+                )
         return NEVER, 0, 0
 
-    def _keep(self, numbers: ArrayLike) -> tuple[int, int]:
+    def _store(self, numbers: ArrayLike) -> tuple[int, int]:
         first = len(self.values)
         self.values = np.append(self.values, numbers)
         return first, len(self.values) - first
@@ -78,12 +83,13 @@ class DistributionTable:
 
 @inlined
 def step(key: Any, steps: Any) -> Any:
-    """The key that lies some steps further along its stream."""
-    return np.int64(np.uint64(key) + np.uint64(steps) * _STRIDE)
+    """Return the key that lies a number of steps further along its stream."""
+    return np.int64(np.uint64(key) + np.uint64(steps) * _KEY_INCREMENT)
 
 
 @inlined
 def scramble(key: Any, purpose: int) -> Any:
+    """Return 64 random bits, as the SplitMix64 hash of a key and a purpose."""
     bits = np.uint64(step(key, purpose))
     bits = (bits ^ (bits >> np.uint64(30))) * _FIRST_MULTIPLIER
     bits = (bits ^ (bits >> np.uint64(27))) * _SECOND_MULTIPLIER
@@ -92,7 +98,7 @@ def scramble(key: Any, purpose: int) -> Any:
 
 @inlined
 def uniform(key: Any, purpose: int) -> float:
-    """Uniform on (0, 1), never at either end."""
+    """Return a uniform draw on the open interval (0, 1)."""
     return _fraction(scramble(key, purpose))
 
 
@@ -103,15 +109,15 @@ def _fraction(bits: Any) -> float:
 
 @inlined
 def exponential(key: Any, purpose: int) -> float:
-    """Of mean 1, by the ziggurat method of Marsaglia and Tsang (2000), which seldom needs a logarithm."""
+    """Return an exponential draw of mean 1, by the ziggurat method of Marsaglia and Tsang (2000)."""
     bits = scramble(key, purpose)
     layer = np.uint64(bits & (_LAYERS - 1))
     value = _fraction(bits) * _WIDTHS[layer]
-    return value if value < _WIDTHS[layer + np.uint64(1)] else _beyond_the_core(bits, layer, value)
+    return value if value < _WIDTHS[layer + np.uint64(1)] else _wedge_or_tail(bits, layer, value)
 
 
 @separate
-def _beyond_the_core(bits: Any, layer: Any, value: float) -> float:
+def _wedge_or_tail(bits: Any, layer: Any, value: float) -> float:
     keep_out_of_line()
     if layer == 0:
         return _TAIL - math.log(uniform(bits, 0))
@@ -126,14 +132,14 @@ def _normal(key: Any, first: int) -> float:
 
 @inlined
 def _gamma(shape: float, key: Any) -> float:
-    """By the method of Marsaglia and Tsang (2000)."""
+    """Return a gamma draw of scale 1, by the method of Marsaglia and Tsang (2000)."""
     centre = (shape + 1 if shape < 1 else shape) - 1 / 3
     boost = uniform(key, 0) ** (1 / shape) if shape < 1 else 1.0
     attempt = 1
     while True:
         normal = _normal(key, attempt)
         root = 1 + normal / math.sqrt(9 * centre)
-        cube = root * root * root  # ** 3 rounds one way when compiled and another in Python
+        cube = root * root * root  # `** 3` would round differently in compiled code and in Python.
         if cube > 0 and math.log(uniform(key, attempt + 2)) < normal**2 / 2 + centre * (1 - cube + math.log(cube)):
             return boost * centre * cube
         attempt += 3
@@ -170,7 +176,7 @@ def _other_duration(kind: int, a: float, b: float, values: Floats, key: int, pur
 
 @compiled
 def duration(kind: int, a: float, b: float, values: Floats, key: int, purpose: int) -> float:
-    """A draw from the law (kind, a, b); infinite if there is no law."""
+    """Return a draw from the encoded distribution (kind, a, b), or infinity if its kind is NEVER."""
     if kind == _EXPONENTIAL:
         return a * exponential(key, purpose)
     return _other_duration(kind, a, b, values, key, purpose)
@@ -181,12 +187,13 @@ def _exponential_duration(mean: float, key: int, purpose: int) -> float:
     return mean * exponential(key, purpose)
 
 
-def sampler(law: distributions.Distribution | None) -> Sampler:
-    """A law's draws as a Python function of the key and the purpose."""
-    if isinstance(law, distributions.Exponential):
-        return partial(_exponential_duration, float(law.mean))  # the same draw, with fewer arguments to convert
+def sampler(distribution: distributions.Distribution | None) -> Sampler:
+    """Return a Python function that draws from a distribution, given a key and a purpose."""
+    if isinstance(distribution, distributions.Exponential):
+        # This gives the same draw as `duration`, and has fewer arguments for numba to convert.
+        return partial(_exponential_duration, float(distribution.mean))
     table = DistributionTable()
-    kind, a, b = table.encode([law])[0].tolist()
+    kind, a, b = table.encode([distribution])[0].tolist()
     return partial(duration, kind, a, b, table.values)
 
 
@@ -202,5 +209,5 @@ def redial_chance(key: int) -> float:
 
 @compiled
 def next_visit(key: int, output: int) -> int:
-    """The key of a job's next visit or attempt (output 0), or of a job that its activity is sure to create."""
+    """Return the key of a job's next visit or redial (output 0), or of a numbered output of its activity."""
     return scramble(step(key, output * PURPOSES * 2**40), NEXT_VISIT)

@@ -1,10 +1,11 @@
 """The allocation with the highest total score: a transportation problem, by the network simplex method.
 
-A basis is a forest on the classes and pools. Each node hangs from its parent by an activity, and each root has what is
-spare. The last basis and its prices are kept, so a job more or less, or a small change of scores, takes few pivots.
+A basis is a forest whose nodes are the classes and pools. An activity links each node to its parent, and each root
+holds its tree's spare jobs or servers. The last basis and its dual prices are kept as a warm start, so one job more or
+less, or a small change of scores, takes few pivots.
 
-Scores are rounded to whole numbers, and both they and the supplies are nudged so that nothing ties. The best basis is
-then unique, and does not depend on where the search began.
+Scores are rounded to whole numbers, and both they and the supplies are perturbed so that nothing ties. The optimal
+basis is then unique, and does not depend on where the search began.
 """
 
 import math
@@ -19,27 +20,32 @@ from psfm_sim.control.rules import Rules, tie_order
 from psfm_sim.model.network import Network
 
 _NONE = 2**32 - 1
-_SCORE_BITS = 40  # a sum along any path is then exact
-_UNIT = 2**22  # of supply: over twice all the nudges
+_SCORE_BITS = 40  # With scores of this many bits, the sum along any path is exact.
+_UNIT = 2**22  # One job or server is this much supply, which is over twice the sum of the perturbations.
 _LINK = record(counts="tie", places="job_class pool")
 _NEIGHBOUR = record(places="link node")
 _NODE = record(
     reals="price",
-    counts="tie_price count nudge flow change spare",
+    counts="tie_price count perturbation flow change spare",
     places="parent link first last",
     flags="is_pool marked",
 )
 
 
 class Matching(NamedTuple):
-    """Set the scores, and each node's `count` of jobs or servers. `match` sets `servers`, and what each has `spare`.
+    """A transportation problem and its last basis.
+
+    Set the scores, and each node's `count` of jobs or servers. `match` then sets `servers`, and each node's `spare`.
 
     Attributes:
-        fixed, varying: The parts of each activity's score. They are rounded apart, so that equal parts cancel exactly.
-        least: An activity gets nothing if its score is below this. If its score is not above 0, it gets only what the
-            others leave; or nothing, if this is infinite.
+        fixed, varying: The two parts of each activity's score. They are rounded separately, so that equal parts cancel
+            exactly.
+        least: The least score at which an activity gets servers. One whose score is not above 0 gets only what the
+            others leave. Where this is infinite, any score above 0 is enough, and no other is.
+        servers: The solution, as the number of servers on each activity.
+        gains: The rounded score of each activity, or −1 if the simplex method may not use it.
         nodes: The classes, and then the pools.
-        order: Of the nodes, with parents before children.
+        order: The indices of the nodes, with parents before children.
     """
 
     fixed: Floats
@@ -63,7 +69,7 @@ def new_matching(network: Network) -> Matching:
 def best_allocations(
     network: Network, jobs: Ints, servers: Ints, varying: Floats, fixed: Floats | float, least: Floats | float
 ) -> Ints:
-    """A row for each row of jobs present and of varying scores."""
+    """Return the optimal servers on each activity, for each row of `jobs` present and of `varying` scores."""
     matching, allocations = new_matching(network), np.empty(varying.shape, np.int64)
     matching.fixed[:], matching.least[:] = fixed, least
     matching.nodes["count"][len(network.classes) :] = servers
@@ -72,7 +78,7 @@ def best_allocations(
 
 
 def assignments(rules: Rules, network: Network, jobs: Ints, servers: Ints, bonus: Floats) -> Ints:
-    """A directive's, for each row of jobs present, with the arithmetic of the compiled engine."""
+    """Return a directive's assignment for each row of `jobs` present, with the arithmetic of the compiled engine."""
     rule = rules.activities
     varying = bonus + rule["queue_weight"] * jobs[:, network.activity_class]
     if rule["downstream_weight"].any():
@@ -86,7 +92,7 @@ def _graph(network: Network) -> tuple[Records, Records, Records]:
     classes, pools, activities = len(network.classes), len(network.pools), len(network.activities)
     links = np.zeros(activities, _LINK)
     links["job_class"], links["pool"] = network.activity_class, classes + network.activity_pool
-    # Ties go by the usual order, with noise in the low bits so that no two sums are equal.
+    # Ties are broken by `tie_order`, with noise in the low bits so that no two sums are equal.
     noise = np.random.PCG64(0).random_raw(activities) >> np.uint64(40)
     links["tie"][tie_order(network)] = np.arange(activities, 0, -1) ** 2 * 2**24 + noise.astype(np.int64)
 
@@ -99,7 +105,8 @@ def _graph(network: Network) -> tuple[Records, Records, Records]:
     nodes["parent"] = nodes["link"] = _NONE
     nodes["first"], nodes["last"] = spans(ends[by_node], len(nodes))
     nodes["is_pool"][classes:] = True
-    nodes["nudge"] = np.where(nodes["is_pool"], 1, pools + 1)  # so that no classes balance any pools
+    # With these perturbations, no set of classes exactly balances a set of pools, so no basis is degenerate.
+    nodes["perturbation"] = np.where(nodes["is_pool"], 1, pools + 1)
     return links, nodes, neighbours
 
 
@@ -117,18 +124,18 @@ def _match_each(matching: Matching, varying: Floats, jobs: Ints, allocations: In
 
 @compiled
 def match(matching: Matching) -> None:
-    """Dual pivots fit the last basis to the new counts, and then primal ones to the new scores."""
+    """Solve the problem. Dual pivots fit the last basis to the new counts, and primal pivots to the new scores."""
     while True:
         short = _set_flows(matching)
         if short == _NONE:
             break
-        _make_up_for(matching, short)
+        _dual_pivot(matching, short)
     _round_scores(matching)
     _set_prices(matching)
     while _improve(matching):
         pass
-    _read_off(matching)
-    _use_what_is_left(matching)
+    _extract_solution(matching)
+    _assign_spare_servers(matching)
 
 
 @inlined
@@ -140,7 +147,7 @@ def _round_scores(matching: Matching) -> None:
         gains[index] = max(abs(fixed[index]), abs(varying[index])) if usable else 0.0
     most = np.float64(largest).view(np.int64)
     for index in range(len(gains)):
-        most = max(most, np.float64(gains[index]).view(np.int64))  # as integers, these are compared several at a time
+        most = max(most, np.float64(gains[index]).view(np.int64))  # A maximum of integers can be vectorised.
     scale = 2.0**_SCORE_BITS / np.int64(most >> 52 << 52).view(np.float64)
     for index in range(len(gains)):
         gain = np.rint(fixed[index] * scale) + np.rint(varying[index] * scale)
@@ -149,10 +156,10 @@ def _round_scores(matching: Matching) -> None:
 
 @inlined
 def _set_flows(matching: Matching) -> Any:
-    """What each node has for its parent. Returns a node where that is less than nothing, if there is one."""
+    """Compute the flow from each node to its parent, and return a node whose flow is negative, or _NONE."""
     nodes, short = matching.nodes, np.uint32(_NONE)
     for node in nodes:
-        node.flow = node.count * _UNIT + node.nudge
+        node.flow = node.count * _UNIT + node.perturbation
     for index in matching.order[::-1]:
         node = nodes[index]
         if node.parent != _NONE:
@@ -164,7 +171,7 @@ def _set_flows(matching: Matching) -> Any:
 
 @inlined
 def _set_prices(matching: Matching) -> None:
-    """The two ends of each activity in the forest share its gain, and what is spare is free."""
+    """Compute the dual prices. Those of the two ends of a basic activity add up to its gain, and a root's is 0."""
     nodes = matching.nodes
     for index in matching.order:
         node = nodes[index]
@@ -177,7 +184,10 @@ def _set_prices(matching: Matching) -> None:
 
 @inlined
 def _best_move(matching: Matching, node: Any, to_beat: tuple[float, int]) -> tuple[tuple[float, int], Any, bool]:
-    """The most profit from hanging a node on an unmarked neighbour or on none, which that is, and if it is enough."""
+    """Find the most profitable way to attach a node to an unmarked neighbour, or to make it a root.
+
+    Return the best profit, the neighbour's index or _NONE for a root, and whether that profit is above `to_beat`.
+    """
     best, choice, found = to_beat, np.uint32(_NONE), False
     if (-node.price, -node.tie_price) > best:
         best, found = (-node.price, -node.tie_price), True
@@ -192,8 +202,8 @@ def _best_move(matching: Matching, node: Any, to_beat: tuple[float, int]) -> tup
 
 
 @inlined
-def _make_up_for(matching: Matching, short: Any) -> None:
-    """Cut off the branch that is short, and hang it up again where that loses least."""
+def _dual_pivot(matching: Matching, short: Any) -> None:
+    """Cut off the subtree whose flow is negative, and attach it again where that loses least."""
     nodes = matching.nodes
     for index in matching.order:
         node = nodes[index]
@@ -207,27 +217,31 @@ def _make_up_for(matching: Matching, short: Any) -> None:
     for node in nodes:
         node.marked = False
     link, other = _neighbour(matching, choice)
-    _rehang(matching, mover, link, other, short)
+    _reattach(matching, mover, link, other, short)
 
 
 @inlined
 def _improve(matching: Matching) -> bool:
-    """Bring in each node's most profitable activity, if it has one. Returns whether any had."""
+    """Bring each node's most profitable activity into the basis, and return whether any node had one."""
     improved = False
     for index in range(np.uint32(len(matching.nodes))):
         node = matching.nodes[index]
         if node.is_pool and (node.price, node.tie_price) >= (0.0, 0):
-            continue  # its activities are seen from their classes
+            continue  # Its activities are priced from their classes.
         _, choice, found = _best_move(matching, node, (0.0, 0))
         if found:
-            _bring_in(matching, np.uint32(index), choice)
+            _primal_pivot(matching, np.uint32(index), choice)
             improved = True
     return improved
 
 
 @inlined
-def _bring_in(matching: Matching, index: Any, choice: Any) -> None:
-    """Flow on a new activity comes off each end's way to its root, by turns. The first flow to run out is cut."""
+def _primal_pivot(matching: Matching, index: Any, choice: Any) -> None:
+    """Bring an activity into the basis.
+
+    Its flow is alternately taken from and added to the links on the path from each of its ends to the root. The first
+    link whose flow reaches 0 leaves the basis.
+    """
     nodes, (link, other) = matching.nodes, _neighbour(matching, choice)
     for at in (index, other):
         change = -1
@@ -241,7 +255,7 @@ def _bring_in(matching: Matching, index: Any, choice: Any) -> None:
             if nodes[at].change < 0 and (cut == _NONE or nodes[at].flow < nodes[cut].flow):
                 cut, mover = at, end
             nodes[at].change, at = 0, nodes[at].parent
-    _rehang(matching, mover, link, other if mover == index else index, cut)
+    _reattach(matching, mover, link, other if mover == index else index, cut)
     _set_flows(matching)
 
 
@@ -253,8 +267,8 @@ def _neighbour(matching: Matching, place: Any) -> tuple[Any, Any]:
 
 
 @inlined
-def _rehang(matching: Matching, mover: Any, link: Any, parent: Any, cut: Any) -> None:
-    """Cut one node from its parent, and hang its branch from `mover`, which turns the way between them round."""
+def _reattach(matching: Matching, mover: Any, link: Any, parent: Any, cut: Any) -> None:
+    """Detach `cut` from its parent, and attach its subtree to `parent` at `mover`, reversing the path between them."""
     nodes, at, turned = matching.nodes, mover, False
     while not turned:
         node, turned = nodes[at], at == cut
@@ -267,7 +281,7 @@ def _rehang(matching: Matching, mover: Any, link: Any, parent: Any, cut: Any) ->
 
 @inlined
 def _set_order(matching: Matching) -> None:
-    """Each node goes in after those of its ancestors that are not yet in."""
+    """Sort the nodes so that each comes after all of its ancestors."""
     nodes, placed = matching.nodes, 0
     for index in range(len(nodes)):
         at = np.uint32(index)
@@ -283,7 +297,7 @@ def _set_order(matching: Matching) -> None:
 
 
 @inlined
-def _read_off(matching: Matching) -> None:
+def _extract_solution(matching: Matching) -> None:
     for index in range(len(matching.servers)):
         matching.servers[index] = 0
     for node in matching.nodes:
@@ -294,7 +308,8 @@ def _read_off(matching: Matching) -> None:
 
 
 @inlined
-def _use_what_is_left(matching: Matching) -> None:
+def _assign_spare_servers(matching: Matching) -> None:
+    """Give the spare servers to the spare jobs greedily, best score first, down to each activity's `least`."""
     nodes, links = matching.nodes, matching.links
     while True:
         best, best_rank = np.uint32(_NONE), (-math.inf, 0)

@@ -1,4 +1,4 @@
-"""One replication, as both engines meet it: its demand, its calendar, and its copy of the policy."""
+"""The parts of a replication that both engines share: its demand, its review times, and its copy of the policy."""
 
 import copy
 import heapq
@@ -30,8 +30,10 @@ from psfm_sim.model.demand.stratification import rank_of
 from psfm_sim.model.system import System
 
 _FOR_DEMAND, _FOR_JOBS, _FOR_POLICY = range(3)
-JUST_AFTER = 1 + 1e-14  # a time that is a rounding error before a step in the rates is meant to be at the step
-_FOLLOWED_VISITS = 20  # further visits for each job present at the horizon, so that no loop prolongs the follow-up
+# Rates are read at a time multiplied by this, so that a time a rounding error before a step counts as at the step.
+JUST_AFTER = 1 + 1e-14
+# The follow-up allows this many more visits for each job present at the horizon, so that no routing loop prolongs it.
+_FOLLOWED_VISITS = 20
 
 
 class UnfinishedRun(SimulationError):
@@ -40,12 +42,15 @@ class UnfinishedRun(SimulationError):
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
-    """Everything that replications share. `edges` run from 0 to the horizon, and bound the periods of the tally.
+    """Everything that the replications of one policy share.
 
     Attributes:
-        rank: If given, the demand has this rank in every replication.
-        counts_waits: Whether tallies keep what percentiles of the wait need.
-        measured: The periods whose waits are counted, if not all after the warm-up.
+        label: The name of the policy in messages.
+        edges: The boundaries of the tally's periods, from 0 to the horizon.
+        trace: Whether every visit is recorded.
+        rank: If given, every replication's demand is at this quantile, from quiet (0) to busy (1).
+        counts_waits: Whether tallies keep a histogram of waits, from which percentiles are read.
+        measured: The periods whose waits go into that histogram. By default they are all those after the warm-up.
     """
 
     system: System
@@ -61,7 +66,7 @@ class Experiment:
 
 
 def demand_path(demand: Demand, seed: int, number: int, rank: float) -> RatePath:
-    """The arrival rates that a replication meets."""
+    """Return the arrival rates of the replication with this seed, number and quantile of demand."""
     return demand.sample(np.random.default_rng(_stream(seed, number, _FOR_DEMAND)), rank)
 
 
@@ -70,6 +75,14 @@ def _stream(seed: int, number: int, purpose: int) -> np.random.SeedSequence:
 
 
 class Replication:
+    """One numbered run of an experiment, which either engine can execute.
+
+    Attributes:
+        path: The arrival rates as the policy sees them, multiplied by the size of jobs where that varies.
+        wait_bins: The histogram of waits, with `BINS` bins for each class.
+        binned: The periods whose visits go into that histogram.
+    """
+
     def __init__(self, experiment: Experiment, number: int) -> None:
         self.experiment, self.system = experiment, experiment.system
         system, demand = self.system, self.system.demand
@@ -80,12 +93,11 @@ class Replication:
         keys = for_jobs.generate_state(len(self.network.classes), np.uint64).view(np.int64)
         self.ticks = ticks_per_unit(system.horizon)
         self.arrival_batches = arrival_batches(demand, self.path, keys, system.work)
-        self.path = self.path.times_steps(system.work) if system.work else self.path  # as a policy sees it
+        self.path = self.path.times_steps(system.work) if system.work else self.path
         edges = [snapped(edge, self.ticks) for edge in experiment.edges[:-1].tolist()]
         self.tally = Tally.empty(self.network, np.array([*edges, system.horizon, np.inf]))
         self.tally.number, self.tally.rank = number, rank
         self.wait_bins = np.zeros(len(self.network.classes) * BINS * experiment.counts_waits, np.uint32)
-        # The periods whose visits go into those bins.
         measured = experiment.measured or range(int(system.warm_up > 0), len(edges) + system.drain)
         self.binned = range(measured.start, measured.stop * experiment.counts_waits)
 
@@ -97,10 +109,10 @@ class Replication:
             self.policy.start(Setting(self.network, system.horizon, system.minute, system.preemptive, forecast, random))
             self._review_every = self._checked_interval()
         except Exception as error:
-            self.blame_policy(0.0, error)
+            self.raise_policy_error(0.0, error)
 
     def calendar(self) -> Iterator[tuple[float, Ints]]:
-        """The time of each review before the horizon, with the servers scheduled from then on."""
+        """Yield the time of each review before the horizon, with the servers that are scheduled from then on."""
         horizon, every = self.system.horizon, self._review_every
         regular = (snapped(number * every, self.ticks) for number in self._review_numbers())
         times = [snapped(time, self.ticks) for time in self.staffing.times.tolist()]
@@ -111,6 +123,7 @@ class Replication:
             yield time, servers
 
     def _review_numbers(self) -> Iterable[int]:
+        """Return the multiples of the review interval at which the policy could see something new."""
         if self.policy.watches_jobs or self.path.slope.any():
             return count(1)
         # A step in the rates is seen at the next review, or at the one that it falls on.
@@ -120,14 +133,14 @@ class Replication:
 
     @staticmethod
     def follow_up_visits(present: int) -> int:
-        """How many more visits may begin after the horizon, where there is no drain."""
+        """Return how many more visits may begin after the horizon, when there is no drain."""
         return _FOLLOWED_VISITS * present
 
     def review(
         self, time: float, queues: ArrayLike, busy: ArrayLike, arrivals: ArrayLike, servers: Ints
     ) -> Rules | None:
-        """Ask the policy for a directive. None means that the last one stands."""
-        rates = self._rates_seen(time)
+        """Ask the policy for a directive, and return its checked rules, or None if they are unchanged."""
+        rates = self._observed_rates(time)
         seen = Observation(
             time, frozen(queues, np.int64), frozen(busy, np.int64), servers, frozen(arrivals, np.int64), rates
         )
@@ -139,7 +152,7 @@ class Replication:
             self._rules = checked(directive, self.network, self.system.preemptive)
             self._rules.check_capacity(servers)
         except Exception as error:
-            self.blame_policy(time, error)
+            self.raise_policy_error(time, error)
         effort = self.tally.effort
         effort.reviews += 1
         if self._rules is last:
@@ -150,21 +163,21 @@ class Replication:
         return self._rules
 
     def scores(self, time: float, queues: Ints, busy: Ints, servers: Ints) -> tuple[Floats, Floats]:
-        """Ask a policy that scores each event for its `priority` and `queue_limit`."""
+        """Ask a policy that scores each event for its `priority` and `queue_limit`, and return them."""
         assert isinstance(self.policy, Scorer)
         try:
-            priority, queue_limit = self.policy.decide(time, queues, busy, servers, self._rates_seen(time))
+            priority, queue_limit = self.policy.decide(time, queues, busy, servers, self._observed_rates(time))
         except Exception as error:
-            self.blame_policy(time, error)
+            self.raise_policy_error(time, error)
         return priority, np.minimum(queue_limit, self.network.queue_limit)
 
-    def _rates_seen(self, time: float) -> Floats | None:
+    def _observed_rates(self, time: float) -> Floats | None:
         if not self.policy.observes_rates:
             return None
         return frozen(self.path.at(time * JUST_AFTER) * (time < self.system.horizon))
 
-    def blame_policy(self, time: float, error: Exception) -> NoReturn:
-        """Report an exception from the policy, or a rule that it broke."""
+    def raise_policy_error(self, time: float, error: Exception) -> NoReturn:
+        """Raise an error that reports an exception from the policy, or a rule that it broke."""
         who = f"policy {self.experiment.label!r}"
         if isinstance(error, InputError):
             raise reworded(error, f"{self.system.source}: {who}: {error}") from error

@@ -1,4 +1,4 @@
-"""Choosing an engine, and running one replication on it."""
+"""The choice of an engine, and the running of one replication on it."""
 
 from functools import cache, partial
 
@@ -22,7 +22,7 @@ _CHOICES = ("auto", "simpy", "compiled")
 
 
 def choose_engine(wanted: str, system: System, policy: Policy, label: str) -> str:
-    """The engine that is wanted, with "auto" for the compiled engine wherever it can run."""
+    """Return "simpy" or "compiled". If "auto" is wanted, choose the compiled engine wherever it can run."""
     if wanted not in _CHOICES:
         raise InputError(f"unknown engine {wanted!r}; {suggest(str(wanted), _CHOICES)}")
     needs_simpy = None
@@ -62,6 +62,7 @@ def _check_general_activities(system: System) -> None:
 
 
 def run_replication(experiment: Experiment, number: int) -> Tally:
+    """Simulate the replication with this number, and return its totals."""
     if experiment.system.repeats:
         return one_cycle(experiment, partial(run_replication, number=number))
     replication = Replication(experiment, number)
@@ -78,7 +79,7 @@ def run_replication(experiment: Experiment, number: int) -> Tally:
     return tally
 
 
-class _Anything(Policy):
+class _WarmUpPolicy(Policy):
     def review(self, observation: Observation) -> Directive:
         return Directive(values=JobValues(weights=1, tables=[1, 1], shares=1))
 
@@ -94,4 +95,4 @@ def warm_up(engine: str, preemptive: bool) -> None:
             "activities": {"c": activity},
         }
         system = system_from({"horizon": 1, "preemptive": preemptive, "demand": demand, **parts}, "warm-up")
-        run_replication(Experiment(system, _Anything(), "warm-up", engine, 0, np.array([0.0, 1.0])), 0)
+        run_replication(Experiment(system, _WarmUpPolicy(), "warm-up", engine, 0, np.array([0.0, 1.0])), 0)

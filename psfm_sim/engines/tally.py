@@ -1,4 +1,4 @@
-"""What an engine hands back from one replication."""
+"""The totals that an engine returns from one replication."""
 
 from dataclasses import dataclass, field
 from typing import Self
@@ -12,16 +12,17 @@ from psfm_sim.model.network import Network
 SERVED, ABANDONED, BLOCKED, BALKED, LEFT = range(5)
 OUTCOMES = ("served", "abandoned", "blocked", "balked", "left")
 
-# These follow the jobs that entered the class in the period, whenever their visit ends.
-# `redials` are among those that arrived, and `retried` among those that were lost.
-# The last four are over jobs that heard an announcement, stayed, and reached service.
+# A cohort is the jobs that entered a class in one period. Their outcomes count towards it whenever their visits end.
+# `redials` counts the arrivals that were redials, and `retried` counts the lost jobs that will redial.
+# The last four fields cover the jobs that heard an announcement, stayed, and reached service.
 COHORT_FIELDS = (
     *OUTCOMES,
     *("arrived", "answered_in_time", "abandoned_in_time", "wait", "redials", "retried"),
     *("heard", "announced", "experienced", "misjudged"),
 )
 COHORT = np.dtype([(name, np.float64) for name in COHORT_FIELDS])
-# These accrue in the period itself. `held` is ∫ Q to the class's holding power, and `last_queue` is Q at its end.
+# These totals accrue during the period itself. `held` is the integral of Q raised to the class's holding power, and
+# `last_queue` is Q at the end of the period.
 CLASS_USE = np.dtype([(name, np.float64) for name in ("queue_time", "held", "abandonments", "last_queue")])
 ACTIVITY_USE = np.dtype([("busy_time", np.float64), ("completions", np.float64)])
 
@@ -33,28 +34,40 @@ VISIT = np.dtype(
 
 @dataclass
 class Effort:
-    """What the policy asked of a replication, by which a search counts its work."""
+    """The computation that a replication needed, from which a search estimates its own work.
+
+    Attributes:
+        reviews: The number of times that the policy was asked for a directive.
+        directives: The number of those times that the directive changed.
+        value_functions: A digest of each distinct value function.
+        rebuilt: Whether a preemptive allocation had to be rebuilt at each event, because it could not be repaired.
+        laps: The ratio of the jobs that were simulated to the jobs in the tally.
+    """
 
     reviews: int = 0
     directives: int = 0
-    value_functions: set[int] = field(default_factory=set)  # a digest of each
-    rebuilt: bool = False  # whether a preemptive allocation could not be repaired
-    laps: float = 1.0  # how many times as many jobs were run as the tally holds
+    value_functions: set[int] = field(default_factory=set)
+    rebuilt: bool = False
+    laps: float = 1.0
 
 
 @dataclass(eq=False)
 class Tally:
-    """Totals with a row for each period between `edges`. The last period runs from the horizon to the last event,
-    less any time in which nobody was present.
+    """The totals of one replication, with a row for each period between `edges`.
 
-    Without a drain, that period is the follow-up: it is not part of the run, and only tells how its open visits end.
+    The last period runs from the horizon to the last event, less any time during which no job was present. Without a
+    drain, that period is the follow-up, which is not part of the run and only shows how its open visits end.
 
     Attributes:
-        cohorts: As they stood at the end of the run.
-        outcomes: The same after the follow-up, when `left` counts the jobs that would wait for ever.
-        overtime, absence: Server time by pool: at work beyond the staffing, and away because of shrinkage.
-        rank: Of the replication's demand, from quiet to busy.
-        waits: Of the visits that are measured and were served or abandoned, if the experiment counts them.
+        cohorts: The totals of each cohort, as they stood at the end of the run.
+        outcomes: The same totals after the follow-up, when `left` counts the jobs that would wait for ever.
+        overtime: The server time worked beyond the staffing, by pool.
+        absence: The server time lost to shrinkage, by pool.
+        jobs: The number of arrivals from outside.
+        number: The number of the replication.
+        rank: The quantile of the replication's demand, from quiet (0) to busy (1).
+        visits: The trace, if the experiment keeps one.
+        waits: The histogram of the waits of measured visits that were served or abandoned, if the experiment keeps one.
     """
 
     edges: Floats

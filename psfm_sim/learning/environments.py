@@ -1,4 +1,4 @@
-"""Gymnasium's two faces on the same episodes: one copy, and many."""
+"""The Gymnasium environments that `make_env` returns: a single one, and a vector of copies."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -18,41 +18,47 @@ from psfm_sim.common.option_checks import Seed, check_option
 from psfm_sim.control.errors import BrokenRule
 from psfm_sim.control.policy import Policy
 from psfm_sim.control.scoring import Features, Scorer, checked_actions
-from psfm_sim.learning.episodes import Episodes, Outcome
+from psfm_sim.learning.episodes import Episodes, StepResult
 from psfm_sim.model.schema.scenario import Scenario
 
 Info = dict[str, Any]
-_MOST_JOBS = 4 * limits.JOBS_PRESENT  # a run is stopped before its room for jobs can double twice more
+# This bounds an observed count, because a run is stopped before its room for jobs can double twice past the limit.
+_MOST_JOBS = 4 * limits.JOBS_PRESENT
 
 
-class _Face:
-    """What both environments offer.
-
-    Attributes:
-        scenario: With the staffing that is simulated.
-        layout: The slices of an observation: `jobs`, `waiting`, `busy`, `servers`, `time` and `rates`.
-    """
+class _BaseEnvironment:
+    """The parts that the single and the vector environment share."""
 
     np_random: np.random.Generator
 
     def __init__(self, episodes: Episodes) -> None:
         self._episodes = episodes
         self.scenario, self.layout = Scenario(episodes.system), episodes.layout
-        self._next = dict[int, tuple[int, int]]()  # the seed and the replication of each copy's next episode
+        # This holds the seed and the replication number of each copy's next episode.
+        self._next = dict[int, tuple[int, int]]()
 
     def __getstate__(self) -> dict[str, Any]:
-        """A copy must be reset before its first step. A policy that uses `layout` can then go to other processes."""
+        """Return the state to pickle, without the episodes in progress.
+
+        A policy that refers to the environment's `layout` can then be sent to other processes. An unpickled environment
+        must be reset before its first step.
+        """
         return vars(self) | {"_next": {}}
 
     def as_policy(self, function: Callable[[Features], ArrayLike]) -> Policy:
-        """The policy that acts as `function` would here, where it takes one observation and returns one action."""
+        """Return a Policy that acts as `function` would in this environment, for use with `simulate` or `run`.
+
+        Args:
+            function: A function from one observation to one action, such as a trained model's prediction. It gets a
+                single observation even if this is a vector environment.
+        """
         if not callable(function):
             raise InputError(f"as_policy takes a function from an observation to an action, not {function!r}")
         episodes = self._episodes
         return Scorer(function, episodes.system.network, episodes.interval, episodes.rates)
 
     def _spaces(self) -> tuple[Space[Any], Space[Any]]:
-        """Of one observation, and of one action."""
+        """Return the observation space and the action space of one copy."""
         layout = self.layout
         high = np.full(layout.rates.stop, _MOST_JOBS, np.float32)
         high[layout.servers] = self._episodes.system.whole_staffing.counts.max(axis=0, initial=1)
@@ -78,32 +84,75 @@ class _Face:
             raise InputError(str(error)) from None
 
 
-class Environment(_Face, Env[Features, Features]):
-    """One copy. After `reset(seed=s)` its episodes are the replications 0, 1, ... of that seed."""
+class Environment(_BaseEnvironment, Env[Features, Features]):
+    """A Gymnasium environment in which an agent routes and admits the jobs of a scenario. `make_env` creates one.
+
+    An observation is a float32 vector, whose parts `layout` locates.
+
+    An action has a score from −1 to 1 for each activity. Eligible activities start in order of score, and none with a
+    score below 0 starts. One more score follows for each class that can be blocked: if it is below 0, a job that cannot
+    start at once is blocked. An action that leaves these out admits every job.
+
+    The reward is minus the operating cost since the last step, without wages. An episode ends at the horizon or, if the
+    scenario has `drain = true`, when the last job leaves.
+
+    Attributes:
+        scenario: The scenario, with the staffing that is simulated.
+        layout: The slices of an observation. `jobs` and `waiting` are the jobs present and waiting in each class.
+            `busy` is the servers on each activity, and `servers` those scheduled in each pool. `time` is the fraction
+            of the horizon that has passed. `rates` is the arrival rates, and is empty unless they were asked for.
+    """
 
     def __init__(self, episodes: Episodes) -> None:
         super().__init__(episodes)
         self.observation_space, self.action_space = self._spaces()
 
     def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Features, Info]:
+        """Start an episode, and return the observation at its first decision and the info, as `step` describes it.
+
+        Args:
+            seed: If given, this episode has the customers of replication 0 of that seed, and later episodes have those
+                of replications 1, 2 and so on.
+            options: Gymnasium's options. There are none, so this must be None or empty.
+        """
         _check_reset([seed], options)
         super().reset(seed=None if seed is None else int(seed))
         self._begin(0, seed)
-        outcome = self._episodes.advance(self._episodes.no_actions)
-        return outcome.observations[0], self._info(outcome)
+        result = self._episodes.advance(self._episodes.no_actions)
+        return result.observations[0], self._info(result)
 
     def step(self, action: ArrayLike) -> tuple[Features, float, bool, bool, Info]:
-        outcome = self._episodes.advance(self._checked(action, ())[None])
+        """Apply an action, and simulate until the next decision or the end of the episode.
+
+        Args:
+            action: A score for each activity, and then optionally one for each class that can be blocked.
+
+        Returns:
+            The observation, the reward, whether the episode has ended, False (an episode is never truncated), and the
+                info. In the info, `action_mask` marks the activities that could start and the classes with a job to
+                admit or block, and `time` is the simulated time. `stranded` counts the jobs that a drain would leave
+                waiting for ever. Such a drain is stopped, and those jobs are charged for one more horizon of waiting.
+        """
+        result = self._episodes.advance(self._checked(action, ())[None])
         reward = self._episodes.collect_rewards().item()
-        return outcome.observations[0], reward, outcome.ended.item(), False, self._info(outcome)
+        return result.observations[0], reward, result.ended.item(), False, self._info(result)
 
     @staticmethod
-    def _info(outcome: Outcome) -> Info:
-        return {"action_mask": outcome.masks[0], "time": outcome.times.item(), "stranded": outcome.stranded.item()}
+    def _info(result: StepResult) -> Info:
+        return {"action_mask": result.masks[0], "time": result.times.item(), "stranded": result.stranded.item()}
 
 
-class VectorEnvironment(_Face, VectorEnv[Features, Features, Any]):
-    """Many copies, which give what Gymnasium's SyncVectorEnv gives over single ones."""
+class VectorEnvironment(_BaseEnvironment, VectorEnv[Features, Features, Any]):
+    """Many copies of an environment, stepped in one compiled call. `make_env(..., copies=n)` creates one.
+
+    It gives the same results as Gymnasium's SyncVectorEnv over single environments. Observations, actions, rewards and
+    the entries of the info are those of `psfm_sim.learning.environments.Environment`, with a row for each copy.
+
+    Attributes:
+        num_envs: The number of copies.
+        scenario: The scenario, with the staffing that is simulated.
+        layout: The slices of one observation: `jobs`, `waiting`, `busy`, `servers`, `time` and `rates`.
+    """
 
     def __init__(self, episodes: Episodes) -> None:
         super().__init__(episodes)
@@ -111,32 +160,47 @@ class VectorEnvironment(_Face, VectorEnv[Features, Features, Any]):
         self.single_observation_space, self.single_action_space = self._spaces()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self._ended, self._everywhere = list[int](), frozen(np.ones(self.num_envs), bool)
+        self._ended, self._all_copies = list[int](), frozen(np.ones(self.num_envs), bool)
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: Info | None = None
     ) -> tuple[Features, Info]:
-        """With one seed, copy i has that seed plus i. A list gives each its own: equal ones meet the same customers."""
+        """Start an episode in every copy, and return the observations and the info.
+
+        Args:
+            seed: One seed, in which case copy i has that seed plus i, or a list with a seed for each copy. Copies with
+                equal seeds have the same customers.
+            options: Gymnasium's options. There are none, so this must be None or empty.
+        """
         seeds = self._seeds(seed)
         _check_reset(seeds, options)
         super().reset(seed=None if seeds[0] is None else int(seeds[0]))
         for index, own in enumerate(seeds):
             self._begin(index, own)
         self._ended = []
-        outcome = self._episodes.advance(self._episodes.no_actions)
-        return outcome.observations, self._info(outcome)
+        result = self._episodes.advance(self._episodes.no_actions)
+        return result.observations, self._info(result)
 
     def step(self, actions: ArrayLike) -> tuple[Features, Floats, Flags, Flags, Info]:
-        """A copy whose episode ended at the last step ignores its action, and begins its next."""
+        """Apply an action in each copy, and simulate each until its next decision or the end of its episode.
+
+        Args:
+            actions: A row of scores for each copy. A copy whose episode ended at the last step ignores its row, and
+                starts its next episode.
+
+        Returns:
+            The observations, the rewards, whether each episode has ended, whether each was truncated (never), and the
+                info.
+        """
         actions = self._checked(actions, (self.num_envs,))
         for index in self._ended:
             self._begin(index)
-        outcome = self._episodes.advance(actions)
+        result = self._episodes.advance(actions)
         rewards = self._episodes.collect_rewards(self._ended)
-        for index in self._ended:  # Gymnasium wants a step of every episode, even one with nothing to decide
-            outcome.ended[index] = False
-        self._ended = outcome.ended.nonzero()[0].tolist()
-        return outcome.observations, rewards, outcome.ended, np.zeros(self.num_envs, bool), self._info(outcome)
+        for index in self._ended:  # Gymnasium needs a step in every episode, even one with nothing to decide.
+            result.ended[index] = False
+        self._ended = result.ended.nonzero()[0].tolist()
+        return result.observations, rewards, result.ended, np.zeros(self.num_envs, bool), self._info(result)
 
     def _seeds(self, seed: Any) -> list[Any]:
         if seed is None:
@@ -148,14 +212,14 @@ class VectorEnvironment(_Face, VectorEnv[Features, Features, Any]):
             raise InputError(f"give one seed, or one for each of the {self.num_envs} copies, not {len(seed)}")
         return list(seed)
 
-    def _info(self, outcome: Outcome) -> Info:
+    def _info(self, result: StepResult) -> Info:
         return {
-            "action_mask": outcome.masks,
-            "time": outcome.times,
-            "stranded": outcome.stranded,
-            "_action_mask": self._everywhere,
-            "_time": self._everywhere,
-            "_stranded": self._everywhere,
+            "action_mask": result.masks,
+            "time": result.times,
+            "stranded": result.stranded,
+            "_action_mask": self._all_copies,
+            "_time": self._all_copies,
+            "_stranded": self._all_copies,
         }
 
 

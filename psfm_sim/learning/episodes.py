@@ -1,4 +1,4 @@
-"""Copies of a scenario's run, side by side, each stopped at a decision."""
+"""Several copies of a scenario's simulation, each of which stops at its next decision."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,14 +14,14 @@ from psfm_sim.control.scoring import UNSCORED, Features, Scorer, blockable, layo
 from psfm_sim.engines.compiled import loop
 from psfm_sim.engines.compiled.engine import Engine
 from psfm_sim.engines.replication import Experiment, Replication
-from psfm_sim.learning.rates import SeenRates
-from psfm_sim.learning.stepping import ACTIVITY_PRICE, CLASS_PRICE, COPY, Terms, step
+from psfm_sim.learning.rates import ObservedRates
+from psfm_sim.learning.stepping import ACTIVITY_PRICE, CLASS_PRICE, COPY, SharedData, step
 from psfm_sim.model.system import System
 from psfm_sim.study.request import period_edges
 
 
-class Outcome(NamedTuple):
-    """A row for each copy. `stranded` counts the jobs that a drain has left waiting for ever."""
+class StepResult(NamedTuple):
+    """The result of a step, with a row for each copy. `stranded` counts jobs that a drain leaves waiting for ever."""
 
     observations: Features
     masks: Flags
@@ -31,7 +31,7 @@ class Outcome(NamedTuple):
 
 
 class Episodes:
-    """Each copy must `begin` before the first `advance`."""
+    """The present episode of each copy. Call `begin` for every copy before the first call of `advance`."""
 
     def __init__(self, system: System, count: int, interval: float | None, rates: bool) -> None:
         network = system.network
@@ -40,48 +40,51 @@ class Episodes:
         self.no_actions = np.zeros((count, len(network.activities) + self.admissions))
 
         def experiment(every: float | None) -> Experiment:
-            learner = Scorer(np.asarray, network, every, rates)  # never called, since the scores come from outside
+            learner = Scorer(np.asarray, network, every, rates)  # It is never called, as actions give the scores.
             return Experiment(system, learner, "the learner", "compiled", 0, period_edges(system))
 
-        self._experiment, self._terms = experiment(None), StatePointers(_terms(Replication(experiment(interval), 0)))
-        spare = self._new_engine(0, 0)
+        self._experiment, self._shared_data = (
+            experiment(None),
+            StatePointers(_shared_data(Replication(experiment(interval), 0))),
+        )
+        placeholder = self._new_engine(0, 0)
         self._engines, self._states, self._copies = (
-            [spare] * count,
-            StatePointers(spare.state, count),
+            [placeholder] * count,
+            StatePointers(placeholder.state, count),
             np.zeros(count, COPY),
         )
         self._needs, self._costs = self._copies["need"], self._copies["cost"]
         self._charged, self._stranded = np.zeros(count), np.zeros(count, np.int64)
-        self._seen_rates = SeenRates(count, len(network.classes), system.horizon)
+        self._observed_rates = ObservedRates(count, len(network.classes), system.horizon)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """The engines hold addresses in this process, so a copy starts afresh."""
+        """Pickle only the arguments, since the engines hold memory addresses that are valid only in this process."""
         return Episodes, (self.system, self.count, self.interval, self.rates)
 
     def begin(self, index: int, seed: int, number: int) -> None:
-        """Start a copy afresh, on the customers of a numbered replication."""
+        """Start a new episode in one copy, with the customers of the replication that has this seed and number."""
         engine = self._engines[index] = self._new_engine(seed, number)
         self._states[index] = engine.state
         self._copies[index], self._charged[index], self._stranded[index] = (0, 0, loop.PAUSED, 0), 0, 0
-        self._seen_rates.follow(index, engine.replication.path)
+        self._observed_rates.follow(index, engine.replication.path)
 
-    def advance(self, actions: Floats) -> Outcome:
-        """To each copy's next decision. One that has just begun, or has ended, ignores its action."""
+    def advance(self, actions: Floats) -> StepResult:
+        """Run each copy to its next decision. A copy that has just begun, or has ended, ignores its action."""
         observations = np.empty((self.count, self.layout.rates.stop), np.float32)
         masks, chosen = np.empty(actions.shape, bool), np.arange(self.count)
-        while stopped := step(self._states, self._terms, self._copies, actions, chosen, observations, masks):
+        while stopped := step(self._states, self._shared_data, self._copies, actions, chosen, observations, masks):
             chosen = chosen[:stopped]
             for index in chosen.tolist():
                 self._supply(index)
         times = self._copies["now"].copy()
         if self.rates:
-            observations[:, self.layout.rates] = self._seen_rates.at(times)
-        return Outcome(observations, masks, times, self._needs == loop.FINISHED, self._stranded.copy())
+            observations[:, self.layout.rates] = self._observed_rates.at(times)
+        return StepResult(observations, masks, times, self._needs == loop.FINISHED, self._stranded.copy())
 
-    def collect_rewards(self, waiting: Sequence[int] = ()) -> Floats:
-        """Minus the cost since it was last collected. Copies that are `waiting` keep theirs for later."""
+    def collect_rewards(self, deferred: Sequence[int] = ()) -> Floats:
+        """Return minus each copy's cost since the last call. The copies in `deferred` keep theirs for the next."""
         costs = self._costs.copy()
-        for index in waiting:
+        for index in deferred:
             costs[index] = self._charged[index]
         rewards, self._charged = self._charged - costs, costs
         return rewards
@@ -102,13 +105,13 @@ class Episodes:
             self._states[index] = self._engines[index].state
 
     def _strand(self, index: int) -> None:
-        """End a drain that would never end. So that this is no way out, the queues are charged for one more horizon."""
+        """End a drain that would never end, and charge its queues for one more horizon so that this does not pay."""
         network, waiting = self.system.network, self._engines[index].state.buffers["waiting"]
         self._charged[index] -= self.system.horizon * (network.holding_cost * waiting**network.holding_power).sum()
         self._needs[index], self._stranded[index] = loop.FINISHED, waiting.sum()
 
 
-def _terms(replication: Replication) -> Terms:
+def _shared_data(replication: Replication) -> SharedData:
     system, network = replication.system, replication.network
     times, staffing, rows = list[float](), list[int](), list[Ints]()
     for time, servers in replication.calendar():
@@ -123,7 +126,7 @@ def _terms(replication: Replication) -> Terms:
     class_prices["holding"], class_prices["abandonment"] = network.holding_cost, network.abandon_cost
     class_prices["blocking"], class_prices["balking"] = np.nan_to_num(network.block_cost, posinf=0), network.balk_cost
     activity_prices["busy"], activity_prices["completion"] = network.busy_cost, network.completion_cost
-    return Terms(
+    return SharedData(
         review_times=np.append(times, np.inf),
         review_staffing=np.array(staffing),
         servers=np.array(rows),

@@ -1,4 +1,4 @@
-"""The arrival rates of many copies at once, each on a path and at a time of its own."""
+"""The arrival rates of many copies at once, each with its own rate path and its own time."""
 
 import numpy as np
 
@@ -7,8 +7,8 @@ from psfm_sim.engines.replication import JUST_AFTER
 from psfm_sim.model.demand.rate_path import RatePath
 
 
-class SeenRates:
-    """It keeps the piece of each path that was last read. Time must not run backwards on a path."""
+class ObservedRates:
+    """A cache of the linear piece of each path that was read last. Time must not run backwards on a path."""
 
     def __init__(self, count: int, classes: int, horizon: float) -> None:
         self._paths, self._horizon = dict[int, RatePath](), horizon
@@ -16,10 +16,11 @@ class SeenRates:
         self._since, self._until = np.zeros((2, count))
 
     def follow(self, index: int, path: RatePath) -> None:
+        """Give one copy a new rate path."""
         self._paths[index], self._until[index] = path, -np.inf
 
     def at(self, times: Floats) -> Floats:
-        """As a policy sees them, to the last digit."""
+        """Return each copy's rates at its own time, exactly as a policy would observe them."""
         read_at = times * JUST_AFTER
         for index in np.flatnonzero(read_at >= self._until).tolist():
             path = self._paths[index]

@@ -12,17 +12,23 @@ from psfm_sim.engines.compiled.loop import AT_HORIZON, FINISHED, NEEDS_REVIEW, N
 from psfm_sim.engines.compiled.routing import is_eligible
 from psfm_sim.engines.compiled.state import State
 
-# `need` is why the copy's loop last stopped, `cost` is its operating cost so far, and `reviews` counts those held.
+# `need` is why the copy's loop last stopped, `cost` is its operating cost so far, and `reviews` counts its reviews.
 COPY = record(reals="now cost", counts="need reviews")
 CLASS_PRICE = record(reals="holding abandonment blocking balking")
 ACTIVITY_PRICE = record(reals="busy completion")
 
 
-class Terms(NamedTuple):
-    """What all copies share. The period numbered `measured` is the first after the warm-up."""
+class SharedData(NamedTuple):
+    """The data that all copies share.
 
-    review_times: Floats  # which end with infinity
-    review_staffing: Ints  # a row of `servers` for each
+    Attributes:
+        review_times: The time of each review, and then infinity.
+        review_staffing: The row of `servers` that applies from each review.
+        measured: The number of the first period after the warm-up.
+    """
+
+    review_times: Floats
+    review_staffing: Ints
     servers: Ints
     class_prices: Records
     activity_prices: Records
@@ -34,27 +40,27 @@ class Terms(NamedTuple):
 @compiled
 def step(
     states: StatePointers[State],
-    shared: StatePointers[Terms],
+    shared_pointer: StatePointers[SharedData],
     copies: Records,
     actions: Floats,
     chosen: Ints,
     observations: Features,
     masks: Flags,
 ) -> int:
-    """Run the chosen copies to their next decisions.
+    """Run the chosen copies to their next decisions, and return the number that stopped early because they need Python.
 
-    Some may first need Python. They are moved to the front of `chosen`, and their number is returned.
+    Those copies are moved to the front of `chosen`.
     """
-    terms, stopped = shared[0], 0
+    shared, stopped = shared_pointer[0], 0
     for index in chosen:
         copy, state = copies[index], states[index]
         if copy.need == NEEDS_SCORES:
             _act(state, actions[index])
         if copy.need != FINISHED:
-            copy.need = _run(states, index, copy, terms)
+            copy.need = _run(states, index, copy, shared)
         if copy.need == NEEDS_SCORES or copy.need == FINISHED:
-            copy.now, copy.cost = state.run[0].now, _cost_so_far(state, terms)
-            _observe(state, terms.horizon, observations[index])
+            copy.now, copy.cost = state.run[0].now, _cost_so_far(state, shared)
+            _observe(state, shared.horizon, observations[index])
             _mask(state, masks[index])
         else:
             chosen[stopped] = index
@@ -74,24 +80,24 @@ def _act(state: State, action: Floats) -> None:
 
 
 @inlined
-def _run(states: StatePointers[State], index: int, copy: Any, terms: Terms) -> int:
-    """A run that does not ask at each event asks at each review."""
+def _run(states: StatePointers[State], index: int, copy: Any, shared: SharedData) -> int:
+    """Advance one copy, and return why it stopped. One that does not ask for scores at each event asks at reviews."""
     state = states[index]
     run = state.run[0]
     while True:
-        need = advance(states, index, terms.most_visits)
+        need = advance(states, index, shared.most_visits)
         if need != NEEDS_REVIEW:
             return FINISHED if need == AT_HORIZON else need
-        schedule(state.run, state.pools, terms.servers[terms.review_staffing[copy.reviews]])
+        schedule(state.run, state.pools, shared.servers[shared.review_staffing[copy.reviews]])
         copy.reviews += 1
-        run.unsettled, run.review_at = True, terms.review_times[copy.reviews]
+        run.needs_dispatch, run.review_at = True, shared.review_times[copy.reviews]
         if not run.asking:
             return NEEDS_SCORES
 
 
 @inlined
 def _observe(state: State, horizon: float, features: Features) -> None:
-    """In the order of a Layout, as far as the rates."""
+    """Write an observation in the order of a Layout, without the rates."""
     classes, activities = len(state.buffers), len(state.activities)
     for index, buffer in enumerate(state.buffers):
         features[np.uint32(index)], features[np.uint32(classes + index)] = state.present[index], buffer.waiting
@@ -114,49 +120,49 @@ def _mask(state: State, mask: Flags) -> None:
 
 
 @inlined
-def _cost_so_far(state: State, terms: Terms) -> float:
-    """(18) without wages, over the periods that have closed since the warm-up and the one that is open."""
+def _cost_so_far(state: State, shared: SharedData) -> float:
+    """Return the cost (18) since the warm-up, without wages, including the period that is still open."""
     run, cost = state.run[0], 0.0
-    for period in range(terms.measured, run.period):
-        cost += _cost_of_turning_away(state, terms, period) + _cost_of_closed(state, terms, period)
-    if terms.measured <= run.period < len(state.edges) - 1:
-        cost += _cost_of_turning_away(state, terms, run.period) + _cost_of_open(state, terms)
+    for period in range(shared.measured, run.period):
+        cost += _cost_of_turning_away(state, shared, period) + _cost_of_closed_period(state, shared, period)
+    if shared.measured <= run.period < len(state.edges) - 1:
+        cost += _cost_of_turning_away(state, shared, run.period) + _cost_of_open_period(state, shared)
     return cost
 
 
 @inlined
-def _cost_of_turning_away(state: State, terms: Terms, period: Any) -> float:
+def _cost_of_turning_away(state: State, shared: SharedData, period: Any) -> float:
     cost = 0.0
-    for index, price in enumerate(terms.class_prices):
+    for index, price in enumerate(shared.class_prices):
         cohort = state.cohorts[np.uint32(period * len(state.buffers) + index)]
         cost += price.blocking * cohort.blocked + price.balking * cohort.balked
     return cost
 
 
 @inlined
-def _cost_of_closed(state: State, terms: Terms, period: Any) -> float:
+def _cost_of_closed_period(state: State, shared: SharedData, period: Any) -> float:
     cost = 0.0
-    for index, price in enumerate(terms.class_prices):
+    for index, price in enumerate(shared.class_prices):
         use = state.class_use[period * len(state.buffers) + index]
         cost += price.holding * use.held + price.abandonment * use.abandonments
-    for index, fee in enumerate(terms.activity_prices):
+    for index, activity_price in enumerate(shared.activity_prices):
         work = state.activity_use[period * len(state.activities) + index]
-        cost += fee.busy * work.busy_time + fee.completion * work.completions
+        cost += activity_price.busy * work.busy_time + activity_price.completion * work.completions
     return cost
 
 
 @inlined
-def _cost_of_open(state: State, terms: Terms) -> float:
+def _cost_of_open_period(state: State, shared: SharedData) -> float:
     now, cost = state.run[0].now, 0.0
-    for index, price in enumerate(terms.class_prices):
+    for index, price in enumerate(shared.class_prices):
         buffer = state.buffers[index]
         if buffer.holding_power == 1:
             held = buffer.queue_time + buffer.waiting * (now - buffer.updated)
         else:
             held = buffer.held + buffer.waiting**buffer.holding_power * (now - buffer.updated)
         cost += price.holding * held + price.abandonment * buffer.abandonments
-    for index, fee in enumerate(terms.activity_prices):
+    for index, activity_price in enumerate(shared.activity_prices):
         activity = state.activities[index]
         busy_time = activity.busy_time + activity.busy * (now - activity.updated)
-        cost += fee.busy * busy_time + fee.completion * activity.completions
+        cost += activity_price.busy * busy_time + activity_price.completion * activity.completions
     return cost

@@ -8,7 +8,7 @@ from support import assert_agrees
 from support.build import gamma, on_both_engines, one_pool, trace_of, traced, uniform
 
 EXPONENTIAL = stats.make_distribution(stats.expon)
-LAWS = [
+DISTRIBUTIONS = [
     (2, stats.expon(scale=2)),
     (uniform(1, 4), stats.uniform(1, 3)),
     (gamma(2, 0.5), stats.gamma(4, scale=0.5)),
@@ -23,15 +23,15 @@ LAWS = [
 ]
 
 
-@pytest.mark.parametrize(("law", "truth"), LAWS)
-def test_service_and_patience_follow_their_laws(engine, law, truth):
-    for scenario in (one_pool([0] * 20_000, 20_000, law), one_pool([0] * 20_000, 0, patience=law)):
+@pytest.mark.parametrize(("distribution", "truth"), DISTRIBUTIONS)
+def test_service_and_patience_follow_their_distributions(engine, distribution, truth):
+    for scenario in (one_pool([0] * 20_000, 20_000, distribution), one_pool([0] * 20_000, 0, patience=distribution)):
         assert stats.kstest(trace_of(scenario.replace(drain=True), engine=engine).ended, truth.cdf).pvalue > 1e-3
 
 
-@pytest.mark.parametrize(("law", "truth"), LAWS)
-def test_what_the_fluid_model_knows_of_each_law(law, truth):
-    (ours,), chances = one_pool(1, 1, law).network.service, np.array([0.01, 0.3, 0.6, 0.999])
+@pytest.mark.parametrize(("distribution", "truth"), DISTRIBUTIONS)
+def test_what_the_fluid_model_knows_of_each_distribution(distribution, truth):
+    (ours,), chances = one_pool(1, 1, distribution).network.service, np.array([0.01, 0.3, 0.6, 0.999])
     times = ours.quantile(chances)
     assert (ours.expectation, *truth.cdf(times)) == pytest.approx((truth.mean(), *chances))
     assert ours.survival(times) == pytest.approx(1 - chances)
@@ -40,8 +40,9 @@ def test_what_the_fluid_model_knows_of_each_law(law, truth):
 
 
 def test_a_hyperexponential_law_by_its_mean_and_cv():
-    (law,) = one_pool(1, 1, {"distribution": "hyperexponential", "mean": 3, "cv": 2}).network.service
-    assert (law.expectation, 2 * law.chances @ np.square(law.means)) == pytest.approx((3, 3**2 * (1 + 2**2)))
+    (distribution,) = one_pool(1, 1, {"distribution": "hyperexponential", "mean": 3, "cv": 2}).network.service
+    second_moment = 2 * distribution.chances @ np.square(distribution.means)
+    assert (distribution.expectation, second_moment) == pytest.approx((3, 3**2 * (1 + 2**2)))
 
 
 def test_empirical_values_are_equally_likely(engine):

@@ -1,1 +1,1 @@
-"""The model of the SimPy engine, compiled. The two give the same outcome for every job."""
+"""The same model as the SimPy engine, compiled with numba. The two give the same outcome for every job."""

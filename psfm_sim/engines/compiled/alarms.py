@@ -1,4 +1,7 @@
-"""Redials, waits that reach a `min_wait`, and absences. They share one timer, so a run with none only compares it."""
+"""Redials, waits that reach a `min_wait`, and absences.
+
+They share one timer. When none of them is used, it costs one comparison per event.
+"""
 
 from typing import Any
 
@@ -17,12 +20,13 @@ from psfm_sim.engines.exact_times import has_reached_inline, snapped_inline
 
 @separate
 def set_alarm(pointers: StatePointers[State], place: int) -> None:
+    """Decide which lost jobs will redial, and set `alarm_at` to the time of the next alarm."""
     keep_out_of_line()
     state = pointers[place]
     run = state.run[0]
     for slot in state.lost[: run.lost]:
-        _may_redial(state, slot)
-    run.lost, run.stale, run.alarm_at = 0, False, earliest(state.redials)
+        _maybe_redial(state, slot)
+    run.lost, run.alarm_stale, run.alarm_at = 0, False, earliest(state.redials)
     for job_class, buffer in enumerate(state.buffers):
         if buffer.overflows and buffer.waiting:
             since = state.jobs[state.jobs[job_class].after].arrived
@@ -33,7 +37,7 @@ def set_alarm(pointers: StatePointers[State], place: int) -> None:
     if run.next_absence < len(state.absences):
         run.alarm_at = min(run.alarm_at, state.absences[run.next_absence].time)
         for pool in state.pools:
-            if is_waiting_to_leave_inline(pool):  # a job may have ended since
+            if is_waiting_to_leave_inline(pool):  # A service may have ended since the last update.
                 accrue_inline(pool, run.now)
                 attend_inline(pool, run.now, 0.0, run.preemptive)
             run.alarm_at = min(run.alarm_at, pool.back_at)
@@ -64,33 +68,35 @@ def _attend(state: State, preemption: Preemption | None, index: Any, more_owed: 
 
 
 @inlined
-def _may_redial(state: State, slot: Any) -> None:
+def _maybe_redial(state: State, slot: Any) -> None:
     run, job = state.run[0], state.jobs[slot]
     buffer = state.buffers[job.job_class]
     if draws.redial_chance(job.key) >= buffer.redial_chance:
         jobs.free(state, slot)
         return
     state.cohorts[job.cohort].retried += 1
-    run.away += 1
+    run.in_orbit += 1
     run.serial += 1
-    law = buffer.redial_after
-    delay = draws.duration(law.kind, law.a, law.b, state.distribution_values, job.key, draws.REDIAL_DELAY)
+    distribution = buffer.redial_after
+    delay = draws.duration(
+        distribution.kind, distribution.a, distribution.b, state.distribution_values, job.key, draws.REDIAL_DELAY
+    )
     set_timer(state.redials, slot, jobs.after(run, delay), run.serial)
 
 
 @inlined
 def is_redial(state: State) -> bool:
-    """Whether the alarm that is ringing is for one."""
+    """Return whether a redial is due now."""
     return earliest(state.redials) == state.run[0].now
 
 
 @inlined
 def next_attempt(state: State) -> Any:
-    """The slot of the caller who now redials; or NOBODY, if the follow-up has had enough visits."""
+    """Begin the visit of the caller who redials now, and return its slot, or NOBODY if no more are allowed."""
     run, slot = state.run[0], earliest_leaf(state.redials)
     job = state.jobs[slot]
     cancel_timer(state.redials, slot)
-    run.away -= 1
+    run.in_orbit -= 1
     jobs.free(state, slot)
     if not run.visits_left:
         return np.uint32(NOBODY)

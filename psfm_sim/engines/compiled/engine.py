@@ -1,4 +1,4 @@
-"""Driving the event loop: reviews, arrivals, and room to grow."""
+"""The Python side of the compiled engine, which supplies the event loop with reviews, arrivals and memory."""
 
 import math
 from itertools import chain
@@ -15,7 +15,7 @@ from psfm_sim.engines.compiled.preemption.records import REBUILT, following
 from psfm_sim.engines.compiled.state import NOBODY, new_state, with_more_room
 from psfm_sim.engines.replication import Replication
 from psfm_sim.engines.tally import LEFT, VISIT, Tally
-from psfm_sim.engines.value_lookup import new_reading
+from psfm_sim.engines.value_lookup import new_value_cache
 
 _NO_MORE_ARRIVALS = np.array([(math.inf, 0, 0, 1)], ARRIVAL_RECORD)
 
@@ -30,6 +30,7 @@ class Engine:
         self._servers: Ints | None = None
 
     def run(self) -> Tally:
+        """Simulate the replication, including its drain or follow-up, and return its totals."""
         replication = self.replication
         _, self._next_servers = next(self._calendar)
         pointers = StatePointers(self.state)
@@ -40,12 +41,12 @@ class Engine:
                 pointers[0] = self.state
         if replication.system.drain:
             self._end_run()
-        replication.tally.edges[-1] -= self.progress["empty"]
+        replication.tally.edges[-1] -= self.progress["empty_time"]
         replication.tally.outcomes["left"] = self._present_by_cohort()
         return replication.tally
 
     def supply(self, need: int) -> None:
-        """Give the loop what it stopped for."""
+        """Give the loop what it stopped for, or raise an error if the run cannot go on."""
         replication, progress = self.replication, self.progress
         match need:
             case loop.NEEDS_SCORES:
@@ -61,34 +62,35 @@ class Engine:
             case loop.AT_HORIZON:
                 self._end_run()
                 progress["tracing"] = False
-                progress["visits_left"] = replication.follow_up_visits(int(progress["present"] + progress["away"]))
+                progress["visits_left"] = replication.follow_up_visits(int(progress["present"] + progress["in_orbit"]))
             case loop.STUCK:
                 replication.stop_stuck(self.state.buffers["waiting"])
             case loop.CIRCLING:
-                replication.stop_circling(int(progress["culprit"]))
-        if progress["present"] + progress["away"] > limits.JOBS_PRESENT:
+                replication.stop_circling(int(progress["last_class"]))
+        if progress["present"] + progress["in_orbit"] > limits.JOBS_PRESENT:
             replication.stop_overflowing(float(progress["now"]), self.state.buffers["waiting"])
         if progress["traced"] > limits.TRACE_ROWS:
             replication.stop_tracing()
 
     def follow(self, rules: Rules) -> None:
+        """Put a new directive into force."""
         state, progress, network = self.state, self.progress, self.replication.network
         state.rules.view(np.float64)[:] = rules.activities.view(np.float64)
         state.buffers["queue_limit"], state.buffers["block_above"] = rules.queue_limit, rules.block_above
         state.buffers["overflows"] = rules.overflows
-        progress["stale"] |= progress["tiered"] or rules.overflows.any()
+        progress["alarm_stale"] |= progress["tiered"] or rules.overflows.any()
         progress["tiered"], state.activities["bonus"] = rules.overflows.any(), 0
         state.activities["unconditional"], state.activities["quota"] = rules.unconditional, 0
         progress["coupled"], progress["static"], progress["valued"] = rules.coupled, rules.static, bool(rules.valuation)
         self.state = state._replace(
-            reading=new_reading(rules.valuation) if rules.valuation else state.reading,
+            value_cache=new_value_cache(rules.valuation) if rules.valuation else state.value_cache,
             preemption=state.preemption and following(state.preemption, rules, network, progress["asking"]),
         )
         if state.preemption:
             self.replication.tally.effort.rebuilt |= bool(state.preemption.mode["method"] == REBUILT)
 
     def _review(self, now: float) -> None:
-        """Staffing changes, and then the policy speaks."""
+        """Change the staffing, and then ask the policy for a directive."""
         state, progress, servers = self.state, self.progress, self._next_servers
         if servers is not self._servers:
             self._servers = servers
@@ -98,7 +100,7 @@ class Engine:
         seen = state.buffers["waiting"], state.activities["busy"], state.buffers["arrivals"]
         if rules := self.replication.review(now, *seen, servers):
             self.follow(rules)
-        progress["unsettled"] = True
+        progress["needs_dispatch"] = True
         progress["review_at"], self._next_servers = next(self._calendar, (math.inf, servers))
 
     def _score(self, now: float) -> None:

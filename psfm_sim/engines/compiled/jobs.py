@@ -1,4 +1,4 @@
-"""The steps in the life of a job. They do what the SimPy engine's World and Books do."""
+"""The steps in the life of a job. They mirror the SimPy engine's NetworkState and StatisticsCollector."""
 
 import math
 from typing import Any
@@ -12,7 +12,7 @@ from psfm_sim.engines.compiled.state import NOBODY, State
 from psfm_sim.engines.compiled.timers import cancel_timer, set_timer
 from psfm_sim.engines.exact_times import is_within_inline, snapped_inline
 from psfm_sim.engines.tally import ABANDONED, BALKED, BLOCKED, SERVED
-from psfm_sim.engines.wait_histogram import place_of_inline
+from psfm_sim.engines.wait_histogram import bin_index_inline
 
 
 @inlined
@@ -74,7 +74,7 @@ def enter(state: State, job_class: Any, number: int, visit: Any, key: int, size:
 
 @inlined
 def leave(state: State, slot: Any, outcome: int) -> None:
-    """End a visit."""
+    """End a visit, and record its outcome."""
     run, job = state.run[0], state.jobs[slot]
     cohort = state.cohorts[job.cohort]
     if outcome == SERVED:
@@ -99,7 +99,7 @@ def leave(state: State, slot: Any, outcome: int) -> None:
     run.stamp += 1
     state.present[job.job_class] -= 1
     if outcome != SERVED and state.buffers[job.job_class].redial_chance > 0:
-        state.lost[run.lost], run.stale = slot, True
+        state.lost[run.lost], run.alarm_stale = slot, True
         run.lost += 1
     else:
         free(state, slot)
@@ -117,31 +117,36 @@ def _count_wait(state: State, job: Any) -> None:
     run = state.run[0]
     state.cohorts[job.cohort].wait += job.wait
     if run.first_binned <= job.cohort < run.last_binned:
-        state.wait_bins[place_of_inline(job.job_class, job.wait)] += job.wait > 0
+        state.wait_bins[bin_index_inline(job.job_class, job.wait)] += job.wait > 0
 
 
 @inlined
 def balks(state: State, job: Any, ahead: int) -> bool:
-    """Announce (36), and hear the answer."""
+    """Announce the delay (36) to a job, and return whether it leaves on hearing it."""
     buffer, rate = state.buffers[job.job_class], 0.0
     for member in range(buffer.first, buffer.last):
         activity = state.activities[state.members[member]]
         rate += activity.removal_rate * activity.busy
     job.announced = ahead / rate if ahead else 0.0
-    law = buffer.willingness
-    willingness = draws.duration(law.kind, law.a, law.b, state.distribution_values, job.key, draws.WILLINGNESS)
+    distribution = buffer.willingness
+    willingness = draws.duration(
+        distribution.kind, distribution.a, distribution.b, state.distribution_values, job.key, draws.WILLINGNESS
+    )
     return is_within_inline(willingness, job.announced, job.announced)
 
 
 @inlined
 def await_abandonment(state: State, slot: Any) -> None:
+    """Let a job begin to wait, and set the timer for its remaining patience."""
     run, job = state.run[0], state.jobs[slot]
     buffer = state.buffers[job.job_class]
     job.timed = True
-    run.stale |= buffer.overflows
+    run.alarm_stale |= buffer.overflows
     if buffer.impatient:
-        law = buffer.patience
-        patience = draws.duration(law.kind, law.a, law.b, state.distribution_values, job.key, draws.PATIENCE)
+        distribution = buffer.patience
+        patience = draws.duration(
+            distribution.kind, distribution.a, distribution.b, state.distribution_values, job.key, draws.PATIENCE
+        )
         run.serial += 1
         set_timer(state.deadlines, slot, after(run, patience - job.wait), run.serial)
 
@@ -153,7 +158,7 @@ def leave_queue(state: State, slot: Any) -> None:
     change_queue(buffer, -1, now)
     unlink(state.jobs, slot)
     job.wait += now - job.since
-    state.run[0].stale |= buffer.overflows
+    state.run[0].alarm_stale |= buffer.overflows
     if not job.timed:
         buffer.newcomers -= 1
     elif buffer.impatient:
@@ -162,16 +167,24 @@ def leave_queue(state: State, slot: Any) -> None:
 
 @inlined
 def occupy(state: State, slot: Any, index: Any) -> None:
+    """Give a job one of an activity's servers, and set the timer for the end of its service."""
     run, job, activity = state.run[0], state.jobs[slot], state.activities[index]
     change_busy(activity, 1, run.now)
     state.pools[activity.pool].idle -= 1
-    law = activity.service
-    job.service_time = draws.duration(law.kind, law.a, law.b, state.distribution_values, job.key, draws.SERVICE)
+    distribution = activity.service
+    job.service_time = draws.duration(
+        distribution.kind, distribution.a, distribution.b, state.distribution_values, job.key, draws.SERVICE
+    )
     job.activity, job.due = index, after(run, job.work_left * job.service_time)
     if activity.impatient:
-        law = activity.patience
+        distribution = activity.patience
         job.service_patience = draws.duration(
-            law.kind, law.a, law.b, state.distribution_values, job.key, draws.SERVICE_PATIENCE
+            distribution.kind,
+            distribution.a,
+            distribution.b,
+            state.distribution_values,
+            job.key,
+            draws.SERVICE_PATIENCE,
         )
         job.quits = after(run, job.patience_left * job.service_patience)
     run.free_seats -= 1
@@ -183,6 +196,7 @@ def occupy(state: State, slot: Any, index: Any) -> None:
 
 @inlined
 def release(state: State, slot: Any) -> None:
+    """Free the server and the seat of a job in service."""
     run, job = state.run[0], state.jobs[slot]
     activity = state.activities[job.activity]
     cancel_timer(state.completions, job.seat)
@@ -199,14 +213,14 @@ def in_service_head(state: State, job_class: Any) -> Any:
 
 @inlined
 def younger(state: State, job_class: Any, slot: Any) -> Any:
-    """With preemption, the next job of a class by age: those in service come before those that wait."""
+    """Return the next younger job of a class. With preemption, the jobs in service are older than those that wait."""
     successor = state.jobs[slot].after
     return state.jobs[job_class].after if successor == in_service_head(state, job_class) else successor
 
 
 @inlined
 def older(state: State, job_class: Any, slot: Any) -> Any:
-    """The other way. The head of the jobs in service comes before them all."""
+    """Return the next older job of a class, or the head of its list of jobs in service if there is none."""
     before = state.jobs[slot].before
     return state.jobs[in_service_head(state, job_class)].before if before == job_class else before
 

@@ -22,15 +22,15 @@ from psfm_sim.engines.value_lookup import value_of
 
 NEEDS_REVIEW, NEEDS_SCORES, NEEDS_ARRIVALS, NEEDS_ROOM, NEEDS_TRACE_ROOM = range(5)
 PAUSED, AT_HORIZON, FINISHED, STUCK, CIRCLING = range(5, 10)
-_EVENTS_PER_CALL = 50_000  # so that Python can notice Ctrl-C
+_EVENTS_PER_CALL = 50_000  # The loop returns this often, so that Python can notice Ctrl-C.
 
 
 @compiled
 def advance(pointers: StatePointers[State], place: int, most_visits: int) -> int:
-    """Run events in the order of the SimPy engine's clock, and return the reason for stopping.
+    """Process events in the order of the SimPy engine's phases, and return the reason for stopping.
 
-    Most events have their instant to themselves and affect one class or pool, so they are settled on the spot. The
-    others set `unsettled`, and are settled together once the instant's events are all in.
+    Most events are alone at their instant and affect one class or pool, so they start services immediately. The others
+    set `needs_dispatch`, and one dispatch follows when all the events of the instant have happened.
     """
     state = pointers[place]
     run, arrivals, preemption = state.run[0], state.arrivals, state.preemption
@@ -41,17 +41,17 @@ def advance(pointers: StatePointers[State], place: int, most_visits: int) -> int
             return NEEDS_ROOM
         if run.tracing and run.traced + run.newcomers + 2 >= len(state.visits):
             return NEEDS_TRACE_ROOM
-        if run.stale:
+        if run.alarm_stale:
             alarms.set_alarm(pointers, place)
         arrival, edge = arrivals[run.next_arrival], state.edges[np.uint32(run.period + 1)]
         outside = min(arrival.time, run.review_at, run.alarm_at)
-        if run.unsettled and min(earliest(state.completions), outside) > run.now:
+        if run.needs_dispatch and min(earliest(state.completions), outside) > run.now:
             if run.asking:
                 run.answered = not run.answered and has_choice(state, preemption)
-                if run.answered:  # by the time that the loop resumes
+                if run.answered:  # It will have been answered by the time that the loop resumes.
                     return NEEDS_SCORES
-            _settle(pointers, place)
-            if run.stale:
+            _dispatch(pointers, place)
+            if run.alarm_stale:
                 continue
         completion, deadline = earliest(state.completions), earliest(state.deadlines)
         soonest = min(completion, outside)
@@ -81,9 +81,9 @@ def advance(pointers: StatePointers[State], place: int, most_visits: int) -> int
             _arrive(state, preemption, arrival, last_of_its_instant and run.alarm_at > outside)
         else:
             if edge == math.inf and not run.present:
-                run.empty += outside - run.now
+                run.empty_time += outside - run.now
             run.now = outside
-            if _ring(pointers, place) >= most_visits:
+            if _handle_alarm(pointers, place) >= most_visits:
                 return CIRCLING
     return PAUSED
 
@@ -95,7 +95,7 @@ def schedule(progress: Records, pools: Records, servers: Ints) -> None:
     for index, pool in enumerate(pools):
         accrue_inline(pool, run.now)
         pool.staffed = servers[index]
-        run.stale |= pool.owed > 0
+        run.alarm_stale |= pool.owed > 0
         attend_inline(pool, run.now, 0.0, run.preemptive)
 
 
@@ -106,43 +106,43 @@ def _arrive(state: State, preemption: Preemption | None, arrival: Any, last_of_i
     buffer.arrivals += 1
     slot = jobs.enter(state, job_class, run.jobs, 0, arrival.key, arrival.size)
     run.jobs += 1
-    if preemption is not None or run.unsettled or run.entangled or not last_of_its_instant:
-        _leave_unsettled(state, preemption, slot)
-    else:  # nothing was eligible before, so one more job can cause one start at most
+    if preemption is not None or run.needs_dispatch or run.needs_full_scan or not last_of_its_instant:
+        _defer_to_dispatch(state, preemption, slot)
+    else:  # Nothing was eligible before, so one more job can cause at most one start.
         _start(state, best_start(state, buffer.first, buffer.last))
         _screen(state, preemption, slot)
 
 
 @separate
-def _ring(pointers: StatePointers[State], place: int) -> int:
-    """A caller redials, a wait reaches a `min_wait`, or an absence starts or ends.
+def _handle_alarm(pointers: StatePointers[State], place: int) -> int:
+    """Handle a redial, a wait that reaches a `min_wait`, or the start or end of an absence.
 
-    Returns the number of the visit that begins, or 0.
+    Return the number of the visit that begins, or 0 if none does.
     """
     keep_out_of_line()
     state = pointers[place]
     run = state.run[0]
-    run.stale, slot = True, np.uint32(NOBODY)
+    run.alarm_stale, slot = True, np.uint32(NOBODY)
     if alarms.is_redial(state):
         slot = alarms.next_attempt(state)
     if slot == NOBODY:
         alarms.take_absences(state, state.preemption)
-        run.unsettled = True
+        run.needs_dispatch = True
         return 0
-    run.culprit, visit = state.jobs[slot].job_class, state.jobs[slot].visit
-    _leave_unsettled(state, state.preemption, slot)
+    run.last_class, visit = state.jobs[slot].job_class, state.jobs[slot].visit
+    _defer_to_dispatch(state, state.preemption, slot)
     return int(visit)
 
 
 @inlined
 def _complete(state: State, preemption: Preemption | None, slot: Any, next_from_outside: float) -> int:
-    """End a service and route the job. Returns the number of the visit that it goes on to, or 0."""
+    """End a service and route the job. Return the number of its next visit, or 0 if it leaves."""
     run, job = state.run[0], state.jobs[slot]
     activity = state.activities[job.activity]
     pool = state.pools[activity.pool]
     if pool.idle < 0:
         accrue_inline(pool, run.now)
-        run.stale |= is_waiting_to_leave_inline(pool)
+        run.alarm_stale |= is_waiting_to_leave_inline(pool)
     jobs.release(state, slot)
     served = job.due <= job.quits
     activity.completions += served
@@ -150,12 +150,12 @@ def _complete(state: State, preemption: Preemption | None, slot: Any, next_from_
         note_completion(state, preemption, slot)
     jobs.leave(state, slot, SERVED if served else ABANDONED)
     alone = (
-        not (run.unsettled or run.entangled or run.stale)
+        not (run.needs_dispatch or run.needs_full_scan or run.alarm_stale)
         and min(earliest(state.completions), next_from_outside) > run.now
     )
     visit = _route(state, preemption, job, activity) if served and activity.first_route < activity.last_route else 0
     if preemption is not None or not alone:
-        run.unsettled = True
+        run.needs_dispatch = True
     elif visit:
         run.only_pool = activity.pool
     else:
@@ -171,22 +171,22 @@ def _route(state: State, preemption: Preemption | None, job: Any, activity: Any)
         chance -= state.routes[place].probability
         if chance < 0 and state.run[0].visits_left:
             state.run[0].visits_left -= 1
-            state.run[0].culprit, visit = state.routes[place].job_class, job.visit + 1
+            state.run[0].last_class, visit = state.routes[place].job_class, job.visit + 1
             key = draws.next_visit(job.key, 0)
             slot = jobs.enter(state, state.routes[place].job_class, job.job, visit, key, job.size)
-            _leave_unsettled(state, preemption, slot)
+            _defer_to_dispatch(state, preemption, slot)
             return visit
     return 0
 
 
 @inlined
 def _abandon(state: State, preemption: Preemption | None, slot: Any) -> None:
-    _give_up(state, preemption, slot, ABANDONED)
-    state.run[0].unsettled = preemption is not None or state.run[0].entangled
+    _lose(state, preemption, slot, ABANDONED)
+    state.run[0].needs_dispatch = preemption is not None or state.run[0].needs_full_scan
 
 
 @inlined
-def _give_up(state: State, preemption: Preemption | None, slot: Any, outcome: int) -> None:
+def _lose(state: State, preemption: Preemption | None, slot: Any, outcome: int) -> None:
     if preemption is not None:
         withdraw(state, preemption, slot)
     jobs.leave_queue(state, slot)
@@ -194,36 +194,37 @@ def _give_up(state: State, preemption: Preemption | None, slot: Any, outcome: in
 
 
 @inlined
-def _leave_unsettled(state: State, preemption: Preemption | None, newcomer: Any) -> None:
+def _defer_to_dispatch(state: State, preemption: Preemption | None, newcomer: Any) -> None:
+    """Keep a newcomer for the next dispatch, unless preemption and its value block it at once."""
     run, job_class = state.run[0], state.jobs[newcomer].job_class
-    run.unsettled = True
+    run.needs_dispatch = True
     if preemption is not None:
         note_entry(state, preemption, newcomer)
-        if _too_dear(state, job_class) and not has_spare_server(preemption, job_class):
-            _give_up(state, preemption, newcomer, BLOCKED)
+        if _exceeds_blocking_value(state, job_class) and not has_spare_server(preemption, job_class):
+            _lose(state, preemption, newcomer, BLOCKED)
             return
     state.newcomers[run.newcomers] = newcomer
     run.newcomers += 1
 
 
 @inlined
-def _too_dear(state: State, job_class: Any) -> bool:
+def _exceeds_blocking_value(state: State, job_class: Any) -> bool:
     limit = state.buffers[job_class].block_above
-    return limit < math.inf and value_of(state.reading, state.present, state.run[0].stamp, job_class) > limit
+    return limit < math.inf and value_of(state.value_cache, state.present, state.run[0].stamp, job_class) > limit
 
 
 @separate
-def _settle(pointers: StatePointers[State], place: int) -> None:
-    """Start all that the directive allows, then turn away the newcomers that it does not admit."""
+def _dispatch(pointers: StatePointers[State], place: int) -> None:
+    """Start all the services that the directive allows, and then turn away the newcomers that it does not admit."""
     keep_out_of_line()
     state = pointers[place]
     run, preemption = state.run[0], state.preemption
-    while run.unsettled:
+    while run.needs_dispatch:
         _start_services(state, preemption)
         turned_away = False
         for newcomer in state.newcomers[: run.newcomers]:
             turned_away |= _screen(state, preemption, newcomer)
-        run.newcomers, run.unsettled = 0, turned_away and (preemption is not None or run.entangled)
+        run.newcomers, run.needs_dispatch = 0, turned_away and (preemption is not None or run.needs_full_scan)
 
 
 @inlined
@@ -233,10 +234,10 @@ def _start_services(state: State, preemption: Preemption | None) -> None:
     else:
         run = state.run[0]
         spans = np.uint32(0), np.uint32(len(state.activities)), np.uint32(0), np.uint32(0)
-        if run.only_pool != NOBODY:  # one completion, whose job went on to another visit
+        if run.only_pool != NOBODY:  # There was one completion, and its job went on to another visit.
             pool, buffer = state.pools[run.only_pool], state.buffers[state.jobs[state.newcomers[0]].job_class]
             spans, run.only_pool = (pool.first, pool.last, buffer.first, buffer.last), NOBODY
-        run.entangled = run.asking
+        run.needs_full_scan = run.asking
         while _start(state, best_of_two_spans(state, spans[0], spans[1], spans[2], spans[3])):
             pass
 
@@ -250,15 +251,15 @@ def _start(state: State, index: Any) -> bool:
 
 @inlined
 def _screen(state: State, preemption: Preemption | None, slot: Any) -> bool:
-    """Whether a newcomer is turned away."""
+    """Block a newcomer that did not start, or let it balk or wait. Return whether it was turned away."""
     job = state.jobs[slot]
     buffer = state.buffers[job.job_class]
     if job.activity != NOBODY:
         return False
     ahead = buffer.waiting - buffer.newcomers
-    blocked = ahead >= buffer.queue_limit or (preemption is None and _too_dear(state, job.job_class))
+    blocked = ahead >= buffer.queue_limit or (preemption is None and _exceeds_blocking_value(state, job.job_class))
     if blocked or (buffer.announcing and jobs.balks(state, job, ahead)):
-        _give_up(state, preemption, slot, BLOCKED if blocked else BALKED)
+        _lose(state, preemption, slot, BLOCKED if blocked else BALKED)
         return True
     buffer.newcomers -= 1
     jobs.await_abandonment(state, slot)

@@ -14,7 +14,7 @@ from psfm_sim.engines.compiled.preemption.records import Preemption, new_preempt
 from psfm_sim.engines.compiled.timers import Timers, new_timers
 from psfm_sim.engines.draws import DISTRIBUTION, DistributionTable
 from psfm_sim.engines.replication import Replication
-from psfm_sim.engines.value_lookup import Reading, new_reading
+from psfm_sim.engines.value_lookup import ValueCache, new_value_cache
 from psfm_sim.model.network import Network
 from psfm_sim.model.shifts import concurrencies
 
@@ -22,19 +22,27 @@ NOBODY = 2**32 - 1
 _FEWEST_JOBS = 32
 
 
-# `stamp` changes with the jobs present. While the run is `entangled`, any event may start any activity.
-# If it is `asking`, it stops for scores before each round of starts, unless it has just been `answered`.
-# Waits are binned for the cohorts from `first_binned` up to `last_binned`.
-# `empty` is the time after the horizon in which nobody is present, and a redial is yet to come.
-# It is `tiered` while any activity has a `min_wait`.
-# `alarm_at` is the next redial, wait that reaches a `min_wait`, or start or end of an absence. It is `stale` until
-# that has been worked out again.
+# The less obvious fields of a run are these:
+#   stamp            A counter that changes whenever the numbers of jobs present do.
+#   in_orbit         The number of lost callers who have yet to redial.
+#   empty_time       The time after the horizon during which no job is present but a redial is still to come.
+#   alarm_at         The time of the next redial, wait that reaches a `min_wait`, or start or end of an absence.
+#   alarm_stale      Whether `alarm_at` must be worked out again.
+#   needs_dispatch   Whether services are to be started once all the events of this instant have happened.
+#   only_pool        If set, that dispatch need look only at this pool and at the class of the one newcomer.
+#   needs_full_scan  Whether any event may start any activity, and not only those of its own class or pool.
+#   asking           Whether the loop stops for scores before each dispatch, unless it has just been `answered`.
+#   valued           Whether the directive has `values`.
+#   tiered           Whether any activity has a `min_wait`.
+#   last_class       The class of the latest routed or redialled visit, which the error for an endless loop names.
+#   first_binned     The first cohort whose waits go into the histogram. The last is the one before `last_binned`.
 RUN = record(
-    reals="now review_at alarm_at empty ticks",
-    counts="jobs present away stamp serial traced visits_left",
-    places="period next_arrival next_absence newcomers lost free_jobs free_seats culprit only_pool first_binned "
-    "last_binned",
-    flags="unsettled coupled entangled asking answered static valued tracing draining stale tiered preemptive",
+    reals="now review_at alarm_at empty_time ticks",
+    counts="jobs present in_orbit stamp serial traced visits_left",
+    places="period next_arrival next_absence newcomers lost free_jobs free_seats last_class only_pool "
+    "first_binned last_binned",
+    flags="needs_dispatch coupled needs_full_scan asking answered static valued tracing draining alarm_stale tiered "
+    "preemptive",
 )
 # `before` and `after` link a job into its class's circular list of those waiting or, with preemption, in service.
 JOB = record(
@@ -53,10 +61,10 @@ BUFFER = record(
     places="first last next_unplaced",
     flags="impatient announcing blockable overflows",
 )
-# engines/attendance.py explains most of these.
+# Most of these fields are explained in engines/attendance.py.
 POOL = record(
     reals="overtime absence updated owed since back_at",
-    counts="idle scheduled unplaced staffed leaver absent",
+    counts="idle scheduled unplaced staffed concurrency absent",
     places="first last",
 )
 ACTIVITY = record(
@@ -71,32 +79,49 @@ ROUTE = record(reals="probability", places="job_class")
 
 
 class State(NamedTuple):
-    """Everything that the event loop reads and writes."""
+    """Everything that the event loop reads and writes.
 
-    run: Records  # a single RUN
-    arrivals: Records  # the batch that `next_arrival` counts in
+    A slot is an index into `jobs`. A seat is an index for one service in progress.
+
+    Attributes:
+        run: A single RUN record.
+        arrivals: The present batch of arrivals, into which `next_arrival` is an index.
+        members: The activities listed by class, and again by pool. Each buffer and pool owns those from its `first` up
+            to its `last`.
+        present: Z, the number of jobs in each class.
+        preemption: None without preemption. numba compiles the loop separately for the two cases.
+        jobs: Slot i is the head of class i's queue, and slot classes + i is the head of its list of jobs in service.
+        deadlines, redials: A timer for each slot.
+        lost: The jobs that have just been lost. They keep their slots until it is known whether they redial.
+        seated: The slot of the job in each seat.
+        completions: A timer for each seat.
+        cohorts, class_use, activity_use, overtime, absence: Flat views of the tally's arrays.
+    """
+
+    run: Records
+    arrivals: Records
     absences: Records
     buffers: Records
     pools: Records
     activities: Records
     rules: Records
     routes: Records
-    members: Records  # activities by class, and again by pool; each buffer and pool owns those from `first` to `last`
+    members: Records
     distribution_values: Floats
-    reading: Reading
-    present: Ints  # Z
-    preemption: Preemption | None  # numba compiles the loop apart for each
-    jobs: Records  # slot i heads the queue of class i, and slot classes + i its jobs in service
+    value_cache: ValueCache
+    present: Ints
+    preemption: Preemption | None
+    jobs: Records
     free_jobs: Records
     newcomers: Records
-    deadlines: Timers  # a timer for each slot of `jobs`
-    lost: Records  # jobs that have just been lost, and keep their slots until it is known whether they redial
-    redials: Timers  # a timer for each slot too
-    seated: Records  # the job in each seat; a seat is any one service in progress
+    deadlines: Timers
+    lost: Records
+    redials: Timers
+    seated: Records
     free_seats: Records
-    completions: Timers  # a timer for each seat
+    completions: Timers
     edges: Floats
-    cohorts: Records  # these five are the tally's arrays, flattened
+    cohorts: Records
     class_use: Records
     activity_use: Records
     overtime: Floats
@@ -112,16 +137,16 @@ def new_state(replication: Replication) -> State:
     run, jobs, nothing = np.zeros(1, RUN), np.zeros(heads, JOB), np.zeros(0, np.uint32)
     run["stamp"], run["tracing"] = 1, replication.experiment.trace
     run["draining"], run["ticks"] = replication.system.drain, replication.ticks
-    run["alarm_at"], run["stale"] = np.inf, len(replication.system.absences) > 0
+    run["alarm_at"], run["alarm_stale"] = np.inf, len(replication.system.absences) > 0
     run["preemptive"] = replication.system.preemptive
     run["only_pool"], run["visits_left"] = NOBODY, np.iinfo(np.int64).max
-    run["asking"] = run["entangled"] = scores_each_event(replication.policy)
+    run["asking"] = run["needs_full_scan"] = scores_each_event(replication.policy)
     run["first_binned"], run["last_binned"] = np.multiply(
         [replication.binned.start, replication.binned.stop], len(buffers)
     )
     jobs["before"] = jobs["after"] = np.arange(heads)
     pools = clone(pools)
-    pools["leaver"], pools["back_at"] = concurrencies(replication.system.pools), np.inf
+    pools["concurrency"], pools["back_at"] = concurrencies(replication.system.pools), np.inf
     state = State(
         run=run,
         arrivals=np.zeros(0, ARRIVAL_RECORD),
@@ -133,7 +158,7 @@ def new_state(replication: Replication) -> State:
         routes=routes,
         members=members,
         distribution_values=distribution_values,
-        reading=new_reading(no_valuation()),
+        value_cache=new_value_cache(no_valuation()),
         present=np.zeros(len(buffers), np.int64),
         preemption=new_preemption(network) if replication.system.preemptive else None,
         jobs=jobs,
@@ -158,7 +183,7 @@ def new_state(replication: Replication) -> State:
 
 
 def with_more_room(state: State, servers: int) -> State:
-    """The same state with at least twice the slots for jobs, and a seat for each that the servers could hold."""
+    """Return the state with at least twice the slots for jobs, and a seat for each job that could be in service."""
     run = state.run[0]
     slots = _power_of_two(max(len(state.jobs) + _FEWEST_JOBS, 2 * len(state.jobs), min(servers, 4096)))
     seats = min(_power_of_two(servers), slots)
@@ -181,19 +206,20 @@ def with_more_room(state: State, servers: int) -> State:
 
 @lru_cache(maxsize=8)
 def _layout(network: Network) -> tuple[Records, ...]:
-    laws, order = DistributionTable(), tie_order(network)
+    """Return the parts of the state that depend only on the network."""
+    table, order = DistributionTable(), tie_order(network)
     buffers, pools = np.zeros(len(network.classes), BUFFER), np.zeros(len(network.pools), POOL)
-    buffers["answer_within"], buffers["patience"] = network.answer_within, laws.encode(network.patience)
+    buffers["answer_within"], buffers["patience"] = network.answer_within, table.encode(network.patience)
     buffers["impatient"], buffers["blockable"] = network.abandon_rate > 0, np.isfinite(network.block_cost)
-    buffers["holding_power"], buffers["willingness"] = network.holding_power, laws.encode(network.willingness)
-    buffers["announcing"] = [law is not None for law in network.willingness]
-    buffers["redial_chance"], buffers["redial_after"] = network.redial_chance, laws.encode(network.redial_after)
+    buffers["holding_power"], buffers["willingness"] = network.holding_power, table.encode(network.willingness)
+    buffers["announcing"] = [distribution is not None for distribution in network.willingness]
+    buffers["redial_chance"], buffers["redial_after"] = network.redial_chance, table.encode(network.redial_after)
     buffers["room"] = network.queue_limit
     activities = np.zeros(len(order), ACTIVITY)
     activities["job_class"], activities["pool"] = network.activity_class, network.activity_pool
-    activities["service"], activities["tie_rank"] = laws.encode(network.service), np.argsort(order)
-    activities["patience"], activities["removal_rate"] = laws.encode(network.service_patience), network.removal.sum(0)
-    activities["impatient"] = [law is not None for law in network.service_patience]
+    activities["service"], activities["tie_rank"] = table.encode(network.service), np.argsort(order)
+    activities["patience"], activities["removal_rate"] = table.encode(network.service_patience), network.removal.sum(0)
+    activities["impatient"] = [distribution is not None for distribution in network.service_patience]
 
     source, target = np.nonzero(network.routing.T)
     routes = np.zeros(len(source), ROUTE)
@@ -203,7 +229,7 @@ def _layout(network: Network) -> tuple[Records, ...]:
     by_pool = np.argsort(network.activity_pool, kind="stable")
     buffers["first"], buffers["last"] = spans(network.activity_class[order], len(buffers))
     pools["first"], pools["last"] = spans(network.activity_pool[by_pool], len(pools)) + len(order)
-    return buffers, pools, activities, routes, np.append(order, by_pool).astype(np.uint32), laws.values
+    return buffers, pools, activities, routes, np.append(order, by_pool).astype(np.uint32), table.values
 
 
 def _stack_with(free: Records, start: int, end: int) -> tuple[Records, int]:

@@ -1,7 +1,7 @@
 """Pending events in a tournament tree. Each leaf is one timer, and node 1 holds the earliest.
 
-Unlike a heap's, the path of an update is known in advance, so it runs without guessing branches or waiting for memory,
-and any timer can be cancelled as cheaply as it is set. Timers of equal time go off in the order in which they were set.
+Unlike in a heap, the path of an update is known in advance, so it suffers few branch mispredictions or memory stalls.
+A timer is cancelled as cheaply as it is set. Timers with equal times end in the order in which they were set.
 """
 
 from typing import Any, NamedTuple
@@ -15,19 +15,27 @@ _NEVER = int(np.float64(np.inf).view(np.int64))
 
 
 class Timers(NamedTuple):
-    bits: Ints  # each node's time, as an integer of the same order; unset timers differ, so that ties are rare
-    leaf: Ints  # whose time that is
-    serial: Ints  # by leaf
+    """A tournament tree of timers.
+
+    Attributes:
+        bits: Each node's time, as an integer that sorts the same way. Unset timers all differ, so that ties are rare.
+        leaf: The leaf from which each node's time comes.
+        serial: The serial number with which each leaf was set, which breaks ties.
+    """
+
+    bits: Ints
+    leaf: Ints
+    serial: Ints
 
 
 def new_timers(leaves: int, old: Timers | None = None) -> Timers:
-    """A tree with a power of two of leaves, which takes over the timers of a smaller one."""
+    """Return a tree that holds the timers of a smaller one, if given. `leaves` must be a power of two."""
     nodes = np.arange(2 * leaves)
     tree = Timers(_NEVER + nodes, np.zeros_like(nodes), np.zeros(leaves, np.int64))
     if old is not None:
         width, place = len(old.serial), leaves
         tree.serial[:width] = old.serial
-        while place:  # the old tree becomes the leftmost branch
+        while place:  # The old tree becomes the leftmost branch.
             tree.bits[place : place + width] = old.bits[width : 2 * width]
             tree.leaf[place : place + width] = old.leaf[width : 2 * width]
             width, place = max(width // 2, 1), place // 2
@@ -57,13 +65,14 @@ def cancel_timer(tree: Timers, leaf: Any) -> None:
 
 @inlined
 def _replay(tree: Timers, leaf: Any, bits: Any) -> None:
+    """Set a leaf's time, and replay the comparisons on its path to the root."""
     place = np.uint64(len(tree.serial) + leaf)
     tree.bits[place], tree.leaf[place] = bits, leaf
     while place > np.uint64(1):
-        rival_bits, rival = tree.bits[place ^ np.uint64(1)], tree.leaf[place ^ np.uint64(1)]
-        if rival_bits != bits:
-            leaf, bits = choose(rival_bits < bits, rival, leaf), choose(rival_bits < bits, rival_bits, bits)
-        elif tree.serial[np.uint64(rival)] < tree.serial[np.uint64(leaf)]:
-            leaf = rival
+        sibling_bits, sibling = tree.bits[place ^ np.uint64(1)], tree.leaf[place ^ np.uint64(1)]
+        if sibling_bits != bits:
+            leaf, bits = choose(sibling_bits < bits, sibling, leaf), choose(sibling_bits < bits, sibling_bits, bits)
+        elif tree.serial[np.uint64(sibling)] < tree.serial[np.uint64(leaf)]:
+            leaf = sibling
         place >>= np.uint64(1)
         tree.bits[place], tree.leaf[place] = bits, leaf

@@ -12,7 +12,7 @@ from psfm_sim.engines.exact_times import is_within
 from psfm_sim.engines.replication import Replication
 from psfm_sim.engines.simpy_engine.entities import Activity, Buffer, Job, Pool
 from psfm_sim.engines.tally import COHORT, COHORT_FIELDS, OUTCOMES, VISIT, Tally
-from psfm_sim.engines.wait_histogram import place_of
+from psfm_sim.engines.wait_histogram import bin_index
 
 
 class StatisticsCollector:
@@ -43,7 +43,7 @@ class StatisticsCollector:
         if job.waited and outcome in ("served", "abandoned"):
             cohort["wait"] += job.waited
             if id(cohort) in self._binned:
-                self._replication.wait_bins[place_of(job.buffer.index, job.waited)] += 1
+                self._replication.wait_bins[bin_index(job.buffer.index, job.waited)] += 1
         if outcome == "abandoned":
             job.buffer.abandonments += 1
             cohort["abandoned_in_time"] += job.activity is None and is_within(job.waited, job.buffer.answer_within, now)

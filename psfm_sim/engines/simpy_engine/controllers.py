@@ -207,7 +207,7 @@ class PerEventController(Controller):
         try:
             return hook(*arguments)
         except Exception as error:
-            self.state.replication.blame_policy(self.state.env.now, error)
+            self.state.replication.raise_policy_error(self.state.env.now, error)
 
     def _report_broken_rule(self, rule: str) -> None:
-        self.state.replication.blame_policy(self.state.env.now, BrokenRule(rule))
+        self.state.replication.raise_policy_error(self.state.env.now, BrokenRule(rule))

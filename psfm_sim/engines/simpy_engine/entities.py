@@ -132,7 +132,7 @@ class Buffer:
 class Pool:
     """A pool of servers. Its fields are explained in engines/attendance.py."""
 
-    leaver: int
+    concurrency: int
     activities: list["Activity"] = field(default_factory=list)
     staffed: int = 0
     scheduled: int = 0

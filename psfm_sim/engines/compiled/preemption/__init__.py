@@ -1,1 +1,1 @@
-"""With preemption: the servers that each activity should have after an event, and moving jobs to fit."""
+"""Preemption in the compiled engine: finding each activity's quota of servers, and moving jobs to fit it."""

@@ -1,4 +1,4 @@
-"""Each activity's quota of servers is brought up to date after an event, and jobs are moved to fit it."""
+"""The update of each activity's quota of servers after an event, and the moves of jobs that fit it."""
 
 import math
 from typing import Any
@@ -7,7 +7,7 @@ import numpy as np
 
 from psfm_sim.common.jit import inlined
 from psfm_sim.engines.compiled import jobs
-from psfm_sim.engines.compiled.preemption.oldest_jobs import seat, unseat
+from psfm_sim.engines.compiled.preemption.oldest_jobs import heap_insert, heap_remove
 from psfm_sim.engines.compiled.preemption.rebuild import build_quotas
 from psfm_sim.engines.compiled.preemption.records import ASSIGNED, REBUILT, REPAIRED, Preemption
 from psfm_sim.engines.compiled.preemption.repair import count_changed, repair_quotas, withdraw
@@ -25,13 +25,13 @@ def note_entry(state: State, preemption: Preemption, slot: Any) -> None:
 @inlined
 def note_completion(state: State, preemption: Preemption, slot: Any) -> None:
     withdraw(state, preemption, slot)
-    unseat(preemption, state.jobs[slot].activity, slot)
+    heap_remove(preemption, state.jobs[slot].activity, slot)
     jobs.unlink(state.jobs, slot)
 
 
 @inlined
 def has_spare_server(preemption: Preemption, job_class: Any) -> bool:
-    """Whether the last assignment left a server idle that has this class's skill."""
+    """Return whether the last assignment left idle a server who can serve this class."""
     matching, spare = preemption.matching, 0
     for place in range(matching.nodes[job_class].first, matching.nodes[job_class].last):
         spare += matching.nodes[matching.neighbours[place].node].spare
@@ -40,6 +40,7 @@ def has_spare_server(preemption: Preemption, job_class: Any) -> bool:
 
 @inlined
 def reallocate(state: State, preemption: Preemption) -> None:
+    """Update the quotas, preempt the jobs that exceed them, and then start jobs to fill them."""
     mode = preemption.mode[0]
     if mode.method == REPAIRED:
         repair_quotas(state, preemption)
@@ -51,7 +52,7 @@ def reallocate(state: State, preemption: Preemption) -> None:
             owner.changed = True
     for job_class, owner in enumerate(preemption.classes):
         if owner.changed:
-            _make_way(state, preemption, np.uint32(job_class))
+            _preempt_excess(state, preemption, np.uint32(job_class))
     for job_class, owner in enumerate(preemption.classes):
         if owner.changed:
             owner.changed = False
@@ -62,7 +63,7 @@ def reallocate(state: State, preemption: Preemption) -> None:
 def _assign_quotas(state: State, preemption: Preemption) -> None:
     run, matching = state.run[0], preemption.matching
     for index in range(np.uint32(len(state.activities))):
-        bonus = bonus_of(state.reading, state.present, run.stamp, index) if run.valued else 0.0
+        bonus = bonus_of(state.value_cache, state.present, run.stamp, index) if run.valued else 0.0
         matching.varying[index] = state.activities[index].bonus = bonus
     if not run.static:
         _add_queue_terms(state, matching.varying)
@@ -87,8 +88,8 @@ def _add_queue_terms(state: State, scores: Any) -> None:
 
 
 @inlined
-def _make_way(state: State, preemption: Preemption, job_class: Any) -> None:
-    """Keep the oldest jobs of a class in service, moving as few as possible between activities."""
+def _preempt_excess(state: State, preemption: Preemption, job_class: Any) -> None:
+    """Preempt jobs until no activity of a class exceeds its quota. The oldest stay in service, and few are moved."""
     buffer, now = state.buffers[job_class], state.run[0].now
     members = state.members[buffer.first : buffer.last]
     buffer.unplaced = state.present[job_class]
@@ -97,7 +98,7 @@ def _make_way(state: State, preemption: Preemption, job_class: Any) -> None:
     while buffer.waiting < buffer.unplaced:
         slot = state.jobs[jobs.in_service_head(state, job_class)].before
         jobs.unlink(state.jobs, slot)
-        _interrupt(state, preemption, slot)
+        _preempt(state, preemption, slot)
         jobs.change_queue(buffer, 1, now)
         jobs.link_before(state.jobs, slot, state.jobs[job_class].after)
         state.jobs[slot].since = now
@@ -106,12 +107,13 @@ def _make_way(state: State, preemption: Preemption, job_class: Any) -> None:
         slot = _oldest_in_excess(state, preemption, members)
         if slot == NOBODY:
             return
-        _interrupt(state, preemption, slot)
+        _preempt(state, preemption, slot)
         _serve(state, preemption, slot, buffer)
 
 
 @inlined
 def _oldest_in_excess(state: State, preemption: Preemption, members: Any) -> Any:
+    """Return the oldest job on any of these activities that exceeds its quota, or NOBODY."""
     found, ages = np.uint32(NOBODY), preemption.seniority
     for index in members:
         if state.activities[index].busy > state.activities[index].quota:
@@ -132,19 +134,19 @@ def _fill(state: State, preemption: Preemption, job_class: Any) -> None:
 
 @inlined
 def _serve(state: State, preemption: Preemption, slot: Any, buffer: Any) -> None:
-    """On the first of its class's activities that is short of its quota."""
+    """Serve a job on the first of its class's activities that is below its quota."""
     for index in state.members[buffer.first : buffer.last]:
         if state.activities[index].busy < state.activities[index].quota:
             jobs.occupy(state, slot, index)
-            seat(preemption, index, slot)
+            heap_insert(preemption, index, slot)
             return
 
 
 @inlined
-def _interrupt(state: State, preemption: Preemption, slot: Any) -> None:
+def _preempt(state: State, preemption: Preemption, slot: Any) -> None:
     job = state.jobs[slot]
     jobs.release(state, slot)
-    unseat(preemption, job.activity, slot)
+    heap_remove(preemption, job.activity, slot)
     job.work_left = (job.due - state.run[0].now) / job.service_time if job.service_time else 0.0
     if state.activities[job.activity].impatient:
         job.patience_left = (job.quits - state.run[0].now) / job.service_patience if job.service_patience else 0.0

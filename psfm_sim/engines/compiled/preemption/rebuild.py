@@ -1,4 +1,4 @@
-"""Building the allocation from nothing, best score first, for a directive whose last allocation cannot be repaired."""
+"""The greedy construction of an allocation, best score first, for a directive whose last one cannot be repaired."""
 
 import math
 from typing import Any
@@ -14,7 +14,10 @@ from psfm_sim.engines.exact_times import has_reached_inline
 
 @inlined
 def build_quotas(state: State, is_assigned: bool) -> None:
-    """Tier by tier of `min_wait`. The first tier may have its quotas already, from an assignment."""
+    """Set the quotas one tier at a time, where a tier is the activities with the same `min_wait`.
+
+    If `is_assigned` is true, the first tier already has its quotas from an assignment.
+    """
     for job_class, buffer in enumerate(state.buffers):
         buffer.unplaced = state.present[job_class]
         buffer.next_unplaced = jobs.younger(state, np.uint32(job_class), jobs.in_service_head(state, job_class))
@@ -42,25 +45,25 @@ def _tier_after(state: State, tier: float) -> float:
 def _fill_tier(state: State, tier: float) -> None:
     run = state.run[0]
     while True:
-        best, best_place, eligible = NOBODY, (INELIGIBLE, -math.inf), 0
+        best, best_rank, eligible = NOBODY, (INELIGIBLE, -math.inf), 0
         for index, activity in enumerate(state.activities):
             buffer, idle = state.buffers[activity.job_class], state.pools[activity.pool].unplaced
             if min(idle, buffer.unplaced) > 0 and (not run.tiered or state.rules[index].min_wait == tier):
                 wait = run.now - state.jobs[buffer.next_unplaced].arrived
                 if tier == 0 or has_reached_inline(wait, tier, run.now):
-                    place = rank(state, index, activity.quota, idle, wait, activity.bonus, True)
-                    eligible += place[0] != INELIGIBLE
-                    if outranks(state, index, place, best, best_place):
-                        best, best_place = index, place
+                    own_rank = rank(state, index, activity.quota, idle, wait, activity.bonus, True)
+                    eligible += own_rank[0] != INELIGIBLE
+                    if outranks(state, index, own_rank, best, best_rank):
+                        best, best_rank = index, own_rank
         if best == NOBODY:
             return
         unrivalled = run.static or (eligible == 1 and not run.coupled and tier == 0)
-        _place(state, best, _all_it_may_take(state, best, best_place[0]) if unrivalled else 1)
+        _place(state, best, _most_servers(state, best, best_rank[0]) if unrivalled else 1)
 
 
 @inlined
-def _all_it_may_take(state: State, index: Any, standing: int) -> int:
-    """How many times running an activity would win, if nothing could overtake it."""
+def _most_servers(state: State, index: Any, standing: int) -> int:
+    """Return how many servers in a row an activity would win if no other could overtake it."""
     rule, activity = state.rules[index], state.activities[index]
     queue, idle = state.buffers[activity.job_class].unplaced, state.pools[activity.pool].unplaced
     if standing == ENTITLED:

@@ -1,4 +1,8 @@
-"""What the compiled engine keeps only where services can be interrupted."""
+"""The part of the compiled engine's state that exists only with preemption.
+
+A lane is a group of an activity's servers that are ranked alike. Each activity has up to two: one for its dedicated
+servers, and one for those that it borrows.
+"""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -11,12 +15,13 @@ from psfm_sim.engines.matching import Matching, new_matching
 from psfm_sim.model.network import Network
 
 REBUILT, REPAIRED, ASSIGNED = range(3)
-_CLEAR = 1e-9  # a share of a score that no rounding hides
+_SCORE_TOLERANCE = 1e-9  # Rounding cannot hide a relative difference in scores that is larger than this.
 
+# `drifts` is true if scores depend on waits, so that their order can change between events.
 _MODE = record(places="method", flags="drifts")
-# `number` counts the visits as they begin. The rest links a job in service into its activity's heap.
+# `number` orders the visits by when they began. The other fields link a job in service into its activity's heap.
 _SENIORITY = record(counts="number", places="child sibling previous")
-# A lane's jobs end with the one in slot `cursor`, which is the class's `end`-th oldest.
+# A lane serves `held` jobs of consecutive ages. The youngest is in slot `cursor`, and is its class's `end`-th oldest.
 _LANE = record(
     reals="priority queue_weight wait_weight min_queue min_score most",
     counts="held end standing tie_rank",
@@ -27,16 +32,24 @@ _POOL = record(counts="held", places="first last", flags="changed contested")
 
 
 class Preemption(NamedTuple):
-    """Lanes are listed by class, best first, and `pool_lanes` lists them again by pool."""
+    """The state from which the allocation is updated.
 
-    mode: Records  # a single one
+    Attributes:
+        mode: A single record, which says how the allocation is found under the present directive.
+        lanes: The lanes by class, best first.
+        pool_lanes: The indices of the lanes, by pool.
+        seniority: A record for each slot of the jobs.
+        oldest: The root of each activity's heap of jobs in service, or 0 if it has none.
+    """
+
+    mode: Records
     matching: Matching
     lanes: Records
     pool_lanes: Records
     classes: Records
     pools: Records
-    seniority: Records  # for each slot of the jobs
-    oldest: Records  # the root of each activity's heap, or 0, which is no job's slot
+    seniority: Records
+    oldest: Records
 
 
 def new_preemption(network: Network) -> Preemption:
@@ -53,7 +66,10 @@ def new_preemption(network: Network) -> Preemption:
 
 
 def following(preemption: Preemption, rules: Rules, network: Network, rescored: bool) -> Preemption:
-    """Ready for a new directive, with no server placed. If it is to be `rescored`, there will be nothing to repair."""
+    """Return the state for a new directive, with no server placed.
+
+    If the activities are `rescored` at each event, no allocation can be repaired, so there are no lanes.
+    """
     lanes = np.zeros(0, _LANE) if rules.assigned or rescored or rules.overflows.any() else _lanes(rules, network)
     method = ASSIGNED if rules.assigned else REPAIRED if len(lanes) else REBUILT
     preemption.mode[0] = method, lanes["wait_weight"].any()
@@ -68,7 +84,7 @@ def following(preemption: Preemption, rules: Rules, network: Network, rescored: 
 
 @lru_cache(maxsize=256)
 def _lanes(rules: Rules, network: Network) -> Records:
-    """Each activity's dedicated servers, and its borrowed ones; or none, if the allocation cannot be repaired."""
+    """Return the lanes of all activities, or no lanes if the directive's allocation cannot be repaired."""
     rule, activities = rules.activities, len(network.activities)
     lanes = np.zeros((2, activities), _LANE)
     for name in ("priority", "queue_weight", "wait_weight", "min_queue", "min_score"):
@@ -84,15 +100,15 @@ def _lanes(rules: Rules, network: Network) -> Records:
     lanes = lanes[np.lexsort([lanes["tie_rank"], *best_first, lanes["job_class"]])]
     looks_elsewhere = rule["reserve"], rule["shortfall_weight"], rule["downstream_weight"] * network.routing.sum(axis=0)
     scores_fall = min(rule["queue_weight"].min(), rule["wait_weight"].min()) >= 0
-    return lanes if scores_fall and not np.any(looks_elsewhere) and _keep_their_order(lanes) else lanes[:0]
+    return lanes if scores_fall and not np.any(looks_elsewhere) and _have_fixed_order(lanes) else lanes[:0]
 
 
-def _keep_their_order(lanes: Records) -> bool:
-    """Whether each lane outranks the next of its class, for any job."""
+def _have_fixed_order(lanes: Records) -> bool:
+    """Return whether each lane outranks the next lane of its class for every job."""
     one, other = lanes[:-1], lanes[1:]
     weights = np.array([lanes["priority"], lanes["queue_weight"], lanes["wait_weight"]])
     lead = -np.diff(weights)
     wins_ties = one["tie_rank"] < other["tie_rank"]
-    never_ties = lead[0] + lead[1] > _CLEAR * np.abs(weights).max(initial=0)
+    never_ties = lead[0] + lead[1] > _SCORE_TOLERANCE * np.abs(weights).max(initial=0)
     apart = (one["job_class"] != other["job_class"]) | (one["standing"] != other["standing"])
     return bool((apart | ((lead >= 0).all(axis=0) & (wins_ties | never_ties))).all())

@@ -1,8 +1,9 @@
-"""Mending the allocation that a directive would build from nothing, best score first.
+"""The incremental repair of the allocation that a directive would build from nothing, best score first.
 
-Say that no score rises as jobs are placed, and that a class ranks its lanes alike for all of its jobs. Then each lane
-holds a run of the class's jobs, oldest first. The allocation is the one stable matching: no lane outranks, for the job
-just after its run, the last job of any run in its pool. An event leaves a short chain of such exchanges to be made.
+Suppose that no score rises as jobs are placed, and that a class ranks its lanes the same way for all of its jobs. Then
+each lane holds a block of the class's jobs that are consecutive in age, and the best lane holds the oldest. The
+allocation is the unique stable matching: no lane's rank for the job just after its block is above the rank of the last
+job of any block in its pool. After an event, a short chain of exchanges makes the matching stable again.
 """
 
 import math
@@ -15,26 +16,27 @@ from psfm_sim.engines.compiled import jobs
 from psfm_sim.engines.compiled.preemption.records import Preemption
 from psfm_sim.engines.compiled.state import NOBODY, State
 
-Rank = tuple[int, float, int]  # a standing, which is 0 if the job is not eligible; a score; and who wins a tie
+# A rank is a standing, which is 0 if the job is not eligible, then a score, and then a number that breaks ties.
+Rank = tuple[int, float, int]
 
 
 @inlined
 def repair_quotas(state: State, preemption: Preemption) -> None:
-    if preemption.mode[0].drifts:  # waits can overtake one another between events
+    if preemption.mode[0].drifts:  # Scores that depend on waits can overtake one another between events.
         for pool in preemption.pools:
             pool.changed |= pool.contested
-    mending = True
-    while mending:
-        mending = False
+    repairing = True
+    while repairing:
+        repairing = False
         for index, pool in enumerate(preemption.pools):
             if pool.changed:
                 pool.changed = False
-                mending |= _mend(state, preemption, pool, state.pools[index].scheduled)
+                repairing |= _exchange(state, preemption, pool, state.pools[index].scheduled)
 
 
 @inlined
-def _mend(state: State, preemption: Preemption, pool: Any, servers: int) -> bool:
-    """Make one exchange in a pool, if it needs any."""
+def _exchange(state: State, preemption: Preemption, pool: Any, servers: int) -> bool:
+    """Make one exchange in a pool if it needs any, and return whether it did."""
     best, best_rank = np.uint32(NOBODY), (0, math.inf, 0)
     worst, worst_rank = np.uint32(NOBODY), (3, 0.0, 0)
     for index in preemption.pool_lanes[pool.first : pool.last]:
@@ -50,7 +52,7 @@ def _mend(state: State, preemption: Preemption, pool: Any, servers: int) -> bool
                 best, best_rank = index, rank
     pool.contested = best != NOBODY
     if pool.held > servers or worst_rank[0] == 0:
-        _give_up_last(state, preemption, worst)
+        _release_last(state, preemption, worst)
     elif pool.contested and (pool.held < servers or best_rank > worst_rank):
         _take_next(state, preemption, best)
     else:
@@ -67,7 +69,7 @@ def _rank(state: State, lane: Any, slot: Any, queue: int) -> Rank:
 
 @inlined
 def _take_next(state: State, preemption: Preemption, index: Any) -> None:
-    """From the next lane that holds any, or else from the queue."""
+    """Give a lane one more job, from the next lane that holds any, or else from the queue."""
     taker = preemption.lanes[index]
     cursor, end = jobs.younger(state, taker.job_class, taker.cursor), taker.end + 1
     _hold(state, preemption, taker, 1)
@@ -80,8 +82,8 @@ def _take_next(state: State, preemption: Preemption, index: Any) -> None:
 
 
 @inlined
-def _give_up_last(state: State, preemption: Preemption, index: Any) -> None:
-    """The later runs each move up by one job."""
+def _release_last(state: State, preemption: Preemption, index: Any) -> None:
+    """Take the youngest job from a lane. The blocks of the later lanes each move up by one job."""
     loser = preemption.lanes[index]
     _hold(state, preemption, loser, -1)
     for lane in preemption.lanes[index : preemption.classes[loser.job_class].last]:
@@ -100,6 +102,7 @@ def _hold(state: State, preemption: Preemption, lane: Any, change: int) -> None:
 
 @inlined
 def count_changed(preemption: Preemption, job_class: Any) -> None:
+    """Mark a class whose number of jobs has changed, and the pools of its lanes, for repair."""
     owner = preemption.classes[job_class]
     owner.changed = True
     for lane in preemption.lanes[owner.first : owner.last]:
@@ -108,7 +111,7 @@ def count_changed(preemption: Preemption, job_class: Any) -> None:
 
 @inlined
 def withdraw(state: State, preemption: Preemption, slot: Any) -> None:
-    """Take a job out of the runs, while it is still in its class's lists."""
+    """Take a job out of the lanes' blocks. It must still be in its class's linked lists."""
     job_class, number, held = state.jobs[slot].job_class, preemption.seniority[slot].number, True
     owner = preemption.classes[job_class]
     for lane in preemption.lanes[owner.first : owner.last]:
