@@ -110,10 +110,10 @@ def test_a_long_run_outgrows_its_room_and_its_batch_of_arrivals():
     ("scenario", "options", "message"),
     [
         ("assembly", {}, "general activity"),
-        ("erlang-a", {"copies": 0}, "copies must be a whole number"),
-        ("erlang-a", {"copies": 10**9}, "copies must be a whole number"),
-        ("erlang-a", {"interval": 0}, "interval must be a time above 0"),
-        ("erlang-a", {"interval": "5m"}, "interval must be a time above 0"),
+        ("erlang-a", {"copies": 0}, "`copies` must be a whole number"),
+        ("erlang-a", {"copies": 10**9}, "`copies` must be a whole number"),
+        ("erlang-a", {"interval": 0}, "`interval` must be a time above 0"),
+        ("erlang-a", {"interval": "5m"}, "`interval` must be a time above 0"),
         ("erlang-a", {"interval": 1e-9}, "raise `interval`"),
     ],
 )
@@ -126,7 +126,7 @@ def test_bad_steps_are_refused_and_change_nothing():
     env, other = make_env("erlang-a"), make_env("erlang-a")
     with pytest.raises(ResetNeeded):
         env.step([1])
-    with pytest.raises(InputError, match="seed must be a whole number"):
+    with pytest.raises(InputError, match="`seed` must be a whole number"):
         env.reset(seed=-1)
     env.reset(seed=0), other.reset(seed=0)
     for action, message in (
