@@ -12,8 +12,9 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from psfm_sim import forecast, load_policy, plan, run, tune
+from psfm_sim.cli.spelling import as_flags
+from psfm_sim.common.options import Option
 from psfm_sim.data.forecasting import gaussian_process
-from psfm_sim.data.options import typed
 
 from support.build import one_pool, two_skills
 
@@ -101,12 +102,14 @@ def test_a_policy_file_on_another_drive_is_named_by_its_whole_path(tmp_path, mon
 
 @pytest.mark.parametrize("value", ["class=Skill", "class=Queue name", "Site!=A&B", "O'Neil", "50% <x>"])
 def test_an_advised_flag_is_quoted_as_both_cmd_and_a_posix_shell_read_it(value):
-    assert shlex.split(typed("where", value)) == ["--where", value]
-    assert typed("where", value) in ("--where class=Skill", f'--where "{value}"')
+    typed = as_flags([Option("where", value)])
+    assert shlex.split(typed) == ["--where", value]
+    assert typed in ("--where class=Skill", f'--where "{value}"')
 
 
 def test_a_posix_shell_expands_nothing_in_an_advised_flag():
-    assert typed("served", "$HOME") == ("--served '$HOME'" if os.name == "posix" else '--served "$HOME"')
+    typed = as_flags([Option("served", "$HOME")])
+    assert typed == ("--served '$HOME'" if os.name == "posix" else '--served "$HOME"')
 
 
 def test_a_csv_file_has_the_mark_that_excel_needs(tmp_path):

@@ -8,11 +8,14 @@ from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 
+from psfm_sim.api.workers import following
 from psfm_sim.common.files import check_output, write_atomically
+from psfm_sim.common.notices import Notice
+from psfm_sim.common.progress import Progress
 from psfm_sim.common.threads import on_one_thread
 from psfm_sim.data.fitting.duty import shows_duty
 from psfm_sim.data.fitting.estimates import ClassFit
-from psfm_sim.data.fitting.fit import Model, fit_model, read_history
+from psfm_sim.data.fitting.fit import FittedModel, fit_model, read_history
 from psfm_sim.data.tables.reading import Source
 from psfm_sim.model.schema.scenario import Scenario
 
@@ -25,12 +28,14 @@ class Fit:
     """A fitted scenario, and how it was reached.
 
     Attributes:
+        scenario: The fitted scenario, ready for `plan` or `run`.
         text: The commented scenario file.
-        rows: How many were `read`, `used` and, by reason, `skipped`.
+        days: How many days it was fitted to.
+        rows: How many rows were `read`, `used` and, by reason, `skipped`.
+        classes: The estimates for each class.
         columns: For each file, the heading that was taken for each role.
+        notices: The warnings, notes and assumptions, each with the options that remedy it. The calibration has its own.
         layouts: For each file, the export that was recognised, or else what its rows are.
-        assumed: What the files could not tell, each with the flag that sets it.
-        notes: Anything else that the user should know.
     """
 
     scenario: Scenario
@@ -39,14 +44,14 @@ class Fit:
     rows: dict[str, Any]
     classes: dict[str, ClassFit]
     columns: dict[str, dict[str, str]]
-    assumed: tuple[str, ...]
-    notes: tuple[str, ...]
+    notices: tuple[Notice, ...]
     layouts: dict[str, str]
     _inputs: list[str | PathLike[str]] = field(repr=False)
-    _to_replay: Model | None = field(repr=False)
+    _to_replay: FittedModel | None = field(repr=False)
 
     @classmethod
-    def of(cls, model: Model) -> Self:
+    def of(cls, model: FittedModel) -> Self:
+        """Build the result from the internal model. Users call `fit` instead."""
         history = model.history
         files = list(zip(history.sources, history.files, strict=True))
         skipped = dict(sorted((+history.skipped).items()))
@@ -57,12 +62,21 @@ class Fit:
             rows={"read": history.used + sum(skipped.values()), "used": history.used, "skipped": skipped},
             classes=model.classes,
             columns={name: file.columns for name, file in files},
-            assumed=tuple(model.assumed),
-            notes=(*history.notes, *model.notes),
+            notices=(*history.notices, *model.notices),
             layouts={name: file.description for name, file in files},
             _inputs=[*history.sources, *filter(None, [history.options.shape])],
             _to_replay=model if shows_duty(history.rows) else None,
         )
+
+    @property
+    def assumed(self) -> tuple[str, ...]:
+        """The messages of the assumptions: what the files could not show, each with the option that sets it."""
+        return tuple(notice.message for notice in self.notices if notice.severity == "assumption")
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The messages of all the other notices."""
+        return tuple(notice.message for notice in self.notices if notice.severity != "assumption")
 
     @cached_property
     def calibration(self) -> "Calibration | None":
@@ -74,28 +88,68 @@ class Fit:
         return calibrate(self._to_replay)
 
     def to_dict(self) -> dict[str, Any]:
-        """What `psfm fit --json` prints."""
+        """Return the result as in the JSON of `psfm fit`."""
         classes = {name: found.to_dict() for name, found in self.classes.items()}
         words: dict[str, Any] = {"columns": self.columns, "assumed": list(self.assumed), "notes": list(self.notes)}
         words |= {"layouts": self.layouts, "calibration": self.calibration and self.calibration.to_dict()}
         return {"days": self.days, "rows": self.rows, "classes": classes, "pools": list(self.scenario.servers), **words}
 
     def table(self) -> pd.DataFrame:
-        """One row for each class."""
+        """Return the estimates, with one row for each class."""
         return pd.DataFrame([{"class": name, **found.to_dict()} for name, found in self.classes.items()])
 
     def save(self, path: str | PathLike[str]) -> None:
+        """Write the scenario file to `path`, which must not be one of the inputs."""
         check_output(path, self._inputs)
         write_atomically(path, self.text)
 
 
 @on_one_thread
-def fit(sources: Source | Sequence[Source], **options: Any) -> Fit:
-    """Fit a scenario to call logs, interval counts or event logs.
+def fit(sources: Source | Sequence[Source], *, progress: Progress | bool = False, **options: Any) -> Fit:
+    """Fit a scenario to call logs, interval counts or event logs, and return it with the estimates behind it.
 
     Args:
-        sources: A path or a DataFrame, or several of one kind.
-        options: The flags of `psfm fit`, such as `weekdays="mon-fri"`, `wage=24` or `columns={"class": "Skill"}`.
+        sources: A path or a DataFrame, or several of one kind. A file may be CSV, TSV, xlsx, gzip or zip.
+        progress: True for bars on the terminal, or a `Progress` that follows the work and can cancel it.
+        options: The keywords below. By default, whatever concerns a file's form is inferred from the file.
+
+    Keyword Args:
+        columns: The heading for each role, as in `{"class": "Skill"}`. An empty heading leaves the role out, and
+            "count" may list several with commas. The commonest roles are time, date, class, count, answered,
+            abandoned, outcome, wait, service, talk, agent, group, id, case and caller.
+        layout: What the rows are: "calls", "counts", "wide" (a column for each class) or "events" (steps of cases).
+        encoding: The text encoding, such as "cp1250".
+        sheet: The name of the sheet to read from a workbook.
+        date_order: "dmy", "mdy" or "ymd".
+        decimal: The decimal mark, "." or ",".
+        duration_unit: The unit of durations that are plain numbers: "ms", "s", "min" or "h".
+        durations: Whether a report's durations are "means" or "totals".
+        timezone: The zone on whose clocks times are read, such as "Europe/Paris".
+        year: The year of the first date, where dates have none.
+        served, abandoned: An outcome, or a list of outcomes, with that meaning.
+        missing: "estimate" (the default) fills a missing interval from the rest, and "zero" gives it no arrivals.
+        weekdays: The weekdays to keep, such as "mon-fri" or "sat,sun".
+        since, until: The first and the last date to keep, such as "2025-03-14".
+        exclude: Dates and ranges to leave out, such as "2025-04-18,2025-12-24..2025-12-26".
+        where: The rows to keep, as `{"Site": "A"}` or `["Site=A", "Queue!=Test"]`. Several values for one column are
+            alternatives.
+        hours: The hours to keep, such as "07:00-22:00" or "22:00-06:00". Daily totals are spread over them.
+        shape: A file with times of day. Daily totals are spread over the day as its arrivals are.
+        interval: The minutes between changes of the fitted rates. By default it is the file's own, or 30.
+        pools: "auto" (the default) infers pools from who served what, and "one" gives one pool every skill.
+        headcount: "log" (the default) limits each pool to the people in the log, and "any" sets no limit.
+        redials: "estimate" (the default) separates redials from fresh demand if the log identifies callers, and
+            "ignore" leaves them in.
+        handling_time: The mean handling time in seconds, in place of the file's. It is 300 if neither gives one.
+        patience: The mean patience in seconds, likewise, or "never" for work that is not abandoned.
+        wage: The cost of an agent for an hour. By default it is 30.
+        abandon_cost: The cost of one abandonment. By default it is four times the wages for the job's work.
+        holding_cost: The cost of one job waiting for an hour. By default it is at most the wage, and a fifth of the
+            wage for work that is never abandoned.
+
+    Raises:
+        InputError: If a file cannot be read, or is ambiguous. Its `notice.remedies` are the options that settle it.
     """
-    history = read_history(sources, options)
-    return Fit.of(fit_model(history, history.grid()))
+    with following(progress):
+        history = read_history(sources, options)
+        return Fit.of(fit_model(history, history.grid()))

@@ -11,17 +11,25 @@ from typing import Annotated, Any
 import numpy as np
 import pandas as pd
 
+from psfm_sim.api.workers import following
 from psfm_sim.common import formats
-from psfm_sim.common.errors import InputError
+from psfm_sim.common.arrays import Floats, Ints
+from psfm_sim.common.errors import InputError, bad_option
 from psfm_sim.common.files import check_output, write_together
+from psfm_sim.common.notices import Notice
 from psfm_sim.common.option_checks import between, check_option
+from psfm_sim.common.options import Option
+from psfm_sim.common.progress import Progress, task
 from psfm_sim.common.threads import on_one_thread
-from psfm_sim.data.fitting.fit import read_history
+from psfm_sim.data.fitting.fit import FittedNetwork, fit_network, read_history
+from psfm_sim.data.fitting.handling import handling_factors
 from psfm_sim.data.forecasting.accuracy import Accuracy, past_accuracy
+from psfm_sim.data.forecasting.demand import DemandForecast
 from psfm_sim.data.forecasting.forecaster import UserCalendar
-from psfm_sim.data.forecasting.future import Future
-from psfm_sim.data.forecasting.scenarios import DatedScenario
+from psfm_sim.data.forecasting.notices import forecast_notices
+from psfm_sim.data.forecasting.scenarios import scenario_table
 from psfm_sim.data.history.calendar import date_of, day_of
+from psfm_sim.data.history.history import History
 from psfm_sim.data.tables.reading import Source
 from psfm_sim.data.tables.stamps import DAY
 from psfm_sim.model.schema.adjustments import Adjustments
@@ -45,37 +53,49 @@ class Forecast:
     """The arrivals of each class in each interval of some dates.
 
     Attributes:
-        odd_days: Those of the history that were left out, each with its `date`, `arrivals`, `expected` and `reason`.
-        assumed: What the files could not tell, each with the flag that sets it.
-        notes: Anything else that the user should know.
+        odd_days: The days of the history that were left out as outliers, each with its `date`, `arrivals`, `expected`
+            and `reason`.
+        notices: The warnings, notes and assumptions, each with the options that remedy it.
     """
 
     odd_days: tuple[dict[str, Any], ...]
-    assumed: tuple[str, ...]
-    notes: tuple[str, ...]
-    _future: Future = field(repr=False)
-    _dated: DatedScenario = field(repr=False)
+    notices: tuple[Notice, ...]
+    _demand: DemandForecast = field(repr=False)
+    _network: FittedNetwork = field(repr=False)
+    _scenario_notes: list[str] = field(repr=False)
     _adjustments: Adjustments = field(repr=False)
+
+    @property
+    def assumed(self) -> tuple[str, ...]:
+        """The messages of the assumptions: what the files could not show, each with the option that sets it."""
+        return tuple(notice.message for notice in self.notices if notice.severity == "assumption")
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The messages of all the other notices."""
+        return tuple(notice.message for notice in self.notices if notice.severity != "assumption")
 
     @cached_property
     def scenario(self) -> Scenario:
         """The fitted network on those dates, ready for `run`."""
-        table = self._dated.table() | {"notes": [*self._dated.origin(), *self.assumed]}
+        table = scenario_table(self._demand, self._network, self._handling_factors, self._scenario_notes)
         return Scenario(self._adjustments.applied_to(system_from(table, "the forecast")))
 
     @cached_property
     @on_one_thread
     def accuracy(self) -> tuple[Accuracy, ...]:
-        """On the latest days of the history, a day ahead and as far as this forecast. Empty if they are too few."""
-        future = self._future
-        return tuple(past_accuracy(future.grid, future.forecaster.user_calendar, len(future.days)))
+        """The errors on the history's latest days, a day ahead and as far as this forecast. Empty if it is short."""
+        demand = self._demand
+        return tuple(past_accuracy(demand.grid, demand.forecaster.user_calendar, len(demand.days)))
 
     def table(self) -> pd.DataFrame:
-        """A row for each interval and class. From `low` to `high` is the 80% band of the count."""
-        future, adjustments = self._future, self._adjustments
-        seconds = (DAY * future.days[:, None] + future.grid.edges[:-1]).round().astype("M8[s]")
-        classes, figures = future.history.classes, future.counts()
-        handling = np.broadcast_to(self._dated.handling_seconds(), figures[0].shape) * (adjustments.scale_handling or 1)
+        """Return a row for each interval and class. `low` to `high` is the 80% prediction interval of the count."""
+        demand, adjustments = self._demand, self._adjustments
+        seconds = (DAY * demand.days[:, None] + demand.grid.edges[:-1]).round().astype("M8[s]")
+        classes, figures = demand.history.classes, demand.counts()
+        means = np.array([found.mean_service_seconds for found in self._network.classes.values()])
+        factors = 1 if self._handling_factors is None else self._handling_factors
+        handling = np.broadcast_to(means * factors, figures[0].shape) * (adjustments.scale_handling or 1)
         columns = zip(("mean", "low", "high", "handling_seconds"), (*figures, handling), strict=True)
         return pd.DataFrame(
             {"start": seconds.repeat(len(classes)), "class": np.tile(np.array(classes, object), seconds.size)}
@@ -83,16 +103,16 @@ class Forecast:
         )
 
     def day_table(self) -> pd.DataFrame:
-        """The `mean`, `low` and `high` of each date over all classes. The history's last days lead, with no band."""
-        future = self._future
-        past = future.grid.on(future.grid.days > future.grid.days[-1] - _DAYS_SHOWN)
-        mean, low, high = future.day_counts()
+        """Return each date's `mean`, `low` and `high` over all classes, after the history's last daily totals."""
+        demand = self._demand
+        past = demand.grid.on(demand.grid.days > demand.grid.days[-1] - _DAYS_SHOWN)
+        mean, low, high = demand.day_counts()
         before = pd.DataFrame({"date": map(date_of, past.days), "mean": past.counts.sum(axis=(1, 2))})
-        after = pd.DataFrame({"date": map(date_of, future.days), "mean": mean, "low": low, "high": high})
+        after = pd.DataFrame({"date": map(date_of, demand.days), "mean": mean, "low": low, "high": high})
         return pd.concat([before, after], ignore_index=True)
 
     def to_dict(self) -> dict[str, Any]:
-        """What `psfm forecast --json` prints."""
+        """Return the result as in the JSON of `psfm forecast`."""
         return {
             "intervals": _with_iso_times(self.table()).to_dict("records"),
             "accuracy": [vars(each) for each in self.accuracy],
@@ -102,17 +122,21 @@ class Forecast:
         }
 
     def save(self, *paths: str | PathLike[str]) -> None:
-        """Write the scenario (.toml), the table (.csv, .xlsx) or the picture (.png, .svg): all of these, or none."""
-        history = self._future.history
+        """Write a scenario (.toml), table (.csv, .xlsx) or chart (.png, .svg) to each path. If one fails, all do."""
+        history = self._demand.history
         for path in paths:
             check_forecast_output(path, [*history.sources, history.options.shape, self._adjustments.shifts])
         write_together({Path(path): self._contents(Path(path).suffix.lower()) for path in paths})
+
+    @cached_property
+    def _handling_factors(self) -> Floats | None:
+        return handling_factors(self._network.history, self._demand.grid.edges)
 
     def _contents(self, suffix: str) -> str | bytes:
         if suffix in PICTURES:
             from psfm_sim.report.charts.forecast import forecast_picture
 
-            return forecast_picture(self._future, suffix[1:])
+            return forecast_picture(self._demand, suffix[1:])
         if suffix == ".toml":
             return formats.toml_text(self.scenario.to_dict())
         if suffix == ".xlsx":
@@ -130,55 +154,91 @@ def forecast(
     holidays: str | None = None,
     closed: str | Sequence[str] = (),
     open: str | Sequence[str] = (),
+    progress: Progress | bool = False,
     **options: Any,
 ) -> Forecast:
-    """Forecast the arrivals of each class, with their uncertainty.
+    """Forecast the arrivals of each class with their uncertainty, and return them with a scenario to plan.
 
     Args:
-        files: As for `fit`.
-        start: The first date; by default the one after the history's last. Later rows are not used, unless the history
-            ends part-way through this day, the rest of which is then conditioned on them.
-        days: How many dates, closed ones included.
-        interval: In minutes. By default the file's own, or 30.
+        files: Call logs, interval counts or event logs: a path or a DataFrame, or several of one kind.
+        start: The first date. By default it is the one after the history's last. Later rows are not used, unless the
+            history ends part-way through this day, the rest of which is then conditioned on them.
+        days: How many dates to forecast, closed ones included.
+        interval: The length of an interval in minutes. By default it is the file's own, or 30.
         holidays: Countries or regions, such as "US" or "DE-BY", and any other dates, with commas between.
-        closed, open: Dates that are so, whatever the history's holidays suggest.
-        options: Those of `fit`, and those of `Scenario.adjusted`, such as `service_target=0.8`.
+        closed, open: Dates or ranges, such as "2025-12-24..2025-12-26", that are closed or open whatever the history
+            suggests.
+        progress: True for bars on the terminal, or a `Progress` that follows the work and can cancel it.
+        options: Any keyword of `fit`, which says how to read the files and what things cost (see `help(fit)`), and
+            the keywords below, which adjust the scenario as `Scenario.adjusted` does.
+
+    Keyword Args:
+        service_target: The least share of jobs to answer in time, such as 0.8.
+        answer_within: The time that counts as in time, in seconds or as a length such as "4h".
+        max_abandonment: The greatest share of jobs that may abandon.
+        max_mean_wait: The longest mean wait, in minutes or as a length such as "30s".
+        each_interval: Whether the targets must hold in each interval, and not only overall.
+        share_of_days: The share of days on which the targets must hold.
+        max_occupancy: The greatest share of their time for which a pool's servers may be busy.
+        shrinkage: The share of paid time in which agents are not available.
+        shifts: A TOML file with a table for each shift.
+        scale_volume, scale_handling: What-if factors on the arrivals still to come, and on the handling times.
+
+    Raises:
+        InputError: If a file cannot be read, or is ambiguous. Its `notice.remedies` are the options that settle it.
     """
     check_option("days", days, Annotated[int, between(1, _MOST_DAYS)])
     adjustments = Adjustments.of({name: options.pop(name) for name in Adjustments.names() if name in options})
     first = None if start is None else _day(start)
-    history = read_history(files, options | {"interval": interval})
-    earliest, latest = (int(day) for day in history.rows["day"].agg(["min", "max"]))
-    dates = (latest + 1 if first is None else first) + np.arange(days)
-    if not earliest < dates[0] <= latest + 2 * _MOST_DAYS:
-        span = f"the history runs from {date_of(earliest)} to {date_of(latest)}"
-        raise InputError(f"--start must be after the first day, and within two years of the last; {span}")
-    user_calendar = UserCalendar.of(
-        holidays, _listed(closed), _listed(open), (earliest, int(dates[-1])), history.options
-    )
-    future = Future.of(history, dates, user_calendar, adjustments.scale_volume or 1)
-    dated = DatedScenario.of(future, adjustments.sets_targets)
-    odd = [
+    with following(progress):
+        history = read_history(files, options | {"interval": interval})
+        dates = _dates(history, first, days)
+        span = int(history.rows["day"].min()), int(dates[-1])
+        user_calendar = UserCalendar.of(holidays, _listed(closed), _listed(open), span, history.options)
+        with task("Fitting", 3) as advance:
+            demand = DemandForecast.of(history, dates, user_calendar, adjustments.scale_volume or 1)
+            advance(1)
+            peak_rates = demand.paths.max(axis=0) / np.diff(demand.grid.edges)[:, None]
+            advance(1)
+            network = fit_network(demand.history, demand.grid, peak_rates, adjustments.sets_targets)
+    odd = tuple(
         {"date": str(date_of(day)), "arrivals": round(arrivals), "expected": round(expected), "reason": reason}
-        for day, arrivals, expected, reason in future.forecaster.odd
-    ]
-    notes = (*history.notes, *dated.network.notes, *dated.remarks, *_on_units(adjustments))
-    return Forecast(tuple(odd), tuple(dated.network.text.assumed.values()), notes, future, dated, adjustments)
+        for day, arrivals, expected, reason in demand.forecaster.odd
+    )
+    about_demand = forecast_notices(demand)
+    notices = (*history.notices, *network.notices, *about_demand, *_about_units(adjustments))
+    scenario_notes = [notice.message for notice in (*about_demand, *network.text.assumptions.values())]
+    return Forecast(odd, notices, demand, network, scenario_notes, adjustments)
 
 
 def check_forecast_output(path: str | PathLike[str], inputs: Sequence[str | PathLike[str] | None]) -> None:
+    """Refuse a path whose suffix is not one that a forecast is saved as, or that is one of the inputs."""
     if Path(path).suffix.lower() not in (".toml", ".csv", ".xlsx", *PICTURES):
         raise InputError(f"{path}: a forecast is saved as .toml, .csv, .xlsx, .png or .svg; name one of those")
     check_output(path, filter(None, inputs))
 
 
-def _on_units(adjustments: Adjustments) -> list[str]:
-    wait = str(adjustments.max_mean_wait)
-    return [f"--max-mean-wait {wait} is in minutes. For seconds, write {wait}s."] * wait[-1].isdigit()
+def _dates(history: History, first: int | None, days: int) -> Ints:
+    """Return the days to forecast, which by default follow the history."""
+    earliest, latest = (int(day) for day in history.rows["day"].agg(["min", "max"]))
+    first = latest + 1 if first is None else first
+    if not earliest < first <= latest + 2 * _MOST_DAYS:
+        span = f"the history runs from {date_of(earliest)} to {date_of(latest)}"
+        raise bad_option("start", f"must be after the first day, and within two years of the last; {span}")
+    return first + np.arange(days)
+
+
+def _about_units(adjustments: Adjustments) -> list[Notice]:
+    """Return a notice if the longest mean wait has no unit, since seconds may have been meant."""
+    wait = adjustments.max_mean_wait
+    if not str(wait)[-1].isdigit():
+        return []
+    given, remedy = Option("max_mean_wait", wait), Option("max_mean_wait", f"{wait}s")
+    return [Notice("wait_in_minutes", f"{given} is in minutes. For seconds, write {remedy}.", remedies=[remedy])]
 
 
 def _day(start: str | datetime.date) -> int:
-    return day_of(f"{start:%Y-%m-%d}" if isinstance(start, datetime.date) else start, "--start")
+    return day_of(f"{start:%Y-%m-%d}" if isinstance(start, datetime.date) else start, Option("start"))
 
 
 def _listed(dates: Any) -> list[str]:

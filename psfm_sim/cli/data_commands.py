@@ -82,7 +82,7 @@ def fit(
 
     if out:
         check_output(out, [*files, *filter(None, [options["shape"]])])
-    result = psfm_sim.fit(files, **_keywords(options))
+    result = psfm_sim.fit(files, progress=True, **_keywords(options))
     if out:
         result.save(out)
     if json:
@@ -125,7 +125,14 @@ def forecast(
     for path in paths:
         check_forecast_output(path, [*files, options["shape"], options["shifts"]])
     result = psfm_sim.forecast(
-        files, start=start, days=days, holidays=holidays, closed=closed or (), open=opened or (), **_keywords(options)
+        files,
+        start=start,
+        days=days,
+        holidays=holidays,
+        closed=closed or (),
+        open=opened or (),
+        progress=True,
+        **_keywords(options),
     )
     result.save(*paths)
     if json:

@@ -1,72 +1,75 @@
-"""What a user can tell the readers and the fit. Each field is a flag of `psfm fit` and a keyword of `fit`."""
+"""The options for reading files and fitting them, and how messages name those options."""
 
-import math
-import os
 import re
-import shlex
-import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from os import PathLike
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
-from psfm_sim.common.errors import InputError, suggest
+from pydantic import Field
 
-_CHOICES = {
-    "layout": ("calls", "counts", "wide", "events"),
-    "date_order": ("dmy", "mdy", "ymd"),
-    "decimal": (".", ","),
-    "duration_unit": ("ms", "s", "min", "h"),
-    "durations": ("means", "totals"),
-    "missing": ("estimate", "zero"),
-    "pools": ("auto", "one"),
-    "headcount": ("log", "any"),
-    "redials": ("estimate", "ignore"),
-}
+from psfm_sim.common.option_checks import check_fields, check_names
+from psfm_sim.common.options import Option
+
 _LISTS = ("served", "abandoned", "where", "exclude")
+
+
+def _choice(choices: str) -> Any:
+    """Return the annotation for a string that must be one of these words."""
+    pattern = "|".join(map(re.escape, choices.split()))
+    return Field(pattern=f"^({pattern})$", description=f"one of {choices}")
+
+
+def _text(example: str) -> Any:
+    return Field(description=f"text such as {example}")
+
+
+_Positive = Annotated[float, Field(ge=1e-6, allow_inf_nan=False, description="a number above 0")]
+_Patience = Annotated[float, Field(ge=1e-6, description="a number above 0")]  # infinite if work is never abandoned
+_Cost = Annotated[float, Field(ge=0, allow_inf_nan=False, description="a number of at least 0")]
+_Year = Annotated[int, Field(ge=1905, le=2198, description="a year such as 2025")]
+_Columns = Annotated[Mapping[str, str | None], Field(description="a heading for each role, as in {'class': 'Skill'}")]
 
 
 @dataclass(frozen=True, kw_only=True)
 class FitOptions:
-    """docs/commands.md explains each. Handling time and patience are in seconds, and costs are by the hour."""
+    """The keywords of `fit`, which explains them."""
 
-    columns: Mapping[str, str] = field(default_factory=dict)
-    layout: str | None = None
-    encoding: str | None = None
+    columns: _Columns = field(default_factory=dict)
+    layout: Annotated[str, _choice("calls counts wide events")] | None = None
+    encoding: Annotated[str, _text("cp1250")] | None = None
     sheet: str | None = None
-    date_order: str | None = None
-    decimal: str | None = None
-    duration_unit: str | None = None
-    durations: str | None = None
-    timezone: str | None = None
-    year: int | None = None
+    date_order: Annotated[str, _choice("dmy mdy ymd")] | None = None
+    decimal: Annotated[str, _choice(". ,")] | None = None
+    duration_unit: Annotated[str, _choice("ms s min h")] | None = None
+    durations: Annotated[str, _choice("means totals")] | None = None
+    timezone: Annotated[str, _text("Europe/Paris")] | None = None
+    year: _Year | None = None
     served: Sequence[str] = ()
     abandoned: Sequence[str] = ()
-    missing: str = "estimate"
-    weekdays: str | None = None
+    missing: Annotated[str, _choice("estimate zero")] = "estimate"
+    weekdays: Annotated[str, _text("mon-fri")] | None = None
     since: str | None = None
     until: str | None = None
     exclude: Sequence[str] = ()
     where: Sequence[str] = ()
-    hours: str | None = None
+    hours: Annotated[str, _text("07:00-22:00")] | None = None
     shape: str | PathLike[str] | None = None
-    interval: float | None = None
-    pools: str = "auto"
-    headcount: str = "log"
-    redials: str = "estimate"
-    handling_time: float | None = None
-    patience: float | None = None
-    wage: float | None = None
-    abandon_cost: float | None = None
-    holding_cost: float | None = None
+    interval: _Positive | None = None
+    pools: Annotated[str, _choice("auto one")] = "auto"
+    headcount: Annotated[str, _choice("log any")] = "log"
+    redials: Annotated[str, _choice("estimate ignore")] = "estimate"
+    handling_time: _Positive | None = None
+    patience: _Patience | None = None
+    wage: _Positive | None = None
+    abandon_cost: _Cost | None = None
+    holding_cost: _Cost | None = None
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> Self:
-        known = [option.name for option in fields(cls)]
-        for name in given:
-            if name not in known:
-                raise InputError(f"unknown option {name!r}; {suggest(name, known)}")
+        """Build the options from keywords. None stands for the default, and a single value for a list of one."""
+        check_names(given, [option.name for option in fields(cls)])
         given = {name: value for name, value in given.items() if value is not None}
         if isinstance(given.get("where"), Mapping):
             given["where"] = [f"{name}={one}" for name, values in given["where"].items() for one in _listed(values)]
@@ -75,34 +78,31 @@ class FitOptions:
         if isinstance(given.get("patience"), str):
             with suppress(ValueError):
                 given["patience"] = float(given["patience"].lower().replace("never", "inf"))
+        if isinstance(given.get("year"), float) and given["year"].is_integer():
+            given["year"] = int(given["year"])
         return cls(**given)
 
     def __post_init__(self) -> None:
-        for name, choices in _CHOICES.items():
-            if getattr(self, name) not in (None, *choices):
-                raise InputError(f"{flag(name)} must be one of {' '.join(choices)}, not {getattr(self, name)!r}")
-        for name in ("interval", "handling_time", "patience", "wage", "abandon_cost", "holding_cost"):
-            value, least = getattr(self, name), 0 if name.endswith("cost") else 1e-6
-            most = math.inf if name == "patience" else sys.float_info.max
-            if value is not None and not (isinstance(value, int | float) and least <= value <= most):
-                raise InputError(
-                    f"{flag(name)} must be a number {'above' if least else 'of at least'} 0, not {value!r}"
-                )
-        if self.year is not None and self.year not in range(1905, 2199):
-            raise InputError(f"--year must be a year such as 2025, not {self.year!r}")
+        check_fields(self)
 
 
-def flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
+class Placeholder(str):
+    """A word such as SECONDS that stands for a number in a message. It has no quotes in Python's spelling."""
+
+    __slots__ = ()
+
+    def __repr__(self) -> str:
+        return str(self)
 
 
-def typed(name: str, value: str) -> str:
-    """A flag and its value, ready to paste into a shell. Double quotes are the only ones that cmd.exe knows too."""
-    if re.fullmatch(r"[\w+=:,./-]+", value):
-        return f"{flag(name)} {value}"
-    if os.name != "nt" and re.search(r'["$`\\]|!(?!=)', value):  # a POSIX shell acts on these even in double quotes
-        return f"{flag(name)} {shlex.quote(value)}"
-    return '{} "{}"'.format(flag(name), value.replace('"', '""'))
+def column_option(role: str, heading: str = "NAME") -> Option:
+    """Return the option that gives a role to the column with this heading. An empty heading leaves the role out."""
+    return Option("columns", {role: heading})
+
+
+def either(options: Iterable[Option]) -> str:
+    """Return options that are alternatives, as a message lists them."""
+    return " or ".join(map(str, options))
 
 
 def _listed(value: Any) -> list[Any]:

@@ -8,10 +8,11 @@ import numpy as np
 from psfm_sim.analytic.erlang_staffing import ErlangPlanner
 from psfm_sim.common.arrays import Floats
 from psfm_sim.control.lookup import named_policy
-from psfm_sim.data.fitting.fit import Model
+from psfm_sim.data.fitting.fit import FittedModel
 from psfm_sim.data.fitting.handling import handling_factors
 from psfm_sim.data.forecasting.accuracy import weekday_means
 from psfm_sim.data.forecasting.forecaster import Forecaster, UserCalendar
+from psfm_sim.data.forecasting.predictive import PredictiveDistribution
 from psfm_sim.data.forecasting.scenarios import day_of_work, one_day
 from psfm_sim.data.history.history import Grid, History
 from psfm_sim.model.schema.document import changed
@@ -33,7 +34,7 @@ class DayPlanner:
         self,
         history: History,
         grid: Grid,
-        model: Model,
+        model: FittedModel,
         user_calendar: UserCalendar,
         search: PlanRequest,
         target: float,
@@ -48,8 +49,8 @@ class DayPlanner:
     def staffings(self, day: int) -> Iterator[tuple[str, Day]]:
         grid, search, fcfs = self._grid, self._search, named_policy("fcfs")
         forecaster = Forecaster.fitted(grid.on(grid.days < day), self._user_calendar, day)
-        outlook = forecaster.outlook(np.array([day]), known_open=True)
-        uncertain, point = self._expecting(outlook.paths(_PATHS)[:, 0]), self._expecting(outlook.mean)
+        demand = PredictiveDistribution(forecaster, np.array([day]), known_open=True)
+        uncertain, point = self._expecting(demand.paths(_PATHS)[:, 0]), self._expecting(demand.mean)
         real = changed(self._fitted, {"demand": arrivals_on(self._history, grid, day, search.seed) | self._work})
         refined = replace(search, tune=False, policy="fcfs")
         plans = {"psfm, all day": (uncertain, PlanRequest()), "psfm": (uncertain, replace(refined, refine=False))}

@@ -9,9 +9,10 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from psfm_sim.common.arrays import Floats, Ints
+from psfm_sim.common.notices import Notice
 from psfm_sim.control.lookup import named_policy
 from psfm_sim.data.fitting.duty import Duty, on_duty
-from psfm_sim.data.fitting.fit import Model
+from psfm_sim.data.fitting.fit import FittedModel
 from psfm_sim.data.tables.stamps import DAY
 from psfm_sim.engines.tally import Tally
 from psfm_sim.model.schema.document import changed
@@ -51,20 +52,27 @@ class Calibration:
     model: dict[str, Estimate]
 
     @property
-    def warning(self) -> str | None:
-        limits = dict.fromkeys(MEASURES, _FAR) | {"mean_wait": max(_FAR_WAIT * self.log["mean_wait"], _FAR_SECONDS)}
-        apart = [
-            name
-            for name, ours in self.model.items()
-            if abs(ours.mean - self.log[name]) > limits[name] + ours.half_width
-        ]
+    def notices(self) -> tuple[Notice, ...]:
+        """A warning if the model is far from the log. Its value is the largest gap, as a multiple of that allowed."""
+        allowed = dict.fromkeys(MEASURES, _FAR) | {"mean_wait": max(_FAR_WAIT * self.log["mean_wait"], _FAR_SECONDS)}
+        gaps = {
+            name: abs(simulated.mean - self.log[name]) / (allowed[name] + simulated.half_width)
+            for name, simulated in self.model.items()
+        }
+        apart = {name: gap for name, gap in gaps.items() if gap > 1}
         if not apart:
-            return None
-        return (
+            return ()
+        message = (
             f"The model is far from the log in {' and '.join(apart).replace('_', ' ')}, so treat its plans with care. "
             "The usual causes are priorities between classes, ringing time, agents who take several chats at once, and "
             "a log that lacks some of their work."
         )
+        return (Notice("poor_calibration", message, "warning", max(apart.values()), 1),)
+
+    @property
+    def warning(self) -> str | None:
+        """The message of that warning, or None if the model is near the log."""
+        return next((notice.message for notice in self.notices), None)
 
     def to_dict(self) -> dict[str, Any]:
         figures = {name: {"log": self.log[name], "model": self.model[name].to_dict()} for name in MEASURES}
@@ -77,7 +85,7 @@ class Calibration:
         }
 
 
-def calibrate(model: Model) -> Calibration | None:
+def calibrate(model: FittedModel) -> Calibration | None:
     """For a log that shows who was on duty. None if it has too few calls, or no times of day."""
     rows = model.history.rows
     if len(rows) < _FEWEST_CALLS or "clock" in model.history.files[0].lacks:
@@ -106,7 +114,7 @@ def _of_the_log(rows: pd.DataFrame, within: float) -> dict[str, float]:
 class _Replays:
     """Each day's real arrivals, first come first served, with the number on duty set minute by minute."""
 
-    def __init__(self, model: Model, duty: Duty, days: Ints) -> None:
+    def __init__(self, model: FittedModel, duty: Duty, days: Ints) -> None:
         self.duty, self._pools, self._policy = duty, model.pools.names, named_policy("fcfs")
         fitted, (opening, *_, closing) = system_of(model.scenario), model.grid.edges
         history = model.history.on(days)

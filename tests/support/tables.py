@@ -1,15 +1,33 @@
 """Small files for the readers."""
 
+from contextlib import contextmanager
+
 import numpy as np
 import pandas as pd
+import pytest
 
-from psfm_sim import fit
+from psfm_sim import InputError, fit
 
 
 def fitted(folder, content, **options):
     text = content.to_csv(index=False) if isinstance(content, pd.DataFrame) else content
     (folder / "in.csv").write_bytes(text.encode() if isinstance(text, str) else text)
     return fit(folder / "in.csv", **options)
+
+
+def remedies(found):
+    """Return the options that the notices of a fit or a forecast offer."""
+    return [option for notice in found.notices for option in notice.remedies]
+
+
+@contextmanager
+def refused_with(*options, match=None):
+    """Expect an InputError that offers these options as remedies, and names them in its message."""
+    with pytest.raises(InputError, match=match) as refusal:
+        yield
+    for option in options:
+        assert option in refusal.value.notice.remedies
+        assert str(option) in str(refusal.value)
 
 
 def figures(found):

@@ -85,7 +85,7 @@ def teams(seniors, juniors=9, calls=900):
 def test_a_plan_keeps_to_the_people_in_the_log_unless_that_is_lifted(psfm):
     found = fit(teams(1))
     assert plan(found.scenario).servers == {"Junior": 9, "Senior": 1}
-    assert "Junior 9, Senior 1. --headcount any" in str(found.notes)
+    assert "Junior 9, Senior 1. `headcount='any'`" in " ".join(found.notes)
     found.save("teams.toml")
     assert "reaches `max_servers` in 'Junior', 'Senior'" in psfm("plan", "teams.toml").out
     assert plan(fit(teams(1), headcount="any").scenario).servers["Senior"] > 5

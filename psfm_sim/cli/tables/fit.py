@@ -1,9 +1,10 @@
-"""A fit and a backtest as tables of text."""
+"""A fit as tables of text."""
 
 import math
 
 from psfm_sim.api.fit import Fit
 from psfm_sim.data.fitting.estimates import ClassFit
+from psfm_sim.data.options import column_option
 from psfm_sim.report.text import Table, number
 from psfm_sim.validation.calibration import Calibration
 
@@ -14,7 +15,7 @@ def fit_tables(result: Fit) -> list[Table | str]:
             f"Columns of {name}",
             ["Taken for", "Column"],
             [list(pair) for pair in used.items()],
-            f"Read as {result.layouts[name]}. --column ROLE=NAME changes a column.",
+            f"Read as {result.layouts[name]}. {column_option('ROLE')} changes a column.",
             2,
         )
         for name, used in result.columns.items()

@@ -10,8 +10,6 @@ if TYPE_CHECKING:
 
 
 _BAR = 40  # characters
-
-
 _POOR_COVERAGE = 0.6
 
 

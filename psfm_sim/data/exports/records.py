@@ -8,31 +8,34 @@ import numpy as np
 import pandas as pd
 
 from psfm_sim.common.errors import InputError
+from psfm_sim.common.notices import Notice
+from psfm_sim.common.options import Option
 from psfm_sim.data.exports.columns.fields import Fields
 from psfm_sim.data.exports.columns.timing import Timing, read_timing
 from psfm_sim.data.exports.intervals import wide
 from psfm_sim.data.exports.intervals.counts import read_counts
 from psfm_sim.data.exports.layouts import layout_of
 from psfm_sim.data.exports.logs.calls import read_calls
-from psfm_sim.data.exports.logs.outcomes import NOT_REAL
 from psfm_sim.data.exports.logs.steps import read_steps
-from psfm_sim.data.options import FitOptions, typed
+from psfm_sim.data.options import FitOptions, column_option
+from psfm_sim.data.tables import skip_reasons
 from psfm_sim.data.tables.sheets import SECTION, Sheet
 
 _OUTBOUND = re.compile(
     r"out(?!.*in)|internal|external_out|monitor|ext$|preview|autodial|manual|3rd party|sortant|ausgeh|salient", re.I
 )
+_MOST_UNREADABLE = 0.1  # the share of the rows above which the user is warned
 _DESCRIPTIONS = {
     "calls": "one contact to a row",
     "counts": "interval counts",
     "events": "steps of cases",
 }
-_UNREADABLE = {
-    "no readable date and time": ("time", "date"),
-    "no class": ("class",),
-    "no case": ("case",),
-    "no count": ("count", "answered"),
-    "more fields than the header": (),
+_UNREADABLE = {  # the roles whose columns may be at fault
+    skip_reasons.NO_TIME: ("time", "date"),
+    skip_reasons.NO_CLASS: ("class",),
+    skip_reasons.NO_CASE: ("case",),
+    skip_reasons.NO_COUNT: ("count", "answered"),
+    skip_reasons.TOO_MANY_FIELDS: (),
 }
 
 
@@ -55,7 +58,7 @@ class Records:
     rows: pd.DataFrame
     columns: dict[str, str]
     skipped: Counter[str]
-    notes: list[str]
+    notices: list[Notice]
     lacks: frozenset[str]
     patient: bool
 
@@ -73,7 +76,7 @@ def read_records(sheet: Sheet, options: FitOptions) -> Records:
     layout = "counts" if series else options.layout or fields.export.layout or layout_of(fields, timing)
     layout, patient = layout.replace("wide", "counts"), fields.export.patient or layout == "events"
     if "direction" in fields.roles:
-        sheet.skip(fields.labels("direction").where(_OUTBOUND.match), NOT_REAL)
+        sheet.skip(fields.labels("direction").where(_OUTBOUND.match), skip_reasons.NOT_REAL)
     if not sheet.kept.any():
         rows = pd.DataFrame()
     elif layout == "counts":
@@ -91,8 +94,9 @@ def read_records(sheet: Sheet, options: FitOptions) -> Records:
         for place in fields.unused
         if (name := sheet.headings[place]) not in ("", SECTION) and fields.kinds[place] != "empty"
     ]:
-        fields.sheet.note(f"These columns were not used: {', '.join(unused[:20])}{', ...' * (len(unused) > 20)}.")
-    return Records(layout, fields.export.name, rows, fields.used, sheet.skipped, sheet.notes, timing.lacks, patient)
+        message = f"These columns were not used: {', '.join(unused[:20])}{', ...' * (len(unused) > 20)}."
+        sheet.notify(Notice("unused_columns", message, value=len(unused)))
+    return Records(layout, fields.export.name, rows, fields.used, sheet.skipped, sheet.notices, timing.lacks, patient)
 
 
 def _require_one_day(fields: Fields, timing: Timing) -> None:
@@ -100,24 +104,33 @@ def _require_one_day(fields: Fields, timing: Timing) -> None:
     clock = timing.start.clock[fields.sheet.kept]
     is_undated = "date" in timing.lacks and "day" not in fields.roles
     if is_undated and ("weekday" in fields.roles or (np.diff(clock) < -3600).any()):
-        raise InputError("has no dates, and seems to cover several days; name their column with --column date=NAME")
+        remedy = column_option("date")
+        message = f"has no dates, and seems to cover several days; name their column with {remedy}"
+        raise InputError(message, topic="no_dates", remedies=[remedy])
 
 
 def _check_what_is_left(fields: Fields, left: int) -> None:
     skipped = fields.sheet.skipped
     if not left:
         reasons = ", ".join(f"{count:,} for {reason}" for reason, count in skipped.items())
-        raise InputError(f"every row was skipped ({reasons}); check the columns, or name them with --column")
+        message = f"every row was skipped ({reasons}); check the columns, or name them with {Option('columns')}"
+        raise InputError(message, topic="no_rows", remedies=[Option("columns")])
     reason = max(_UNREADABLE, key=skipped.__getitem__)
     lost, used = sum(skipped[reason] for reason in _UNREADABLE), int(fields.sheet.kept.sum())
     account = f"{lost:,} of {lost + used:,} rows cannot be used, mostly for {reason}"
     role = next((role for role in _UNREADABLE[reason] if role in fields.used), None)
-    if lost < used or fields.export.name or role in fields.options.columns or reason == "no count":
-        if lost > 0.1 * (lost + used):
-            fields.sheet.note(f"{account}. Demand is understated if they were real.")
-    elif role is None:
-        raise InputError(f"{account}; look for separators within cells that are not quoted")
+    share = lost / max(lost + used, 1)
+    if lost < used or fields.export.name or role in fields.options.columns or reason == skip_reasons.NO_COUNT:
+        if lost > _MOST_UNREADABLE * (lost + used):
+            message = f"{account}. Demand is understated if they were real."
+            fields.sheet.notify(Notice("unreadable_rows", message, "warning", share, _MOST_UNREADABLE))
+        return
+    if role is None:
+        advice, remedies = "look for separators within cells that are not quoted", []
+    elif role == "class":
+        remedies = [column_option(role, fields.heading(role)), column_option(role, "")]
+        advice = f"give {remedies[0]} to go on without them, or {remedies[1]} to read them all as one class"
     else:
-        to_go_on = typed("column", f"{role}={fields.heading(role)}")
-        other = "--column class= to read them all as one class" if role == "class" else f"another column for {role}"
-        raise InputError(f"{account}; give {to_go_on} to go on without them, or {other}")
+        remedies = [column_option(role, fields.heading(role))]
+        advice = f"give {remedies[0]} to go on without them, or another column for {role}"
+    raise InputError(f"{account}; {advice}", topic="unreadable_rows", value=share, limit=0.5, remedies=remedies)

@@ -11,10 +11,12 @@ import numpy as np
 import pandas as pd
 
 from psfm_sim.common.arrays import Floats
+from psfm_sim.common.notices import Notice
+from psfm_sim.common.progress import checkpoint, task
 from psfm_sim.data.fitting import denoise, pool_limits, scenario_file
 from psfm_sim.data.fitting.distributions import fit_distribution
 from psfm_sim.data.fitting.estimates import ClassFit, Way, activities, estimate_class, with_redials
-from psfm_sim.data.fitting.notices import doubts, unlike_weekdays
+from psfm_sim.data.fitting.notices import fit_notices, headcount_notice, outlier_notice, unlike_weekdays
 from psfm_sim.data.fitting.service import runaway_from
 from psfm_sim.data.fitting.skills import Pools, find_pools, one_pool
 from psfm_sim.data.history.history import Grid, History
@@ -26,8 +28,8 @@ _ESTIMATED_FROM = ["count", "fresh", "outside", "served", "answered", "abandoned
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
-    """A fitted scenario, with what it was fitted to."""
+class FittedModel:
+    """A fitted scenario, with the data that it was fitted to."""
 
     history: History
     grid: Grid
@@ -35,8 +37,7 @@ class Model:
     classes: dict[str, ClassFit]
     scenario: Scenario
     text: str
-    assumed: list[str]
-    notes: list[str]
+    notices: list[Notice]
 
 
 def read_history(sources: Source | Sequence[Source], options: dict[str, Any]) -> History:
@@ -51,21 +52,24 @@ class FittedNetwork(NamedTuple):
     pools: Pools
     classes: dict[str, ClassFit]
     text: scenario_file.NetworkText
-    notes: list[str]
+    notices: list[Notice]
 
 
-def fit_model(history: History, grid: Grid) -> Model:
-    rates = denoise.rates(grid)
-    history, pools, classes, network, notes = fit_network(history, grid, rates)
-    text = scenario_file.scenario_text(history, grid, rates, network)
-    scenario = Scenario(tomllib.loads(text), source="the fitted scenario")
-    notes += unlike_weekdays(grid)
-    return Model(history, grid, pools, classes, scenario, text, list(network.assumed.values()), notes)
+def fit_model(history: History, grid: Grid) -> FittedModel:
+    """Fit the arrival rates and the network, and write them as a scenario."""
+    with task("Fitting", 3) as advance:
+        rates = denoise.rates(grid)
+        advance(1)
+        history, pools, classes, network, notices = fit_network(history, grid, rates)
+        advance(1)
+        text = scenario_file.scenario_text(history, grid, rates, network)
+        scenario = Scenario(tomllib.loads(text), source="the fitted scenario")
+    return FittedModel(history, grid, pools, classes, scenario, text, [*notices, *unlike_weekdays(grid)])
 
 
 def fit_network(history: History, grid: Grid, rates: Floats, has_targets: bool = False) -> FittedNetwork:
     """`rates` are arrivals a second, by class in their last axis, that the pools must have room for."""
-    history, notes = _without_runaways(history)
+    history, notices = _without_runaways(history)
     rows, options = history.rows, history.options
     pools = find_pools(rows, history.classes) if options.pools == "auto" else one_pool(rows, len(history.classes))
     figures = rows[rows.columns.intersection(_ESTIMATED_FROM)].assign(pool=pools.of_row)
@@ -75,6 +79,7 @@ def fit_network(history: History, grid: Grid, rates: Floats, has_targets: bool =
         np.argsort(job_class, kind="stable"), np.bincount(job_class, minlength=len(history.classes)).cumsum()
     )
     for index, name in enumerate(history.classes):
+        checkpoint()
         own = figures.take(in_order[index])
         classes[name], service = estimate_class(own, options, history.patient)
         if history.redials and after:
@@ -86,33 +91,18 @@ def fit_network(history: History, grid: Grid, rates: Floats, has_targets: bool =
         never_lost = [math.isinf(found.mean_patience_seconds) for found in classes.values()]
         peaks = pool_limits.flows(60 * rates.reshape(-1, len(classes)), ways, history.classes)
         most = pool_limits.most_servers(pools, ways, peaks * never_lost)
-        notes.append(_note_on_headcount(pools, most))
+        notices.append(headcount_notice(pools, most))
     text = scenario_file.NetworkText(options, classes, pools, ways, most, has_targets, after)
-    return FittedNetwork(history, pools, classes, text, notes + doubts(history, grid, classes))
+    notices += [*fit_notices(history, grid, classes), *text.assumptions.values()]
+    return FittedNetwork(history, pools, classes, text, notices)
 
 
-def _without_runaways(history: History) -> tuple[History, list[str]]:
-    rows, notes = history.rows, []
+def _without_runaways(history: History) -> tuple[History, list[Notice]]:
+    rows, notices = history.rows, []
     seconds, job_class = rows["service"].to_numpy(), rows["job_class"].cat.codes.to_numpy()
     for index, name in enumerate(history.classes):
         own = seconds[job_class == index]
         if (least := runaway_from(own)) < math.inf:
-            far = own[own >= least]
-            notes.append(
-                f"In {name!r}, {len(far):,} of {np.count_nonzero(own > 0):,} handling times, from {least:,.0f} s up, "
-                f"hold {far.sum() / np.nansum(own):.0%} of the work. They were left out of its mean, as records that "
-                "were never closed."
-            )
+            notices.append(outlier_notice(name, own, least))
             seconds = np.where((job_class == index) & (seconds >= least), np.nan, seconds)
-    return (replace(history, rows=rows.assign(service=seconds)) if notes else history), notes
-
-
-def _note_on_headcount(pools: Pools, most: list[int | None]) -> str:
-    listed = ", ".join(f"{name} {count:,}" for name, count in zip(pools.names, most, strict=True) if count)
-    raised = ", or to what the peak of work that cannot be lost needs" * (most != pools.people)
-    drawn = " A small pool's speeds are drawn towards its classes'." * (len(pools.names) > 1)
-    heads = " A plan says if its heads or their hours take more `people` than that." * pools.are_named
-    return (
-        f"`max_servers` keeps those on duty in each pool to the people in the log{raised}: {listed}. "
-        f"--headcount any lifts that.{heads}{drawn}"
-    )
+    return (replace(history, rows=rows.assign(service=seconds)) if notices else history), notices

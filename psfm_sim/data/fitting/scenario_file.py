@@ -9,19 +9,23 @@ import tomli_w
 
 from psfm_sim.common.arrays import Floats
 from psfm_sim.common.formats import toml_list
+from psfm_sim.common.notices import Notice
+from psfm_sim.common.options import Option
 from psfm_sim.data.fitting.distributions import FittedDistribution
 from psfm_sim.data.fitting.estimates import ClassFit, Way
 from psfm_sim.data.fitting.skills import Pools
 from psfm_sim.data.history.calendar import clock_text, date_of
 from psfm_sim.data.history.history import Grid, History
-from psfm_sim.data.options import FitOptions, flag
+from psfm_sim.data.options import FitOptions
 from psfm_sim.model.schema.document import FORMAT
 
 _WAGE = 30.0
 _SKILL_PREMIUM = 0.02
 _ABANDON_MULTIPLE = 4
 _MULTIPLE_WITH_TARGETS = 1.5  # so that the targets set the service, and yet no interval or class is given up lightly
-_COST_OF_A_BACKLOG = 0.2  # of a wage, for each job that waits and is never abandoned
+_COST_OF_A_BACKLOG = 0.2  # as a share of a wage, for each job that waits and is never abandoned
+_HOLDING = "Waiting costs as much as an agent's time, but no more over a job's patience than its abandonment does"
+_BACKLOG = f"A job that waits costs {_COST_OF_A_BACKLOG:.0%} as much as an agent's time"
 
 
 def scenario_text(history: History, grid: Grid, rates: Floats, network: "NetworkText") -> str:
@@ -38,7 +42,7 @@ def scenario_text(history: History, grid: Grid, rates: Floats, network: "Network
 
 
 class NetworkText:
-    """The classes, pools and activities as `lines`, and a line for each thing that was `assumed`, by its option."""
+    """The classes, pools and activities as `lines` of TOML, and the `assumptions` that they rest on, by topic."""
 
     def __init__(
         self,
@@ -52,7 +56,9 @@ class NetworkText:
     ) -> None:
         self._has_targets, self._redial_after = has_targets, redial_after
         self._options, self._classes, self._pools = options, classes, pools
-        self._wage, self.lines, self.assumed = (options.wage or _WAGE) / 60, list[str](), dict[str, str]()
+        self._wage = (options.wage or _WAGE) / 60
+        self.lines: list[str] = []
+        self.assumptions: dict[str, Notice] = {}
         for (name, found), work in zip(classes.items(), _work_to_finish(classes, ways), strict=True):
             self._add_class(name, found, work)
         for name, skills, servers, people in zip(pools.names, pools.skills, most, pools.people, strict=True):
@@ -61,10 +67,12 @@ class NetworkText:
         for place, (name, way) in enumerate(zip(names, ways, strict=True)):
             self._add_activity(name if names.count(name) == 1 else f"{name} {place}", way)
 
-    def _add(self, key: str, value: Any, option: str = "", assumption: str = "") -> None:
+    def _add(self, key: str, value: Any, assumption: Notice | None = None) -> None:
+        comment = ""
         if assumption:
-            self.assumed.setdefault(option, f"{assumption}; set it with {flag(option)}.")
-        self.lines.append(f"{key} = {_value(value)}" + f"  # assumed; {flag(option)} sets it" * bool(assumption))
+            self.assumptions.setdefault(assumption.topic, assumption)
+            comment = f"  # assumed; {assumption.remedies[0]} sets it"
+        self.lines.append(f"{key} = {_value(value)}{comment}")
 
     def _add_class(self, name: str, found: ClassFit, work: float) -> None:
         options = self._options
@@ -78,12 +86,14 @@ class NetworkText:
         elif _gives_up(found):
             multiple = _MULTIPLE_WITH_TARGETS if self._has_targets else _ABANDON_MULTIPLE
             reason = f"An abandonment costs {multiple:g} times the wages for the job's work"
-            self._add("abandon_cost", float(f"{multiple * self._wage * work:.2g}"), "abandon_cost", reason)
+            cost = float(f"{multiple * self._wage * work:.2g}")
+            self._add("abandon_cost", cost, _assumption("abandon_cost", cost, reason))
         if options.holding_cost is not None:
             self._add("holding_cost", options.holding_cost / 60)
         elif not self._has_targets:
             reason = _HOLDING if _gives_up(found) else _BACKLOG
-            self._add("holding_cost", _holding(self._wage, found, work), "holding_cost", reason)
+            cost = _holding(self._wage, found, work)
+            self._add("holding_cost", cost, _assumption("holding_cost", 60 * cost, reason))
 
     def _add_patience(self, found: ClassFit) -> None:
         is_assumed = "patience" in found.assumed
@@ -95,11 +105,15 @@ class NetworkText:
         listed = ", ".join(alike[:8]) + ", ..." * (len(alike) > 8)
         if _gives_up(found):
             reason = f"Patience is {found.mean_patience_seconds:.0f} s, with no timed abandonment in {listed}"
-            self._add("patience", found.mean_patience_seconds / 60, "patience", reason * is_assumed)
+            assumption = _assumption("patience", found.mean_patience_seconds, reason) if is_assumed else None
+            self._add("patience", found.mean_patience_seconds / 60, assumption)
             return
         self.lines.append("# With no `patience`, it is never abandoned.")
         if is_assumed:
-            self.assumed.setdefault("never", f"Work is never abandoned in {listed}; set a patience with --patience.")
+            remedy = Option("patience")
+            message = f"Work is never abandoned in {listed}; set a patience with {remedy}."
+            notice = Notice("assumed_no_abandonment", message, "assumption", remedies=[remedy])
+            self.assumptions.setdefault(notice.topic, notice)
 
     def _add_pool(self, name: str, extra_skills: int, most: int | None, people: int | None) -> None:
         self.lines.append(f"\n[pools.{_key(name)}]  # with no `servers`, so planned")
@@ -107,14 +121,10 @@ class NetworkText:
             self._add("cost", self._wage)
         else:
             premium = f", and {_SKILL_PREMIUM:.0%} more for each extra skill" * (len(self._pools.names) > 1)
-            self._add(
-                "cost",
-                _WAGE / 60 * (1 + _SKILL_PREMIUM * extra_skills),
-                "wage",
-                f"Wages are {_WAGE:g} an hour{premium}",
-            )
+            assumption = _assumption("wage", _WAGE, f"Wages are {_WAGE:g} an hour{premium}")
+            self._add("cost", _WAGE / 60 * (1 + _SKILL_PREMIUM * extra_skills), assumption)
         if most:
-            self.lines.append(f"max_servers = {most}  # from the log; --headcount any lifts it")
+            self.lines.append(f"max_servers = {most}  # from the log; {Option('headcount', 'any')} lifts it")
         if most and self._pools.are_named:
             self.lines.append(f"people = {people}  # who work at most `weekly_hours` each, by default 40")
 
@@ -127,13 +137,16 @@ class NetworkText:
             distances = ", ".join(f"{law} {distance:.3f}" for law, distance in way.law.misfit.items())
             self.lines.append(f"# Kolmogorov-Smirnov distances: {distances}")
         reason = f"Handling takes {way.law.mean * 60:.0f} s where the file does not say"
-        self._add("service", way.law.table, "handling_time", reason * ("handling_time" in found.assumed))
+        assumption = _assumption("handling_time", 60 * way.law.mean, reason)
+        self._add("service", way.law.table, assumption if "handling_time" in found.assumed else None)
         if way.routes:  # rounded down, so that they never sum to more than 1
             self._add("next", {name: math.floor(share * 1e6 + 1e-6) / 1e6 for name, share in way.routes.items()})
 
 
-_HOLDING = "Waiting costs as much as an agent's time, but no more over a job's patience than its abandonment does"
-_BACKLOG = f"A job that waits costs {_COST_OF_A_BACKLOG:.0%} as much as an agent's time"
+def _assumption(option: str, value: float, statement: str) -> Notice:
+    """Return the notice that `value`, in the option's own unit, stands in for an option that was not given."""
+    message = f"{statement}; set it with {Option(option)}."
+    return Notice(f"assumed_{option}", message, "assumption", value, remedies=[Option(option)])
 
 
 def _holding(wage: float, found: ClassFit, work: float) -> float:

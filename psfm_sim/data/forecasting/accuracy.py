@@ -6,6 +6,7 @@ import numpy as np
 
 from psfm_sim.common.arrays import Floats
 from psfm_sim.data.forecasting.forecaster import Forecaster, UserCalendar
+from psfm_sim.data.forecasting.predictive import PredictiveDistribution
 from psfm_sim.data.history.calendar import weekday_of
 from psfm_sim.data.history.history import Grid
 
@@ -41,13 +42,16 @@ def past_accuracy(grid: Grid, user_calendar: UserCalendar, ahead: int) -> list[A
     sums = {lead: np.zeros(5) for lead in (1, ahead)}
     for first, day in enumerate(later.days):
         since, coming = later.on(np.s_[:first]), later.on((later.days >= day) & (later.days < day + ahead))
-        since = since.on(forecaster.model.features.kind_of(since.days) >= 0)
-        outlook, known = forecaster.outlook(coming.days, since=since), forecaster.past.followed_by(since)
-        rival = np.array([weekday_means(known, user_calendar, each) for each in coming.days])
-        rival *= forecaster.is_open(coming.days)[:, None, None]
-        (low, high), counts, whole = outlook.band(), coming.counts, np.isclose(coming.seen, 1)
-        inside, live = (low <= counts) & (counts <= high), outlook.mean > 0
-        parts = np.array([abs(outlook.mean - counts), abs(rival - counts), counts, inside & live, live]) * whole
+        since = since.on(forecaster.features.kind_of(since.days) >= 0)
+        predicted, known = (
+            PredictiveDistribution(forecaster, coming.days, since=since),
+            forecaster.past.followed_by(since),
+        )
+        baseline = np.array([weekday_means(known, user_calendar, each) for each in coming.days])
+        baseline *= forecaster.is_open(coming.days)[:, None, None]
+        (low, high), counts, whole = predicted.band(), coming.counts, np.isclose(coming.seen, 1)
+        inside, live = (low <= counts) & (counts <= high), predicted.mean > 0
+        parts = np.array([abs(predicted.mean - counts), abs(baseline - counts), counts, inside & live, live]) * whole
         for lead, total in sums.items():
             total += parts[:, :lead].sum(axis=(1, 2, 3))
     return [

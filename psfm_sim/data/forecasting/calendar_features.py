@@ -2,12 +2,15 @@
 
 import re
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Annotated, NamedTuple, Self
 
 import numpy as np
+from pydantic import Field
 
 from psfm_sim.common.arrays import Flags, Floats, Ints
 from psfm_sim.common.errors import InputError
+from psfm_sim.common.option_checks import check_option
+from psfm_sim.common.options import Option
 from psfm_sim.data.history.calendar import date_of, day_of, weekday_of
 
 _MEMORIES = (1.5, 7, 40)  # working days for which a change of level lasts
@@ -15,6 +18,7 @@ _TURN = range(-2, 4)  # working days from the first of a month
 _MONTH_BLUR = 3  # days of the month that are this near are alike
 _NEARLY_ALL = 0.9  # of the regions
 _MARGIN = 45  # days, so that the months at both ends are whole
+_Places = Annotated[str, Field(description="text such as US or DE-BY")]
 
 # What may move a day's demand, and by what share it usually does. The history then says by how much it does here.
 EFFECTS = {
@@ -41,12 +45,11 @@ class Holiday(NamedTuple):
 
 def holidays_in(text: str | None, first: int, last: int) -> dict[int, Holiday]:
     """By day. The text lists countries or regions, such as US or DE-BY, and dates."""
-    if not isinstance(text, str | None):
-        raise InputError(f"--holidays must be text such as US or DE-BY, not {text!r}")
+    check_option("holidays", text, _Places | None)
     found: dict[int, Holiday] = {}
     for part in filter(None, re.split(r"[,\s]+", text or "")):
         if part[0].isdigit():
-            found[day_of(part, "--holidays")] = Holiday("a listed holiday", True)
+            found[day_of(part, Option("holidays"))] = Holiday("a listed holiday", True)
         else:
             found |= _public_holidays(part, range(date_of(first).year, date_of(last).year + 1))
     return found
@@ -59,8 +62,9 @@ def _public_holidays(place: str, years: range) -> dict[int, Holiday]:
     try:
         listed = country_holidays(country, subdiv=region or None, years=years, language="en_US")
     except (NotImplementedError, TypeError):
-        mend = "give a country or a region such as US, GB-SCT or DE-BY, or dates such as 2025-12-24"
-        raise InputError(f"--holidays: no calendar is known for {place!r}; {mend}") from None
+        advice = "give a country or a region such as US, GB-SCT or DE-BY, or dates such as 2025-12-24"
+        message = f"{Option('holidays')}: no calendar is known for {place!r}; {advice}"
+        raise InputError(message, topic="option", remedies=[Option("holidays")]) from None
     regions = [set(country_holidays(country, subdiv=each, years=years)) for each in listed.subdivisions if not region]
     return {
         (date - date_of(0)).days: Holiday(

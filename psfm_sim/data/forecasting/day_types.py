@@ -9,8 +9,8 @@ from psfm_sim.common.arrays import Flags, Floats, Ints
 from psfm_sim.data.fitting.denoise import day_kinds
 from psfm_sim.data.forecasting.calendar_features import CalendarFeatures, Holiday
 from psfm_sim.data.forecasting.gaussian_process import Process
-from psfm_sim.data.forecasting.model import USUAL_SIZES
 from psfm_sim.data.forecasting.profiles import Profiles
+from psfm_sim.data.forecasting.score_groups import USUAL_SIZES
 from psfm_sim.data.history.calendar import weekday_of
 from psfm_sim.data.history.history import Grid
 

@@ -1,4 +1,4 @@
-"""From a grid of counts and a calendar to an outlook for any later days."""
+"""The forecasting model, fitted to a grid of counts and a calendar."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -6,13 +6,14 @@ from typing import Self
 
 import numpy as np
 
-from psfm_sim.common.arrays import Flags, Ints
+from psfm_sim.common.arrays import Flags, Floats, Ints
 from psfm_sim.common.errors import InputError
 from psfm_sim.data.forecasting.calendar_features import CalendarFeatures, Holiday, holidays_in
 from psfm_sim.data.forecasting.day_types import OddDay, closed_holidays, odd_days, weekday_kinds, will_close
-from psfm_sim.data.forecasting.model import Model
-from psfm_sim.data.forecasting.predictive import PredictiveDistribution, Today
+from psfm_sim.data.forecasting.gaussian_process import Belief, Process
 from psfm_sim.data.forecasting.profiles import Profiles
+from psfm_sim.data.forecasting.score_groups import Group, fit_groups, wave_correlation
+from psfm_sim.data.forecasting.scores import Factors, scores_of
 from psfm_sim.data.history.calendar import are_among, weekdays_in
 from psfm_sim.data.history.changes import Change, level_steps, present_classes
 from psfm_sim.data.history.history import Grid
@@ -24,7 +25,7 @@ _CLOSURE = Holiday("a listed closure", True)
 
 @dataclass(frozen=True)
 class UserCalendar:
-    """What the user knows about dates. `closed` and `open` are as for --exclude."""
+    """What the user knows about dates. `closed` and `open` list dates and ranges, as `exclude` does."""
 
     holidays: dict[int, Holiday]
     closed: Sequence[str]
@@ -41,21 +42,29 @@ class UserCalendar:
         options: FitOptions,
     ) -> Self:
         days = np.arange(span[0] - 50, span[1] + 50)
-        closures = dict.fromkeys(days[are_among(days, closed, "--closed")].tolist(), _CLOSURE)
-        are_among(days, opened, "--open")
+        closures = dict.fromkeys(days[are_among(days, closed, "closed")].tolist(), _CLOSURE)
+        are_among(days, opened, "open")  # checks the dates
         return cls(closures | holidays_in(holidays, days[0], days[-1]), closed, opened, options)
 
 
 @dataclass(frozen=True, eq=False)
 class Forecaster:
-    """A model, with the days that it learnt from.
+    """A Gaussian process over the days for each group of scores, with the days that it was fitted to.
 
     Attributes:
-        closed: Whether each holiday of the history was closed.
-        changes: Classes that began or stopped, and steps to a new level.
+        scale: A factor for each class that restores its historical mean, which logarithms of small counts would bias.
+        correlation: The correlation between the residuals of the first factor's longest waves.
+        past: The days that were used, which leaves out the closed ones and the `odd` ones.
+        closed: Whether each holiday in the history was closed.
+        changes: The classes that began or stopped, and the level shifts.
     """
 
-    model: Model
+    features: CalendarFeatures
+    profiles: Profiles
+    factors: Factors
+    processes: list[tuple[Group, Process]]
+    scale: Floats
+    correlation: Floats
     past: Grid
     odd: list[OddDay]
     closed: dict[int, bool]
@@ -82,29 +91,49 @@ class Forecaster:
         features = replace(features, steps=tuple(step.day for step in steps))
         odd = odd_days(grid.on(usable), features, profiles)
         usable &= ~np.isin(grid.days, [each.day for each in odd])
-        model = Model.fitted(grid.on(usable), features, Profiles.of(grid.on(usable & plain), kinds))
-        return cls(model, grid.on(usable), odd, closed, user_calendar, changes + steps)
+        past, profiles = grid.on(usable), Profiles.of(grid.on(usable & plain), kinds)
+        factors = Factors.of(past, profiles)
+        scores = scores_of(past, profiles, factors)
+        processes, explained = fit_groups(scores, factors, features.likeness(past.days, past.days[-1]))
+        return cls(
+            features=features,
+            profiles=profiles,
+            factors=factors,
+            processes=processes,
+            scale=_bias_correction(past, features, profiles, explained[:, 0] @ factors.loadings.T),
+            correlation=wave_correlation(scores.values - explained),
+            past=past,
+            odd=odd,
+            closed=closed,
+            user_calendar=user_calendar,
+            changes=changes + steps,
+        )
+
+    def posteriors(self, days: Ints, since: Grid | None = None) -> list[tuple[Group, Belief]]:
+        """Return each group's posterior on these days. `since` holds later days to condition on without refitting."""
+        past = self.past if since is None else self.past.followed_by(since)
+        scores = scores_of(past, self.profiles, self.factors)
+        likeness = self.features.likeness(np.append(past.days, days), past.days[-1])
+        return [(group, process.belief(*group.inputs(likeness, scores))) for group, process in self.processes]
 
     def is_open(self, days: Ints) -> Flags:
         holidays = self.user_calendar.holidays
         shut = np.array([day in holidays and will_close(day, holidays, self._kept_holidays) for day in days.tolist()])
-        usual = (self.model.features.kind_of(days) >= 0) & ~shut
+        usual = (self.features.kind_of(days) >= 0) & ~shut
         return (usual | are_among(days, self.user_calendar.open)) & ~are_among(days, self.user_calendar.closed)
 
     def guesses(self, day: int) -> bool:
         """Whether the user has not said if it is open."""
         return not are_among(np.array([day]), [*self.user_calendar.closed, *self.user_calendar.open]).any()
 
-    def outlook(
-        self, days: Ints, today: Today | None = None, since: Grid | None = None, known_open: bool = False
-    ) -> PredictiveDistribution:
-        """`since` holds days after those that it learnt from, to take into account without learning again."""
-        past = self.past if since is None else self.past.followed_by(since)
-        is_open = self.is_open(days)
-        is_open[0] |= known_open or today is not None
-        return PredictiveDistribution(self.model, self.model.beliefs(past, days), days, is_open, today)
-
     @property
     def _kept_holidays(self) -> dict[int, bool]:
         """A closure that the user listed says nothing about holidays."""
         return {day: shut for day, shut in self.closed.items() if self.user_calendar.holidays[day] != _CLOSURE}
+
+
+def _bias_correction(grid: Grid, features: CalendarFeatures, profiles: Profiles, levels: Floats) -> Floats:
+    """Return each class's actual arrivals on ordinary days, divided by those that its fitted log `levels` imply."""
+    ordinary = features.holiday[grid.days - features.first] == 0
+    expected = profiles.in_what_was_seen(grid).sum(axis=1) * np.exp(np.minimum(levels, 20))
+    return (grid.counts[ordinary].sum(axis=(0, 1)) + 0.1) / (expected[ordinary].sum(axis=0) + 0.1)

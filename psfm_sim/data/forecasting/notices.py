@@ -1,10 +1,12 @@
-"""What a user should know about a forecast."""
+"""The notices about a forecast."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from psfm_sim.data.forecasting.future import Future, first_unseen
+from psfm_sim.common.notices import Notice
+from psfm_sim.common.options import Option
+from psfm_sim.data.forecasting.demand import DemandForecast, first_unseen
 from psfm_sim.data.history.calendar import are_among, clock_text, date_of, weekday_of
 from psfm_sim.data.history.clocks import times_passed
 from psfm_sim.model.calendar import WEEKDAYS, weekdays_text
@@ -13,77 +15,95 @@ _STALE = 14  # days
 _MOST_CHANGES = 6
 
 
-def remarks(future: Future) -> list[str]:
-    parts = _on_the_end, _on_changes, _on_weekdays, _on_holidays, _on_clocks
-    return [remark for part in parts for remark in part(future)]
+def forecast_notices(demand: DemandForecast) -> list[Notice]:
+    """Return the notices about the end of the history, lasting changes, closures, holidays and clock changes."""
+    parts = _about_the_end, _about_changes, _about_weekdays, _about_holidays, _about_clocks
+    return [notice for part in parts for notice in part(demand)]
 
 
-def _on_the_end(future: Future) -> Iterator[str]:
-    grid, first = future.grid, future.days[0]
+def _about_the_end(demand: DemandForecast) -> Iterator[Notice]:
+    grid, first = demand.grid, demand.days[0]
 
     def until(seen: np.ndarray) -> str:
         last = max(first_unseen(seen) - 1, 0)
         return clock_text(round(np.interp(seen[last].max(), [0, 1], grid.edges[last : last + 2]) / 60) * 60)
 
-    if future.leaves_rows_out:
-        yield f"Rows from {date_of(first)} on were not used."
-    if future.today:
-        yield f"The first day is known up to about {until(future.today.seen)}, and its rest follows from that."
-    elif future.stops_early:
+    if demand.leaves_rows_out:
+        yield Notice("later_rows_unused", f"Rows from {date_of(first)} on were not used.")
+    if demand.today:
+        message = f"The first day is known up to about {until(demand.today.seen)}, and its rest follows from that."
+        yield Notice("first_day_begun", message)
+    elif demand.stops_early:
         last = date_of(grid.days[-1])
-        yield f"The history stops at about {until(grid.seen[-1])} on {last}. --start {last} forecasts the rest."
-    if (gap := first - grid.days[-1]) > _STALE:
-        yield f"The history ends {gap:,} days before the forecast, so it knows nothing of any change since."
+        remedy = Option("start", str(last))
+        message = f"The history stops at about {until(grid.seen[-1])} on {last}. {remedy} forecasts the rest."
+        yield Notice("partial_last_day", message, remedies=[remedy])
+    if (gap := int(first - grid.days[-1])) > _STALE:
+        message = f"The history ends {gap:,} days before the forecast, so it knows nothing of any change since."
+        yield Notice("stale_history", message, "warning", gap, _STALE)
 
 
-def _on_changes(future: Future) -> Iterator[str]:
-    for day, index, factor in sorted(future.forecaster.changes, key=lambda change: -change.day)[:_MOST_CHANGES]:
-        who, date = "Demand" if index is None else repr(future.history.classes[index]), date_of(day)
+def _about_changes(demand: DemandForecast) -> Iterator[Notice]:
+    for day, index, factor in sorted(demand.forecaster.changes, key=lambda change: -change.day)[:_MOST_CHANGES]:
+        who, date = "Demand" if index is None else repr(demand.history.classes[index]), date_of(day)
         if factor == 0:
-            yield f"{who} has had no arrivals since {date}, so none are forecast."
+            yield Notice("class_stopped", f"{who} has had no arrivals since {date}, so none are forecast.")
         elif factor == np.inf:
-            yield f"{who} began on {date}, and is forecast from the days since."
+            yield Notice("class_began", f"{who} began on {date}, and is forecast from the days since.")
         else:
-            yield f"{who} stepped by {factor - 1:+.0%} on {date}, which is taken to last. If not, --exclude those days."
+            remedy = Option("exclude")
+            step = f"{who} stepped by {factor - 1:+.0%} on {date}, which is taken to last"
+            yield Notice("level_shift", f"{step}. If not, {remedy} those days.", value=factor - 1, remedies=[remedy])
 
 
-def _on_weekdays(future: Future) -> Iterator[str]:
-    forecaster, weekdays = future.forecaster, weekday_of(future.days)
-    features, opened = forecaster.model.features, are_among(future.days, forecaster.user_calendar.open)
+def _about_weekdays(demand: DemandForecast) -> Iterator[Notice]:
+    forecaster, weekdays = demand.forecaster, weekday_of(demand.days)
+    features, opened = forecaster.features, are_among(demand.days, forecaster.user_calendar.open)
     is_shut = (features.kinds[weekdays] < 0) & ~opened
     if shut := np.unique(weekdays[is_shut]).tolist():
-        yield f"The history has no arrivals on {weekdays_text(shut)}, so those days are taken as closed."
-    if not future.outlook.mean.any():
-        yield "These dates have no arrivals, so there is nothing to plan. Try another --start, or more --days."
+        message = f"The history has no arrivals on {weekdays_text(shut)}, so those days are taken as closed."
+        yield Notice("closed_weekdays", message, value=len(shut))
+    if not demand.distribution.mean.any():
+        start, days = Option("start"), Option("days")
+        message = f"These dates have no arrivals, so there is nothing to plan. Try another {start}, or more {days}."
+        yield Notice("no_arrivals", message, "warning", remedies=[start, days])
     if unseen := np.setdiff1d(weekdays[~is_shut], weekday_of(forecaster.past.days)).tolist():
-        mend = " If it is closed then, name the open days with --weekdays." * bool((features.kinds[unseen] >= 0).any())
-        yield f"The history has no ordinary {weekdays_text(unseen)}, so the other days stand in.{mend}"
-    acts_as = features.acts_as[future.days - features.first]
-    for day, like in zip(future.days[acts_as != weekdays], acts_as[acts_as != weekdays], strict=True):
-        yield f"{date_of(day)} is the first working day of its week, and is forecast as a {WEEKDAYS[like]}."
+        remedies = [Option("weekdays")] if (features.kinds[unseen] >= 0).any() else []
+        advice = f" If it is closed then, name the open days with {remedies[0]}." if remedies else ""
+        message = f"The history has no ordinary {weekdays_text(unseen)}, so the other days stand in.{advice}"
+        yield Notice("unseen_weekdays", message, "warning", len(unseen), remedies=remedies)
+    acts_as = features.acts_as[demand.days - features.first]
+    for day, like in zip(demand.days[acts_as != weekdays], acts_as[acts_as != weekdays], strict=True):
+        message = f"{date_of(day)} is the first working day of its week, and is forecast as a {WEEKDAYS[like]}."
+        yield Notice("late_start_of_week", message)
 
 
-def _on_holidays(future: Future) -> Iterator[str]:
-    forecaster, holidays = future.forecaster, future.forecaster.user_calendar.holidays
-    kinds, seen = forecaster.model.features.kinds, {holidays[day].name for day in forecaster.closed}
+def _about_holidays(demand: DemandForecast) -> Iterator[Notice]:
+    forecaster, holidays = demand.forecaster, demand.forecaster.user_calendar.holidays
+    kinds, seen = forecaster.features.kinds, {holidays[day].name for day in forecaster.closed}
     any_open = not all(forecaster.closed.values())
-    for day, is_open in zip(future.days.tolist(), forecaster.is_open(future.days), strict=True):
+    for day, is_open in zip(demand.days.tolist(), forecaster.is_open(demand.days), strict=True):
         if day not in holidays or kinds[weekday_of(np.array(day))] < 0:
             continue
-        about, to_close = f"{date_of(day)} is {holidays[day].name}", f"--closed {date_of(day)} closes it."
+        date = str(date_of(day))
+        about, closing, opening = f"{date} is {holidays[day].name}", Option("closed", date), Option("open", date)
         if not is_open:
-            yield f"{about}, and is taken as closed." + f" --open {date_of(day)} opens it." * forecaster.guesses(day)
+            remedies = [opening] if forecaster.guesses(day) else []
+            advice = f" {opening} opens it." if remedies else ""
+            yield Notice("closed_holiday", f"{about}, and is taken as closed.{advice}", remedies=remedies)
         elif holidays[day].name in seen or (any_open and holidays[day].kept_by_all):
-            yield f"{about}, and is forecast from the history's holidays. {to_close}"
+            message = f"{about}, and is forecast from the history's holidays. {closing} closes it."
+            yield Notice("open_holiday", message, remedies=[closing])
         else:
-            yield f"{about}. The history has no such day open, so it is an ordinary one, with a wider band. {to_close}"
+            message = f"{about}. The history has no such day open, so it is an ordinary one, with a wider band."
+            yield Notice("unseen_holiday", f"{message} {closing} closes it.", "warning", remedies=[closing])
 
 
-def _on_clocks(future: Future) -> Iterator[str]:
-    if not (zone := future.history.options.timezone):
+def _about_clocks(demand: DemandForecast) -> Iterator[Notice]:
+    if not (zone := demand.history.options.timezone):
         return
-    passed = times_passed(future.days, future.grid.edges, zone)
+    passed = times_passed(demand.days, demand.grid.edges, zone)
     for day, interval in np.argwhere(np.diff(passed != 1, prepend=False) & (passed != 1)):
-        when = f"{date_of(future.days[day])} at {clock_text(future.grid.edges[interval])}"
+        when = f"{date_of(demand.days[day])} at {clock_text(demand.grid.edges[interval])}"
         way = "skip an hour, which needs no staff" if passed[day, interval] < 1 else "repeat an hour: staff it twice"
-        yield f"On {when} the clocks {way}. The forecast shows an ordinary day."
+        yield Notice("clock_change", f"On {when} the clocks {way}. The forecast shows an ordinary day.", "warning")

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from psfm_sim.common.arrays import Flags, Floats, Ints
-from psfm_sim.data.forecasting.gaussian_process import Belief
-from psfm_sim.data.forecasting.model import Group, Model
+from psfm_sim.common.arrays import Floats, Ints
+from psfm_sim.data.forecasting.forecaster import Forecaster
 from psfm_sim.data.history.calendar import weekday_of
+from psfm_sim.data.history.history import Grid
 from psfm_sim.model.demand.count_band import band
 
 _WIDEST = 1.0  # the variance of the logarithm of a rate
@@ -24,15 +24,31 @@ class Today:
 
 
 class PredictiveDistribution:
-    """The arrivals that each interval should expect are lognormal, and its count is Poisson about that.
+    """The distribution of the arrivals on some days. Each interval's rate is lognormal, and its count is Poisson.
+
+    Args:
+        model: The fitted model.
+        days: The days to forecast.
+        today: The part of the first day that has been observed, to condition on.
+        since: Days after those that the model was fitted to, to condition on without refitting.
+        known_open: Whether the first day is open whatever the calendar says.
 
     Attributes:
-        mean, spread: Of those arrivals, by day, interval and class. The spread is the variance of their logarithm.
+        mean: The expected arrivals, by day, interval and class.
+        spread: The variance of the logarithm of each rate.
     """
 
     def __init__(
-        self, model: Model, beliefs: list[tuple[Group, Belief]], days: Ints, is_open: Flags, today: Today | None
+        self,
+        model: Forecaster,
+        days: Ints,
+        *,
+        today: Today | None = None,
+        since: Grid | None = None,
+        known_open: bool = False,
     ) -> None:
+        is_open, beliefs = model.is_open(days), model.posteriors(days, since)
+        is_open[0] |= known_open or today is not None
         self._model, self._beliefs, self._weekdays = model, beliefs, weekday_of(days)
         self._scores, self._variances = np.zeros((2, len(days), *model.profiles.counts.shape[1:]))
         for group, belief in beliefs:

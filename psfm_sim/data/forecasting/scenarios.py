@@ -1,55 +1,38 @@
-"""An outlook as a scenario: the fitted network, with dates, opening hours and the forecast's law of demand."""
+"""A forecast as a scenario: the fitted network, with dates, opening hours and the distribution of demand."""
 
 import tomllib
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from psfm_sim.common.arrays import Floats, Ints
-from psfm_sim.data.fitting.fit import FittedNetwork, fit_network
-from psfm_sim.data.fitting.handling import handling_factors
-from psfm_sim.data.forecasting.future import Future
-from psfm_sim.data.forecasting.notices import remarks
+from psfm_sim.data.fitting.fit import FittedNetwork
+from psfm_sim.data.forecasting.demand import DemandForecast
 from psfm_sim.data.history.calendar import clock_text, date_of
 from psfm_sim.data.tables.stamps import DAY
 
 STAFFING_MINUTES = 30
 
 
-@dataclass(frozen=True, eq=False)
-class DatedScenario:
-    """`factors` are those of the handling times, by interval and class, if they vary."""
+def scenario_table(
+    demand: DemandForecast, network: FittedNetwork, factors: Floats | None, notes: list[str]
+) -> dict[str, Any]:
+    """Return the scenario's table before any what-if. `factors` scale the handling times, by interval and class.
 
-    future: Future
-    network: FittedNetwork
-    factors: Floats | None
-    remarks: list[str]
+    A what-if later multiplies every rate, so the part of a day that has passed is divided by its factor here.
+    """
+    paths = demand.paths / demand.scale
+    table: dict[str, Any] = {"name": f"{Path(demand.history.sources[0]).stem}, from {date_of(demand.days[0])}"}
+    table |= tomllib.loads("\n".join(network.text.lines))
+    table |= _dated(demand.days, demand.grid.edges, paths, factors, demand.history.classes)
+    return table | {"notes": [_origin(demand), *notes]}
 
-    @classmethod
-    def of(cls, future: Future, has_targets: bool) -> Self:
-        edges = future.grid.edges
-        rates = future.paths.max(axis=0) / np.diff(edges)[:, None]
-        network = fit_network(future.history, future.grid, rates, has_targets)
-        return cls(future, network, handling_factors(network.history, edges), remarks(future))
 
-    def handling_seconds(self) -> Floats:
-        means = np.array([found.mean_service_seconds for found in self.network.classes.values()])
-        return means if self.factors is None else means * self.factors
-
-    def origin(self) -> list[str]:
-        future = self.future
-        days, odd = future.grid.days, ", ".join(str(date_of(each.day)) for each in future.forecaster.odd)
-        source = f"Forecast from the {len(days):,} days from {date_of(days[0])} to {date_of(days[-1])}"
-        return [source + f", without the odd days {odd}" * bool(odd) + ".", *self.remarks]
-
-    def table(self) -> dict[str, Any]:
-        """Before any what-if. Adjustments then multiply every rate, which brings a morning back to its counts."""
-        future, paths = self.future, self.future.paths / self.future.scale
-        table = {"name": f"{Path(future.history.sources[0]).stem}, from {date_of(future.days[0])}"}
-        table |= tomllib.loads("\n".join(self.network.text.lines))
-        return table | _dated(future.days, future.grid.edges, paths, self.factors, future.history.classes)
+def _origin(demand: DemandForecast) -> str:
+    days, odd = demand.grid.days, ", ".join(str(date_of(each.day)) for each in demand.forecaster.odd)
+    source = f"Forecast from the {len(days):,} days from {date_of(days[0])} to {date_of(days[-1])}"
+    return source + f", without the odd days {odd}" * bool(odd) + "."
 
 
 def _dated(days: Ints, edges: Floats, paths: Floats, factors: Floats | None, classes: list[str]) -> dict[str, Any]:

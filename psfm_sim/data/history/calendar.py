@@ -7,7 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from psfm_sim.common.arrays import Flags, Floats, Ints
-from psfm_sim.common.errors import InputError
+from psfm_sim.common.errors import InputError, bad_option
+from psfm_sim.common.options import Option
 from psfm_sim.data.tables.stamps import DAY, clock_time
 from psfm_sim.model.calendar import weekdays_named
 
@@ -18,11 +19,13 @@ def date_of(day: int) -> datetime.date:
     return datetime.date(1970, 1, 1) + datetime.timedelta(int(day))
 
 
-def day_of(text: str, option: str) -> int:
+def day_of(text: str, option: Option | str) -> int:
+    """Return an ISO date as days since 1970. An error names the `option` that gave it."""
     try:
         return (datetime.date.fromisoformat(str(text)) - date_of(0)).days
     except ValueError:
-        raise InputError(f"{option} must be a date such as 2025-03-14, not {text!r}") from None
+        message = f"{option} must be a date such as 2025-03-14, not {text!r}"
+        raise InputError(message, topic="option", remedies=[option] if isinstance(option, Option) else []) from None
 
 
 def weekday_of(days: Ints) -> Ints:
@@ -31,16 +34,16 @@ def weekday_of(days: Ints) -> Ints:
 
 def weekdays_in(text: str) -> list[int]:
     if not (chosen := weekdays_named(text)):
-        raise InputError(f"--weekdays must be such as mon-fri or sat,sun, not {text!r}")
+        raise bad_option("weekdays", f"must be such as mon-fri or sat,sun, not {text!r}")
     return chosen
 
 
-def are_among(days: Ints, texts: Sequence[str], option: str = "--exclude") -> Flags:
+def are_among(days: Ints, texts: Sequence[str], option: str = "exclude") -> Flags:
     """Each text lists dates, or ranges such as 2025-12-24..2025-12-26."""
     found = np.zeros(len(days), bool)
     for part in ",".join(texts).split(",") if texts else []:
         first, _, last = part.strip().partition("..")
-        ends = day_of(first, option), day_of(last or first, option)
+        ends = day_of(first, Option(option)), day_of(last or first, Option(option))
         found |= (days >= min(ends)) & (days <= max(ends))
     return found
 
@@ -49,7 +52,7 @@ def hours_in(text: str) -> tuple[float, float]:
     """Seconds from midnight. A night closes more than a day after the midnight before it opens."""
     ends = [clock_time(end.strip() if ":" in end else f"{end.strip()}:00")[0] for end in text.split("-")]
     if len(ends) != 2 or not np.isfinite(ends).all() or ends[0] >= DAY:
-        raise InputError(f"--hours must be such as 07:00-22:00 or 22:00-06:00, not {text!r}")
+        raise bad_option("hours", f"must be such as 07:00-22:00 or 22:00-06:00, not {text!r}")
     return ends[0], ends[1] + DAY * (ends[1] <= ends[0])
 
 

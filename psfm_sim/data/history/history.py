@@ -12,7 +12,10 @@ import pandas as pd
 
 from psfm_sim.common import limits
 from psfm_sim.common.arrays import Flags, Floats, Ints
-from psfm_sim.common.errors import InputError
+from psfm_sim.common.errors import InputError, bad_option, reworded
+from psfm_sim.common.notices import Notice
+from psfm_sim.common.options import Option
+from psfm_sim.common.progress import task
 from psfm_sim.data.exports.records import Records, read_records
 from psfm_sim.data.history.calendar import are_among
 from psfm_sim.data.history.clocks import clocks_may_change, times_passed
@@ -23,7 +26,8 @@ from psfm_sim.data.options import FitOptions
 from psfm_sim.data.tables.reading import Source, read_sheet, source_name
 from psfm_sim.data.tables.stamps import DAY
 
-_LOG_INTERVAL = 1800
+_LOG_INTERVAL = 1800  # seconds
+_INTERVAL = Option("interval")
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,21 +63,17 @@ class History:
 
     @classmethod
     def read(cls, sources: Sequence[Source], options: FitOptions) -> Self:
-        names, files = [source_name(source) for source in sources], []
+        names = [source_name(source) for source in sources]
         paths = [os.path.realpath(source) for source in sources if not isinstance(source, pd.DataFrame)]
         if not names or len(set(paths)) < len(paths):
             raise InputError("give at least one file, and each only once")
-        for name, source in zip(names, sources, strict=True):
-            try:
-                files.append(read_records(read_sheet(source, options), options))
-            except InputError as error:
-                raise InputError(f"{name}: {error}") from None
+        files = _read_files(sources, options)
         if len({(file.layout, "clock" in file.lacks) for file in files}) > 1:
             kinds = "; ".join(f"{name} has {file.description}" for name, file in zip(names, files, strict=True))
             raise InputError(f"the files are of different kinds ({kinds}); fit them apart")
         daily = "clock" in files[0].lacks
         if options.shape and not daily:
-            raise InputError("--shape is for daily totals, and these files have times of day")
+            raise bad_option("shape", "is for daily totals, and these files have times of day")
         rows, skipped = joined(files), sum((file.skipped for file in files), Counter[str]())
         try:
             if len(steps := rows["step"].unique().tolist() if "step" in rows else []) > 1:
@@ -83,7 +83,7 @@ class History:
             _require_real_dates(files, options)
             rows = selected(rows, replace(options, hours=None) if daily else options, skipped)
         except InputError as error:
-            raise InputError(f"{', '.join(names)}: {error}") from None
+            raise reworded(error, f"{', '.join(names)}: {error}") from None
         used, step = lines_of(rows), steps[0] if steps else None
         if daily:
             rows, step = spread(rows, cls._shape(options))
@@ -104,7 +104,8 @@ class History:
         kept = {name: getattr(options, name) for name in ("hours", "interval", "date_order", "timezone")}
         other = cls.read([options.shape], FitOptions(**kept))
         if "clock" in other.files[0].lacks:
-            raise InputError(f"--shape: {other.sources[0]} has no times of day either")
+            message = f"{Option('shape')}: {other.sources[0]} has no times of day either"
+            raise InputError(message, topic="option", remedies=[Option("shape")])
         grid = other.grid()
         usual = grid.counts.sum(axis=0) / np.maximum(grid.seen.sum(axis=0), 1e-9)
         return Shape(grid.edges, usual.sum(axis=1), dict(zip(other.classes, usual.T, strict=True)))
@@ -118,10 +119,13 @@ class History:
         return all(file.patient for file in self.files)
 
     @property
-    def notes(self) -> list[str]:
-        """On how the files were read."""
-        named = zip(self.sources, self.files, strict=True)
-        return [f"{name}: " * (len(self.files) > 1) + note for name, file in named for note in file.notes]
+    def notices(self) -> list[Notice]:
+        """The notices about how the files were read. If there are several files, each notice names its own."""
+        return [
+            replace(notice, message=f"{name}: {notice.message}") if len(self.files) > 1 else notice
+            for name, file in zip(self.sources, self.files, strict=True)
+            for notice in file.notices
+        ]
 
     def on(self, days: Ints) -> Self:
         return replace(self, rows=self.rows[self.rows["day"].isin(days)])
@@ -141,7 +145,8 @@ class History:
         clock, job_class = rows["time"].to_numpy() - days[day] * DAY, rows["job_class"].cat.codes.to_numpy()
         edges = self._edges(clock) if edges is None else edges
         shape = len(days), len(edges) - 1, len(self.classes)
-        limits.refuse_above(limits.DEMAND_CELLS, math.prod(shape), "rates", "raise --interval, or fit fewer days")
+        remedy = f"raise {_INTERVAL}, or fit fewer days"
+        limits.refuse_above(limits.DEMAND_CELLS, math.prod(shape), "rates", remedy, _INTERVAL)
         cell = np.ravel_multi_index((day, edges[1:-1].searchsorted(clock, "right"), job_class), shape)
 
         def totals(values: Floats) -> Floats:
@@ -167,18 +172,34 @@ class History:
     def _edges(self, clock: Floats) -> Floats:
         interval = 60 * self.options.interval if self.options.interval else self.step or _interval_of_a_log(clock)
         if self.step and abs(interval / self.step - max(round(interval / self.step), 1)) > 1e-6:
-            raise InputError(f"--interval must be a multiple of the file's own {self.step / 60:g} minutes")
-        limits.refuse_above(DAY, DAY / interval, "intervals a day", "raise --interval")
+            raise bad_option("interval", f"must be a multiple of the file's own {self.step / 60:g} minutes")
+        limits.refuse_above(DAY, DAY / interval, "intervals a day", f"raise {_INTERVAL}", _INTERVAL)
         first = clock.min() if self.step else clock.min() // interval * interval
         last = clock.max() + self.step if self.step else (clock.max() // interval + 1) * interval
         last = min(last, first + DAY if self.step or clock.max() >= DAY else DAY)
         return np.append(np.arange(first, last - 1e-6, interval), last)
 
 
+def _read_files(sources: Sequence[Source], options: FitOptions) -> list[Records]:
+    files = []
+    with task("Reading files", 2 * len(sources)) as advance:
+        for source in sources:
+            try:
+                sheet = read_sheet(source, options)
+                advance(1)
+                files.append(read_records(sheet, options))
+                del sheet  # frees its cells before the next file is read
+            except InputError as error:
+                raise reworded(error, f"{source_name(source)}: {error}") from None
+            advance(1)
+    return files
+
+
 def _require_real_dates(files: list[Records], options: FitOptions) -> None:
     for file in files:
         if "year" in file.lacks and (options.since or options.until or options.exclude or options.weekdays):
-            raise InputError("the dates have no year, so days cannot be chosen; give --year")
+            message = f"the dates have no year, so days cannot be chosen; give {Option('year')}"
+            raise InputError(message, topic="no_year", remedies=[Option("year")])
 
 
 def _interval_of_a_log(clock: Floats) -> float:

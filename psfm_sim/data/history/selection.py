@@ -8,10 +8,12 @@ import pandas as pd
 from psfm_sim.common import limits
 from psfm_sim.common.arrays import Flags, Floats
 from psfm_sim.common.errors import InputError
+from psfm_sim.common.options import Option
 from psfm_sim.data.exports.records import Records
 from psfm_sim.data.history.calendar import are_among, day_of, hours_in, start_of_day, weekday_of, weekdays_in
 from psfm_sim.data.history.clocks import clocks_may_change
-from psfm_sim.data.options import FitOptions
+from psfm_sim.data.options import FitOptions, column_option
+from psfm_sim.data.tables import skip_reasons
 from psfm_sim.data.tables.stamps import DAY
 
 
@@ -39,12 +41,13 @@ def joined(files: list[Records]) -> pd.DataFrame:
 
 
 def selected(rows: pd.DataFrame, options: FitOptions, skipped: Counter[str]) -> pd.DataFrame:
-    def drop(unwanted: Flags, reason: str) -> pd.DataFrame:
+    def drop(unwanted: Flags, reason: str, *remedies: Option) -> pd.DataFrame:
         if not unwanted.any():
             return rows
         skipped[reason] += lines_of(rows) - lines_of(kept := rows[~unwanted])
         if kept.empty:
-            raise InputError(f"every row is {reason}; check that option against the dates in the file")
+            message = f"every row is {reason}; check that option against the dates in the file"
+            raise InputError(message, topic="no_rows", remedies=remedies)
         return kept
 
     # Two calls may well look alike. Those that share an id have been joined already.
@@ -54,27 +57,29 @@ def selected(rows: pd.DataFrame, options: FitOptions, skipped: Counter[str]) -> 
         twice[suspect] = rows[suspect].duplicated([*keys, "count", "wait", "service", "file"])
         if "step" in rows:
             twice &= ~clocks_may_change(rows["time"].to_numpy())
-        rows = drop(twice, "duplicate row")
+        rows = drop(twice, skip_reasons.DUPLICATE)
     if rows["file"].iloc[-1]:
-        rows = drop(_in_an_earlier_file(rows), "duplicate row")
-    rows = drop(_stray(rows["time"].to_numpy()), "stray date, far from all others")
+        rows = drop(_in_an_earlier_file(rows), skip_reasons.DUPLICATE)
+    rows = drop(_stray(rows["time"].to_numpy()), skip_reasons.STRAY_DATE)
     rows = _in_sequence(rows) if "case" in rows else rows.assign(outside=True, entered=rows["time"])
     opening, closing = hours_in(options.hours) if options.hours else (start_of_day(rows["entered"].to_numpy()), np.inf)
     rows["day"] = np.floor((rows["entered"].to_numpy() - opening * (closing > DAY)) / DAY).astype(np.int64)
+    since, until, exclude, weekdays, hours = map(Option, ("since", "until", "exclude", "weekdays", "hours"))
     if options.since:
-        rows = drop(rows["day"].to_numpy() < day_of(options.since, "--since"), "before --since")
+        rows = drop(rows["day"].to_numpy() < day_of(options.since, since), f"before {since}", since)
     if options.until:
-        rows = drop(rows["day"].to_numpy() > day_of(options.until, "--until"), "after --until")
+        rows = drop(rows["day"].to_numpy() > day_of(options.until, until), f"after {until}", until)
     if options.exclude:
-        rows = drop(are_among(rows["day"].to_numpy(), options.exclude), "on a date of --exclude")
+        rows = drop(are_among(rows["day"].to_numpy(), options.exclude), f"on a date of {exclude}", exclude)
     if options.weekdays:
-        rows = drop(~np.isin(weekday_of(rows["day"].to_numpy()), weekdays_in(options.weekdays)), "outside --weekdays")
+        is_kept = np.isin(weekday_of(rows["day"].to_numpy()), weekdays_in(options.weekdays))
+        rows = drop(~is_kept, f"outside {weekdays}", weekdays)
     if options.hours:
         clock = rows["entered"].to_numpy() - DAY * rows["day"].to_numpy()
-        rows = drop((clock < opening) | (clock >= closing), "outside --hours")
+        rows = drop((clock < opening) | (clock >= closing), f"outside {hours}", hours)
     rows["job_class"] = without_unused(rows["job_class"])
-    classes = len(rows["job_class"].cat.categories)
-    limits.refuse_above(limits.CLASSES, classes, "classes", "name the right column with --column class=NAME")
+    classes, remedy = len(rows["job_class"].cat.categories), column_option("class")
+    limits.refuse_above(limits.CLASSES, classes, "classes", f"name the right column with {remedy}", remedy)
     if not rows["count"].any():
         raise InputError("every count is 0, so there is no demand to fit")
     return rows
@@ -86,16 +91,8 @@ def _in_an_earlier_file(rows: pd.DataFrame) -> Flags:
     def earlier(keys: list[str]) -> Flags:
         return (rows.groupby(keys, observed=True, dropna=False)["file"].transform("min") < rows["file"]).to_numpy()
 
-    same = earlier(
-        [
-            "time",
-            "job_class",
-            "count",
-            "wait",
-            "service",
-            *rows.columns.intersection(["id", "case", "part"], sort=True)[-1:],
-        ]
-    )
+    identifier = rows.columns.intersection(["id", "case", "part"], sort=True)[-1:]
+    same = earlier(["time", "job_class", "count", "wait", "service", *identifier])
     return same & ("step" not in rows or same.sum() >= 0.9 * earlier(["time", "job_class"]).sum())
 
 

@@ -10,7 +10,9 @@ import numpy as np
 
 from psfm_sim.common.arrays import Flags, Floats, Ints
 from psfm_sim.common.errors import InputError
-from psfm_sim.data.options import FitOptions
+from psfm_sim.common.notices import Notice
+from psfm_sim.common.options import Option
+from psfm_sim.data.options import FitOptions, either
 from psfm_sim.data.tables.headings import tidy, unit_of
 from psfm_sim.data.tables.sheets import Coded, Sheet
 
@@ -97,7 +99,9 @@ def numbers(
             values[index] = _written_duration(text, unit) if duration else _with_noun(text, marks[index])
     if duration and not stated and 0 < np.max(values, initial=0, where=np.isfinite(values)) < 0.1:
         values = values * 86400
-        sheet.note(f"{heading!r} was read as fractions of a day, as spreadsheets hold times. See --duration-unit.")
+        unit_option = Option("duration_unit")
+        message = f"{heading!r} was read as fractions of a day, as spreadsheets hold times. See {unit_option}."
+        sheet.notify(Notice("day_fractions", message, remedies=[unit_option]))
     unreadable = ~blank & ~((values >= 0) & (values < 1e10))
     return Numbers(np.where(unreadable, np.nan, values)[codes], unreadable[codes])
 
@@ -108,7 +112,8 @@ def _decimal_marks(texts: list[str], sheet: Sheet, heading: str, given: str | No
     own_marks = [_own_mark(figure) for figure in figures]
     shown = [mark for mark in ".," if mark in own_marks]
     if len(shown) == 2:
-        sheet.note(f"{heading!r} has both decimal points and decimal commas. Each cell was read by its own.")
+        message = f"{heading!r} has both decimal points and decimal commas. Each cell was read by its own."
+        sheet.notify(Notice("mixed_decimal_marks", message))
     usual = given or _usual_mark(list(filter(None, figures)), shown, sheet.delimiter, heading, whole)
     return [mark or usual for mark in own_marks]
 
@@ -135,9 +140,9 @@ def _usual_mark(figures: list[str], shown: list[str], delimiter: str, heading: s
             return ".,".replace(mark, "")
         if delimiter != ";" and not whole and (mark == "," or 2 * len(grouped) > len(figures)):
             return "."
-    raise InputError(
-        f"column {heading!r}: {grouped[0]!r} could be thousands or a decimal; give --decimal . or --decimal ,"
-    )
+    remedies = Option("decimal", "."), Option("decimal", ",")
+    message = f"column {heading!r}: {grouped[0]!r} could be thousands or a decimal; give {either(remedies)}"
+    raise InputError(message, topic="ambiguous_decimal_mark", remedies=remedies)
 
 
 def _number(text: str, mark: str) -> float:

@@ -10,7 +10,8 @@ import numpy as np
 
 from psfm_sim.common.arrays import Floats
 from psfm_sim.common.errors import InputError
-from psfm_sim.data.options import FitOptions
+from psfm_sim.common.options import Option
+from psfm_sim.data.options import FitOptions, either
 
 EPOCH = datetime.date(1970, 1, 1).toordinal()
 FIRST_MONDAY = datetime.date(2001, 1, 1).toordinal() - EPOCH  # stands in where a table has no dates
@@ -114,9 +115,12 @@ def _order(dates: dict[str, list[int]], heading: str) -> str:
     differ = np.flatnonzero(np.nan_to_num(read["dmy"]) != np.nan_to_num(read["mdy"]))
     mixed = (np.isfinite(read["dmy"]) | np.isfinite(read["mdy"])).sum() > 1.1 * max(dmy, mdy) + 1
     if len(differ) and (mixed or dmy == mdy) and "." not in (example := list(dates)[differ[0]]):
+        remedies = Option("date_order", "dmy"), Option("date_order", "mdy")
         raise InputError(
             f"column {heading!r}: dates such as {example!r} could have the day or the month first; give "
-            "--date-order dmy or --date-order mdy"
+            f"{either(remedies)}",
+            topic="ambiguous_date_order",
+            remedies=remedies,
         )
     return "mdy" if mdy > dmy else "dmy"
 

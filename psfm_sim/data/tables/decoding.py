@@ -12,8 +12,11 @@ from os import PathLike
 from psfm_sim.common import limits
 from psfm_sim.common.errors import InputError
 from psfm_sim.common.files import marked_encoding
+from psfm_sim.common.notices import Notice
+from psfm_sim.common.options import Option
 
 _BLOCK = 2**24
+_CODE_PAGES = [*(f"cp{number}" for number in range(1250, 1257)), "cp932", "gb18030", "cp949", "cp950"]
 _TABLE = re.compile(r"\.(csv|tsv|xlsx)$", re.I)
 _NO_TABLE = re.compile(r"/$|(^|/)(\.|__MACOSX|readme|licen[cs]e)", re.I)
 
@@ -62,15 +65,15 @@ def out_of_zip(data: bytes) -> bytes:
         ) from None
 
 
-def as_utf8(data: bytes, encoding: str | None, notes: list[str]) -> bytes:
+def as_utf8(data: bytes, encoding: str | None, notices: list[Notice]) -> bytes:
     """The text in UTF-8, with no mark and no NUL, and lines that end in a line feed."""
     try:
         if encoding or marked_encoding(data[:4]) != "utf-8-sig":
             data = data.decode(encoding or marked_encoding(data[:4])).encode()
     except (UnicodeError, LookupError) as error:
-        raise InputError(
-            f"cannot be decoded ({error}); name the right --encoding, or save it as CSV in UTF-8"
-        ) from None
+        remedy = Option("encoding")
+        message = f"cannot be decoded ({error}); name the right {remedy}, or save it as CSV in UTF-8"
+        raise InputError(message, topic="undecodable", remedies=[remedy]) from None
     data = data.removeprefix(codecs.BOM_UTF8)
     if len(re.findall(rb"[\x00-\x08\x0e-\x19]", data[:4096])) > 8:
         raise InputError("is not text; save it as CSV or xlsx (the older xls and other formats are not read)")
@@ -78,37 +81,26 @@ def as_utf8(data: bytes, encoding: str | None, notes: list[str]) -> bytes:
         try:
             data.decode()
         except UnicodeDecodeError:
-            data = _from_code_page(data, notes).encode()
+            data = _from_code_page(data, notices).encode()
     data = data.replace(b"\0", b"").rstrip(b"\x1a")
     return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data
 
 
-def _from_code_page(data: bytes, notes: list[str]) -> str:
+def _from_code_page(data: bytes, notices: list[Notice]) -> str:
     lines = b"\n".join(
         list(dict.fromkeys(re.findall(rb"[^\n,;\t]{0,40}[\x80-\xff][^\n,;\t]{0,40}", data[: 2**22])))[:500]
     )
     as_unicode = lines.decode(errors="replace")
     if 2 * as_unicode.count("\ufffd") <= sum(character > "\x7f" for character in as_unicode) > 1:
-        notes.append("A few bytes are not UTF-8, and were replaced.")
+        notices.append(Notice("replaced_bytes", "A few bytes are not UTF-8, and were replaced."))
         return data.decode(errors="replace")
     # Detectors need far more text than a few queue names give, and lone accented letters are nearly always Western.
     encoding = "cp1252"
     if re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", lines):
         from charset_normalizer import from_bytes
 
-        usual = [
-            "cp1250",
-            "cp1251",
-            "cp1252",
-            "cp1253",
-            "cp1254",
-            "cp1255",
-            "cp1256",
-            "cp932",
-            "gb18030",
-            "cp949",
-            "cp950",
-        ]
-        encoding = match.encoding if (match := from_bytes(lines, cp_isolation=usual).best()) else encoding
-    notes.append(f"The text is not UTF-8, and was read as {encoding}. If names look wrong, give --encoding.")
+        encoding = match.encoding if (match := from_bytes(lines, cp_isolation=_CODE_PAGES).best()) else encoding
+    remedy = Option("encoding")
+    message = f"The text is not UTF-8, and was read as {encoding}. If names look wrong, give {remedy}."
+    notices.append(Notice("guessed_encoding", message, remedies=[remedy]))
     return data.decode(encoding, errors="replace")

@@ -13,7 +13,9 @@ import pandas as pd
 
 from psfm_sim.common import limits
 from psfm_sim.common.errors import InputError
+from psfm_sim.common.notices import Notice
 from psfm_sim.data.options import FitOptions
+from psfm_sim.data.tables import skip_reasons
 from psfm_sim.data.tables.header import LINES_SEARCHED, find_header, numbered
 from psfm_sim.data.tables.headings import tidy
 from psfm_sim.data.tables.sheets import ISO, Cells, Sheet
@@ -60,14 +62,15 @@ def from_text(data: bytes, options: FitOptions) -> Sheet:
         if isinstance(part, pd.Categorical):
             sheet.coded[index] = part.codes.astype(np.int32), part.categories.to_numpy(object)
     if too_long:
-        sheet.skipped["more fields than the header"] = too_long
+        sheet.skipped[skip_reasons.TOO_MANY_FIELDS] = too_long
     stray = np.array(spare != "")
     stray[stray] = [bool(cell.strip()) for cell in spare[stray]]
-    sheet.skip(stray, "more fields than the header")
+    sheet.skip(stray, skip_reasons.TOO_MANY_FIELDS)
     if b'"' in data and (spanning := line_ends - place - 2 - len(spare) - too_long) > 0:
         _refuse_runaway_quote(sheet, spanning)
     if any(line.strip() for line in lines[: max(place, 0)]):
-        sheet.note(f"The header is on line {place + 1}; the lines above it were passed over.")
+        message = f"The header is on line {place + 1}; the lines above it were passed over."
+        sheet.notify(Notice("lines_above_header", message, value=place + 1))
     return sheet
 
 

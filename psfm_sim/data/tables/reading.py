@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from psfm_sim.common.errors import InputError
+from psfm_sim.common.notices import Notice
 from psfm_sim.data.options import FitOptions
 from psfm_sim.data.tables.arrangement import join_headers, name_blocks
 from psfm_sim.data.tables.decoding import as_utf8, out_of_zip, read_bytes
@@ -40,7 +41,7 @@ def read_sheet(source: Source, options: FitOptions) -> Sheet:
 def _from_bytes(data: bytes, options: FitOptions) -> Sheet:
     if data.startswith(_ZIP) and (data := out_of_zip(data)).startswith(_ZIP):
         return from_workbook(data, options)
-    notes: list[str] = []
-    sheet = from_text(as_utf8(data, options.encoding, notes), options)
-    sheet.notes[:0] = notes
+    notices: list[Notice] = []
+    sheet = from_text(as_utf8(data, options.encoding, notices), options)
+    sheet.notices[:0] = notices
     return sheet

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from psfm_sim.common.arrays import Flags, Ints
+from psfm_sim.common.notices import Notice
 
 Cells = NDArray[Any]
 Coded = tuple[Ints, Cells]
@@ -26,7 +27,7 @@ class Sheet:
     columns: list[Cells]
     first_line: int
     delimiter: str = ","
-    notes: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
     skipped: Counter[str] = field(default_factory=Counter)
     coded: dict[int, Coded] = field(default_factory=dict)
     above: list[str] = field(default_factory=list)  # the row over the header
@@ -41,10 +42,10 @@ class Sheet:
             self.coded[place] = pd.factorize(self.columns[place].astype(object, copy=False), use_na_sentinel=False)
         return self.coded[place]
 
-    def note(self, text: str) -> None:
-        """Once, however often a column is read."""
-        if text not in self.notes:
-            self.notes.append(text)
+    def notify(self, notice: Notice) -> None:
+        """Record a notice once, however often its column is read."""
+        if notice not in self.notices:
+            self.notices.append(notice)
 
     def skip(self, rows: Flags, reason: str) -> None:
         if count := int((rows & self.kept).sum()):

@@ -11,6 +11,7 @@ import pandas as pd
 
 from psfm_sim.common.arrays import Floats
 from psfm_sim.common.errors import InputError
+from psfm_sim.common.options import Option
 from psfm_sim.data.options import FitOptions
 from psfm_sim.data.tables import dates
 from psfm_sim.data.tables.headings import tidy
@@ -70,7 +71,9 @@ def in_zone(found: Stamps, zone: str) -> Stamps:
     try:
         clocks = zoneinfo.ZoneInfo(zone)
     except (ValueError, KeyError, OSError):
-        raise InputError(f"--timezone: {zone!r} is not a zone such as Europe/Paris") from None
+        remedy = Option("timezone")
+        message = f"{remedy}: {zone!r} is not a zone such as Europe/Paris"
+        raise InputError(message, topic="option", remedies=[remedy]) from None
     codes, quarters = pd.factorize(np.nan_to_num(found.absolute) // 900 * 900)
     instants = [
         datetime.datetime.fromtimestamp(0, datetime.UTC) + datetime.timedelta(seconds=q) for q in quarters.tolist()

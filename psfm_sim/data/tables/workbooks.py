@@ -11,6 +11,8 @@ import pandas as pd
 
 from psfm_sim.common import limits
 from psfm_sim.common.errors import InputError, suggest
+from psfm_sim.common.notices import Notice
+from psfm_sim.common.options import Option
 from psfm_sim.data.options import FitOptions
 from psfm_sim.data.tables.header import LINES_SEARCHED, find_header, numbered
 from psfm_sim.data.tables.headings import tidy
@@ -28,7 +30,8 @@ def from_workbook(data: bytes, options: FitOptions) -> Sheet:
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             pages = {page.title: page for page in book.worksheets}
             if options.sheet is not None and options.sheet not in pages:
-                raise InputError(f"has no sheet {options.sheet!r}; {suggest(options.sheet, pages)}")
+                message = f"has no sheet {options.sheet!r}; {suggest(options.sheet, pages)}"
+                raise InputError(message, topic="unknown_sheet", remedies=[Option("sheet")])
             scores = {title: find_header(_rows(page, LINES_SEARCHED), options) for title, page in pages.items()}
             title = options.sheet or max(scores, key=lambda title: scores[title][0])
             rows, place = _rows(pages[title], None), scores[title][1]
@@ -49,12 +52,11 @@ def from_workbook(data: bytes, options: FitOptions) -> Sheet:
     above = rows[place - 1] if place > 0 else []
     rows = rows[place:] if place >= 0 else [numbered(width), *rows]
     cells = np.array([row + [""] * (width - len(row)) for row in rows], dtype=object)
-    notes = (
-        [f"Of {len(pages)} sheets, these were read: {', '.join(sorted(read))}. --sheet names one."]
-        if len(pages) > 1
-        else []
-    )
-    sheet = Sheet([tidy(cell) for cell in cells[0]], list(cells[1:].T), place + 2, notes=notes, above=above)
+    sheet = Sheet([tidy(cell) for cell in cells[0]], list(cells[1:].T), place + 2, above=above)
+    if len(pages) > 1:
+        remedy = Option("sheet")
+        message = f"Of {len(pages)} sheets, these were read: {', '.join(sorted(read))}. {remedy} names one."
+        sheet.notify(Notice("several_sheets", message, value=len(pages), remedies=[remedy]))
     if len(read) > 1:
         names = np.repeat(np.array(list(read), dtype=object), list(read.values()))
         sheet.headings.append(SECTION)

@@ -8,7 +8,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from psfm_sim.common.arrays import Floats, Ints
-from psfm_sim.data.forecasting.future import Future
+from psfm_sim.data.forecasting.demand import DemandForecast
 from psfm_sim.data.tables.stamps import DAY
 from psfm_sim.model.demand.count_band import band
 from psfm_sim.report.charts.style import INK, colour, house_style
@@ -21,12 +21,12 @@ _FIRST_TICKS = ["", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M"]
 _YEARS = ["", *["%Y"] * 5]
 
 
-def forecast_picture(future: Future, file_format: str) -> bytes:
+def forecast_picture(demand: DemandForecast, file_format: str) -> bytes:
     with house_style():
         figure = Figure(figsize=(11, 6), layout="constrained")
         above, below = figure.subplots(2)
-        _draw_days(above, future)
-        _draw_intervals(below, future)
+        _draw_days(above, demand)
+        _draw_intervals(below, demand)
         for axes in (above, below):
             axes.xaxis.set_major_locator(locator := AutoDateLocator(maxticks=16, interval_multiples=False))
             labels = ConciseDateFormatter(locator, formats=_TICKS, zero_formats=_FIRST_TICKS, offset_formats=_YEARS)
@@ -37,32 +37,32 @@ def forecast_picture(future: Future, file_format: str) -> bytes:
     return image.getvalue()
 
 
-def _draw_days(axes: Axes, future: Future) -> None:
-    past = future.grid.on(future.grid.days >= future.grid.days[-1] - _DAYS_SHOWN)
-    totals, is_odd = past.counts.sum(axis=(1, 2)), np.isin(past.days, [each.day for each in future.forecaster.odd])
+def _draw_days(axes: Axes, demand: DemandForecast) -> None:
+    past = demand.grid.on(demand.grid.days >= demand.grid.days[-1] - _DAYS_SHOWN)
+    totals, is_odd = past.counts.sum(axis=(1, 2)), np.isin(past.days, [each.day for each in demand.forecaster.odd])
     axes.plot(past.days.astype("M8[D]"), totals, ".-", color=INK, linewidth=0.6, markersize=4, label="history")
     if is_odd.any():
         axes.plot(past.days[is_odd].astype("M8[D]"), totals[is_odd], "x", color=colour(1), label="odd, and left out")
-    mean, low, high = (figure[future.outlook.mean.any(axis=(1, 2))] for figure in future.day_counts())
-    dates = future.days[future.outlook.mean.any(axis=(1, 2))].astype("M8[D]")
+    mean, low, high = (figure[demand.distribution.mean.any(axis=(1, 2))] for figure in demand.day_counts())
+    dates = demand.days[demand.distribution.mean.any(axis=(1, 2))].astype("M8[D]")
     label = "forecast, with its 80% band"
     axes.errorbar(dates, mean, [mean - low, high - mean], fmt="o", markersize=4, color=colour(0), label=label)
     axes.set_ylabel("Arrivals a day")
 
 
-def _draw_intervals(axes: Axes, future: Future) -> None:
-    past, edges = future.grid.on(future.grid.days > future.grid.days[-1] - _DAYS_IN_DETAIL), future.grid.edges
-    if future.days[0] - past.days[-1] <= 2 * _DAYS_IN_DETAIL:
+def _draw_intervals(axes: Axes, demand: DemandForecast) -> None:
+    past, edges = demand.grid.on(demand.grid.days > demand.grid.days[-1] - _DAYS_IN_DETAIL), demand.grid.edges
+    if demand.days[0] - past.days[-1] <= 2 * _DAYS_IN_DETAIL:
         seen = np.where(past.seen.any(axis=2), past.counts.sum(axis=2), np.nan)
         axes.plot(*_steps(past.days, edges, seen), color=INK, linewidth=0.9, label="history")
-    totals = future.paths.sum(axis=3)
-    times, mean = _steps(future.days, edges, totals.mean(axis=0))
-    low, high = (_steps(future.days, edges, end)[1] for end in band(totals.mean(axis=0), totals.var(axis=0)))
+    totals = demand.paths.sum(axis=3)
+    times, mean = _steps(demand.days, edges, totals.mean(axis=0))
+    low, high = (_steps(demand.days, edges, end)[1] for end in band(totals.mean(axis=0), totals.var(axis=0)))
     axes.fill_between(times, low, high, color=colour(0), alpha=0.25, linewidth=0, label="80% band")
     axes.plot(times, mean, color=colour(0), linewidth=1.1, label="forecast")
-    if future.today:
-        so_far = np.where(future.today.seen.any(axis=1), future.today.counts.sum(axis=1), np.nan)
-        axes.plot(*_steps(future.days[:1], edges, so_far[None]), color=INK, linewidth=0.9)
+    if demand.today:
+        so_far = np.where(demand.today.seen.any(axis=1), demand.today.counts.sum(axis=1), np.nan)
+        axes.plot(*_steps(demand.days[:1], edges, so_far[None]), color=INK, linewidth=0.9)
     axes.set_ylabel(f"Arrivals in {(edges[1] - edges[0]) / 60:g} minutes")
 
 

@@ -8,9 +8,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from psfm_sim import InputError, fit
+from psfm_sim import fit
+from psfm_sim.common.options import Option
 
-from support.tables import arrivals, contacts, figures, fitted
+from support.tables import arrivals, contacts, figures, fitted, refused_with
 
 LOGS = {
     "ring legs": (
@@ -94,7 +95,7 @@ def test_a_log(tmp_path, name):
 
 def test_legs_that_share_only_a_caller_are_in_doubt(tmp_path):
     text = contacts("Start,Caller,Talk Time", "{t[0]},555{n},0", "{t[2]},555{n},200")
-    with pytest.raises(InputError, match="--column id=Caller if"):
+    with refused_with(Option("columns", {"id": "Caller"})):
         fitted(tmp_path, text)
     assert [arrivals(fitted(tmp_path, text, columns={"id": name}))["calls"] for name in ("Caller", "")] == [6, 12]
 
@@ -130,7 +131,7 @@ def test_splitting_calls_into_legs_changes_nothing(seed):
 @pytest.mark.parametrize(("cell", "unit", "seconds"), [(240000, "ms", 240), (4.5, "min", 270)])
 def test_a_handling_time_that_makes_no_sense_stops_the_fit(tmp_path, cell, unit, seconds):
     text = contacts("Start,Handle Time", f"{{t[0]}},{cell}", count=12)
-    with pytest.raises(InputError, match=f"--duration-unit {unit} "):
+    with refused_with(Option("duration_unit", unit)):
         fitted(tmp_path, text)
     assert figures(fitted(tmp_path, text, duration_unit=unit)) == {"calls": (12, 0, seconds)}
 
@@ -149,7 +150,7 @@ def test_a_code_for_an_unknown_length_is_left_out_too():
 
 def test_losing_half_of_the_rows_stops_the_fit_and_both_ways_on_work(tmp_path):
     text = contacts("Start,Queue", "{t[0]},A", "{t[9]},", "{t[19]},")
-    with pytest.raises(InputError, match=r"12 of 18 rows .* --column class=Queue .* --column class= "):
+    with refused_with(Option("columns", {"class": "Queue"}), Option("columns", {"class": ""}), match="12 of 18 rows"):
         fitted(tmp_path, text)
     assert arrivals(fitted(tmp_path, text, columns={"class": "Queue"})) == {"A": 6}
     assert arrivals(fitted(tmp_path, text, columns={"class": ""})) == {"calls": 18}
@@ -158,7 +159,7 @@ def test_losing_half_of_the_rows_stops_the_fit_and_both_ways_on_work(tmp_path):
 def test_the_arrival_is_the_stamp_before_the_others(tmp_path):
     found = fitted(tmp_path, contacts("Foo,Day,Bar,Total Call Time", "{t[9000]},13,{t[0]},412"))
     assert found.scenario.to_dict()["clock"] == "09:00"
-    with pytest.raises(InputError, match="--column time=Foo or --column time=Bar"):
+    with refused_with(Option("columns", {"time": "Foo"}), Option("columns", {"time": "Bar"})):
         fitted(tmp_path, contacts("Foo,Bar", "{t[0]},{t[9]}", "{t[99]},{t[20]}"))
 
 

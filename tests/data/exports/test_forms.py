@@ -8,9 +8,10 @@ import pandas as pd
 import pytest
 
 from psfm_sim import InputError, fit
+from psfm_sim.common.options import Option
 from psfm_sim.model.schema.loading import system_of
 
-from support.tables import arrivals, contacts, figures, fitted, hourly
+from support.tables import arrivals, contacts, figures, fitted, hourly, refused_with, remedies
 
 TABLE = hourly(days=4, Calls=20)
 AT, THEN = TABLE.Time.dt, (TABLE.Time + pd.Timedelta(hours=1)).dt
@@ -57,8 +58,8 @@ def test_with_no_year_one_stands_in(tmp_path, form):
     table = pd.DataFrame(YEARLESS[form] | {"Calls": TABLE.Calls})
     found = fitted(tmp_path, table)
     assert (found.days, arrivals(found)) == (4, {"calls": TABLE.Calls.sum()})
-    assert "--year" in str(found.notes)
-    with pytest.raises(InputError, match="give --year"):
+    assert Option("year") in remedies(found)
+    with pytest.raises(InputError, match="give `year`"):
         fitted(tmp_path, table, weekdays="mon-fri")
 
 
@@ -80,7 +81,7 @@ def test_no_dates_and_no_header(tmp_path):
 
 def test_numbered_periods_need_their_length(tmp_path):
     table = TABLE.assign(Date=AT.date, Period=np.tile(np.arange(17, 29), 4)).drop(columns="Time")
-    with pytest.raises(InputError, match="--interval MINUTES"):
+    with pytest.raises(InputError, match="`interval=MINUTES`"):
         fitted(tmp_path, table)
     found = fitted(tmp_path, table, interval=30).scenario
     assert (found.to_dict()["clock"], found.horizon) == ("08:00", 360)
@@ -106,7 +107,7 @@ def test_blocks_and_sheets_of_different_measures_are_not_added(tmp_path):
         for name, part in parts.items():
             part.to_excel(book, sheet_name=name, index=False)
     for path in (tmp_path / "in.csv", tmp_path / "in.xlsx"):
-        with pytest.raises(InputError, match="--where Section=Volume"):
+        with refused_with(Option("where", ["Section=Volume"])):
             fit(path)
         assert arrivals(fit(path, where="Section=Volume")) == {"calls": 20}
 
@@ -173,7 +174,7 @@ def test_a_night_is_one_day(as_counts, hours):
 
 def test_rows_and_dates_can_be_left_out(psfm, tmp_path):
     table = pd.concat([TABLE.assign(Portfolio=name, Calls=calls) for name, calls in (("A", 1), ("B", 2), ("C", 4))])
-    assert "--where Portfolio=A" in str(fitted(tmp_path, table).notes)
+    assert Option("where", ["Portfolio=A"]) in remedies(fitted(tmp_path, table))
 
     def calls(*flags):
         return psfm("fit", "in.csv", "--json", *flags).json["classes"]["calls"]["arrivals"] / 48

@@ -10,8 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from psfm_sim import InputError, fit
+from psfm_sim.common.options import Option
 
-from support.tables import arrivals, figures, fitted, hourly
+from support.tables import arrivals, figures, fitted, hourly, refused_with
 
 SIDE_COLUMNS = {
     "the hour": lambda table, random: table.Time.dt.hour,
@@ -106,7 +107,7 @@ def test_a_long_report_with_a_subtotal_or_an_unknown_heading():
 def test_rows_of_different_measures_are_not_added():
     table = hourly(Actual=9, Forecast=9)
     rows = table.melt("Time", var_name="Series", value_name="Calls")
-    with pytest.raises(InputError, match="--where Series=Actual"):
+    with refused_with(Option("where", ["Series=Actual"])):
         fit(rows)
     assert arrivals(fit(rows, where={"Series": "Actual"})) == {"calls": table.Actual.sum()}
 
@@ -122,7 +123,7 @@ def test_totals_are_told_from_means_by_growing_with_the_count(seed, summed, head
 
 def test_totals_or_means_that_the_figures_leave_open():
     table = hourly().assign(Handled=10, **{"Talk Time": 2400})
-    with pytest.raises(InputError, match="--durations totals or --durations means"):
+    with refused_with(Option("durations", "totals"), Option("durations", "means")):
         fit(table)
     assert [figures(fit(table, durations=kind))["calls"][2] for kind in ("totals", "means")] == [240, 2400]
 

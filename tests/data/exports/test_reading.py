@@ -9,11 +9,12 @@ import pandas as pd
 import pytest
 
 from psfm_sim import InputError, fit
+from psfm_sim.common.options import Option
 from psfm_sim.model.schema.loading import system_of
 
 from support import real_data
 from support.histories import counted, usual
-from support.tables import fitted
+from support.tables import fitted, remedies
 
 CALLS = """Call Start,Queue,Wait Time (s),Talk Time,Outcome
 2025-03-12 09:00:10,Réclamations,12.5,300,Answered
@@ -138,8 +139,8 @@ def test_a_steady_log_stays_steady_when_the_clocks_change(tmp_path, zone, first)
     text = "\n".join(["Call Start", *calls.tz_localize(None).astype(str)])
     result = fitted(tmp_path, text, timezone=zone)
     assert np.allclose([day.start for day in system_of(result.scenario).demand.profiles], 2, rtol=0.002)
-    assert "--timezone" not in str(result.notes)
-    assert "--timezone" in str(fitted(tmp_path, text).notes)
+    assert Option("timezone") not in remedies(result)
+    assert Option("timezone") in remedies(fitted(tmp_path, text))
 
 
 def test_offered_comes_before_handled_and_channels_add_up(tmp_path):
@@ -155,16 +156,16 @@ def test_times_across_the_columns(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("text", "flag", "option"),
+    ("text", "named", "option"),
     [
-        ("Start,Queue\n01/02/2025 09:00,A\n02/02/2025 09:00,A\n", "--date-order", {"date_order": "dmy"}),
-        ("Start;Talk Time\n2025-03-12 09:00;1.234\n2025-03-12 09:01;900\n", "--decimal", {"decimal": ","}),
-        ("Start,Outcome\n2025-03-12 09:00,K7\n", "--served", {"served": ["k7"]}),
-        ("Quando,Fila\nhoje,A\n", "--column time=NAME", None),
+        ("Start,Queue\n01/02/2025 09:00,A\n02/02/2025 09:00,A\n", "`date_order='dmy'`", {"date_order": "dmy"}),
+        ("Start;Talk Time\n2025-03-12 09:00;1.234\n2025-03-12 09:01;900\n", "`decimal=','`", {"decimal": ","}),
+        ("Start,Outcome\n2025-03-12 09:00,K7\n", "`served=['K7']`", {"served": ["k7"]}),
+        ("Quando,Fila\nhoje,A\n", "`columns={'time': 'NAME'}`", None),
     ],
 )
-def test_an_ambiguous_file_names_the_flag_that_settles_it(tmp_path, text, flag, option):
-    with pytest.raises(InputError, match=f"in.csv: .*{flag}"):
+def test_an_ambiguous_file_names_the_keyword_that_settles_it(tmp_path, text, named, option):
+    with pytest.raises(InputError, match=f"in.csv: .*{re.escape(named)}"):
         fitted(tmp_path, text)
     assert option is None or fitted(tmp_path, text, **option).rows["skipped"] == {}
 

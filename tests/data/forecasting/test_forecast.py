@@ -6,11 +6,13 @@ import pytest
 from hypothesis import given, settings
 
 from psfm_sim import InputError, fit, forecast
+from psfm_sim.common.options import Option
 from psfm_sim.model.schema.loading import system_of
 
 from support import real_data
 from support.histories import MONDAY, SHAPE, WEEK, by_day, counted, logged, persistent, usual
 from support.strategies import seeds
+from support.tables import remedies
 
 
 @pytest.fixture
@@ -150,11 +152,11 @@ def test_later_rows_are_not_used(random):
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"start": "2020-01-01"}, "--start must be after"),
-        ({"start": "soon"}, "--start"),
+        ({"start": "2020-01-01"}, "`start` must be after"),
+        ({"start": "soon"}, "`start`"),
         ({"days": 0}, "days"),
         ({"holidays": "Narnia"}, "no calendar is known"),
-        ({"scale_volume": -1}, "--scale-volume"),
+        ({"scale_volume": -1}, "`scale_volume`"),
         ({"service_target": 80}, "share from 0 to 1"),
     ],
 )
@@ -215,7 +217,7 @@ def test_a_day_that_has_begun_has_one_total(random, scale):
     assert result.table()["mean"][:6].tolist() == history.iloc[-6:].to_numpy().ravel().tolist()
     totals = result.day_table()["mean"].iloc[-1], system_of(result.scenario).expected_jobs
     assert totals == pytest.approx([result.table()["mean"].sum()] * 2, rel=1e-3)
-    assert any("--start 2025-02-03" in note for note in forecast(history).notes)
+    assert Option("start", "2025-02-03") in remedies(forecast(history))
 
 
 def test_closing_or_opening_one_day_changes_no_other(random):
@@ -232,7 +234,7 @@ def test_a_log_is_known_up_to_its_last_call(random):
     log = logged(counted(random, calls=usual(15, 200)), random)
     log = log[log["Call Start"] < "2025-01-20 11:10"]
     assert any("known up to about 11:10" in note for note in forecast(log, start="2025-01-20", days=1).notes)
-    assert not any("--missing" in note for note in forecast(log, days=1).notes)
+    assert Option("missing", "zero") not in remedies(forecast(log, days=1))
 
 
 def test_closed_dates_alone_are_not_offered_for_planning(psfm, random):

@@ -4,7 +4,10 @@ import numpy as np
 
 from psfm_sim.common.arrays import Flags, Floats
 from psfm_sim.common.errors import InputError
+from psfm_sim.common.notices import Notice
+from psfm_sim.common.options import Option
 from psfm_sim.data.exports.columns.fields import Fields
+from psfm_sim.data.options import Placeholder
 from psfm_sim.data.tables import cells
 from psfm_sim.data.tables.headings import tidy
 from psfm_sim.data.tables.stamps import Stamps, range_start
@@ -30,9 +33,12 @@ def times_of_day(fields: Fields, clock: Floats, at_end: bool) -> Floats:
         return (number - (distinct[-1] == 24 and not at_end)) * _HOUR + (0 if minutes is None else 60 * minutes)
     if distinct[-1] <= _MOST_PERIODS and len(distinct) > 1 and np.median(np.diff(distinct)) == 1:
         if not fields.options.interval:
+            remedy = Option("interval", Placeholder("MINUTES"))
             raise InputError(
-                f"column {fields.heading('time')!r} numbers the periods of a day; give their length with --interval "
-                "MINUTES, and the first will start at midnight"
+                f"column {fields.heading('time')!r} numbers the periods of a day; give their length with {remedy}, "
+                "and the first will start at midnight",
+                topic="numbered_periods",
+                remedies=[remedy],
             )
         return (number - min(distinct[0], 1)) * 60 * fields.options.interval
     valid = (number <= 2400) & (number % 100 < 60)
@@ -46,10 +52,12 @@ def run_on(fields: Fields, found: Stamps) -> Stamps:
         return found
     clock, day = found.clock[rows], found.day[rows]
     if clock.min() >= _HOUR and clock.max() < 13 * _HOUR and (late := _after_a_turn(clock, day, 12, 1)).any():
-        fields.sheet.note("The times have no AM or PM. Those that follow 12 o'clock were taken for the afternoon.")
+        message = "The times have no AM or PM. Those that follow 12 o'clock were taken for the afternoon."
+        fields.sheet.notify(Notice("twelve_hour_clock", message, value=int(late.sum())))
         return found._replace(clock=found.clock + 12 * _HOUR * np.isin(np.arange(len(found.day)), rows[late]))
     if (late := _after_a_turn(clock, day, 23, 0)).any() and clock[late].max() < clock[~late].min():
-        fields.sheet.note("Times after midnight bear the date of the evening before, and were moved to the next.")
+        message = "Times after midnight bear the date of the evening before, and were moved to the next."
+        fields.sheet.notify(Notice("times_after_midnight", message, value=int(late.sum())))
         return found._replace(day=found.day + np.isin(np.arange(len(found.day)), rows[late]))
     return found
 

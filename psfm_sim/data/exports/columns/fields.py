@@ -8,10 +8,12 @@ import pandas as pd
 
 from psfm_sim.common.arrays import Floats
 from psfm_sim.common.errors import InputError
+from psfm_sim.common.notices import Notice
+from psfm_sim.common.options import Option
 from psfm_sim.data.exports.columns.filters import keep_where, skip_totals
 from psfm_sim.data.exports.columns.roles import assign_roles
 from psfm_sim.data.exports.columns.systems import identify
-from psfm_sim.data.options import FitOptions, typed
+from psfm_sim.data.options import FitOptions, column_option
 from psfm_sim.data.tables import cells
 from psfm_sim.data.tables.cells import Labels
 from psfm_sim.data.tables.kinds import Kinds
@@ -61,9 +63,9 @@ class Fields:
     def heading(self, role: str) -> str:
         return self.sheet.headings[self.roles[role]]
 
-    def choices(self, role: str, places: Iterable[int]) -> str:
-        """The flag for each of a few candidates."""
-        return " or ".join(typed("column", f"{role}={self.sheet.headings[place]}") for place in list(places)[:4])
+    def choices(self, role: str, places: Iterable[int]) -> list[Option]:
+        """Return the option that gives the role to each of the first few candidate columns."""
+        return [column_option(role, self.sheet.headings[place]) for place in list(places)[:4]]
 
     def stamps_of(self, role: str) -> Stamps:
         self.require(role)
@@ -91,11 +93,16 @@ class Fields:
         if (bad := unreadable & sheet.kept).any():
             first = f"{str(column[bad.argmax()])[:40]!r} on line {bad.argmax() + sheet.first_line}"
             if bad.sum() > sheet.kept.sum() / 2:
+                another, none = column_option(role), column_option(role, "")
                 raise InputError(
                     f"column {heading!r} holds cells such as {first}, which are not numbers of 0 or more; "
-                    f"name another with --column {role}=NAME, or none with --column {role}="
+                    f"name another with {another}, or none with {none}",
+                    topic="unreadable_cells",
+                    value=int(bad.sum()),
+                    remedies=[another, none],
                 )
-            sheet.note(f"{bad.sum():,} cells of {heading!r} could not be read, such as {first}.")
+            message = f"{bad.sum():,} cells of {heading!r} could not be read, such as {first}."
+            sheet.notify(Notice("unreadable_cells", message, "warning", int(bad.sum())))
         return values
 
     def fingerprints(self, places: Iterable[int], rows: Cells | slice = slice(None)) -> Cells:
@@ -115,7 +122,9 @@ class Fields:
     def require(self, *roles: str) -> None:
         for role in roles:
             if role not in self.roles:
-                raise InputError(f"has no column for {role!r}; name it with --column {role}=NAME")
+                remedy = column_option(role)
+                message = f"has no column for {role!r}; name it with {remedy}"
+                raise InputError(message, topic="missing_column", remedies=[remedy])
 
     def frame(self, columns: dict[str, object]) -> pd.DataFrame:
         kept = self.sheet.kept

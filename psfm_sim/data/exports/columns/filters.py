@@ -1,4 +1,4 @@
-"""Rows that are left out before anything is read: totals, repeated headers, and those that `--where` excludes."""
+"""Rows that are left out before anything is read: totals, repeated headers, and those that `where` excludes."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 
 from psfm_sim.common.errors import InputError, suggest
+from psfm_sim.common.options import Option
 from psfm_sim.data.tables import cells
 from psfm_sim.data.tables.headings import tidy
 from psfm_sim.data.tables.sheets import Sheet
 
+_WHERE = Option("where")
 ONLY_TOTAL = re.compile(
     r"(grand |sub-? ?|daily |day )?(totals?|sum|summe|gesamt|overall|"
     r"all( (queue|skill|split|call|type|classe|line|group|team)s)?):?",
@@ -21,11 +23,13 @@ _TOTAL = re.compile(
 )
 
 
-def place_named(name: str, headings: Sequence[str], flag: str) -> int:
-    equivalent_network = [heading.casefold() for heading in headings]
-    if tidy(name).casefold() not in equivalent_network:
-        raise InputError(f"{flag}: there is no column {name!r}; {suggest(name, headings)}")
-    return equivalent_network.index(tidy(name).casefold())
+def place_named(name: str, headings: Sequence[str], option: Option) -> int:
+    """Return the index of the column with this heading, in any case. An error names the `option` that gave it."""
+    folded = [heading.casefold() for heading in headings]
+    if tidy(name).casefold() not in folded:
+        message = f"{option}: there is no column {name!r}; {suggest(name, headings)}"
+        raise InputError(message, topic="unknown_column", remedies=[option])
+    return folded.index(tidy(name).casefold())
 
 
 def keep_where(sheet: Sheet, conditions: Sequence[str]) -> None:
@@ -34,20 +38,20 @@ def keep_where(sheet: Sheet, conditions: Sequence[str]) -> None:
     for condition in conditions:
         name, equals, value = condition.partition("=")
         if not equals:
-            raise InputError(f"--where: write COLUMN=VALUE or COLUMN!=VALUE, not {condition!r}")
-        place = place_named(name.removesuffix("!"), sheet.headings, "--where")
+            message = f"{_WHERE}: write COLUMN=VALUE or COLUMN!=VALUE, not {condition!r}"
+            raise InputError(message, topic="option", remedies=[_WHERE])
+        place = place_named(name.removesuffix("!"), sheet.headings, _WHERE)
         wanted.setdefault((place, name.endswith("!")), []).append(tidy(value).casefold())
     for (place, barred), values in wanted.items():
         found = cells.labels(sheet.distinct(place))
         known = {tidy(name).casefold() for name in found.names}
         for value in (value for value in values if value and value not in known and not barred):
-            raise InputError(
-                f"--where: no row has {value!r} in {sheet.headings[place]!r}; {suggest(value, found.names)}"
-            )
+            message = f"{_WHERE}: no row has {value!r} in {sheet.headings[place]!r}; {suggest(value, found.names)}"
+            raise InputError(message, topic="no_rows", remedies=[_WHERE])
         named = np.array([*(tidy(name).casefold() in values for name in found.names), "" in values])
-        sheet.skip(named[found.codes] == barred, "left out by --where")
+        sheet.skip(named[found.codes] == barred, f"left out by {_WHERE}")
     if not sheet.kept.any():
-        raise InputError("--where leaves no rows")
+        raise InputError(f"{_WHERE} leaves no rows", topic="no_rows", remedies=[_WHERE])
 
 
 def skip_totals(sheet: Sheet, of_times: Iterable[int], of_names: Iterable[int]) -> None:

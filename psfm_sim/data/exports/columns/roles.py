@@ -7,6 +7,7 @@ import pandas as pd
 
 from psfm_sim.common.arrays import Floats
 from psfm_sim.common.errors import InputError, suggest
+from psfm_sim.common.options import Option
 from psfm_sim.data.exports.columns.filters import place_named
 from psfm_sim.data.exports.columns.systems import Export, place_of
 from psfm_sim.data.options import FitOptions
@@ -37,7 +38,8 @@ def assign_roles(sheet: Sheet, kinds: Kinds, export: Export, options: FitOptions
     roles: dict[str, int] = {}
     for role, name in options.columns.items():
         if role not in ROLES:
-            raise InputError(f"--column: unknown role {role!r}; {suggest(role, ROLES)}")
+            message = f"{Option('columns')}: unknown role {role!r}; {suggest(role, ROLES)}"
+            raise InputError(message, topic="option", remedies=[Option("columns")])
         if name:
             roles[role] = named_columns(name, sheet, several=role == "count")[0]
     given = set(roles.values())
@@ -49,9 +51,8 @@ def assign_roles(sheet: Sheet, kinds: Kinds, export: Export, options: FitOptions
 
 def named_columns(name: str, sheet: Sheet, several: bool) -> list[int]:
     whole = tidy(name).casefold() in [heading.casefold() for heading in sheet.headings]
-    return [
-        place_named(one, sheet.headings, "--column") for one in (name.split(",") if several and not whole else [name])
-    ]
+    names = name.split(",") if several and not whole else [name]
+    return [place_named(one, sheet.headings, Option("columns")) for one in names]
 
 
 def _of_export(sheet: Sheet, kinds: Kinds, export: Export) -> list[tuple[str, int]]:
@@ -127,9 +128,5 @@ def _holds_hours(place: int, sheet: Sheet, kinds: Kinds) -> bool:
     some, figures = kinds.sample(place), _figures(place, kinds)
     hours = ((figures % 1 == 0) & (figures >= 0) & (figures <= 2400) & (figures % 100 < 60)).sum()
     hours += sum(range_start(str(cell)) >= 0 for cell in some)
-    return hours > 0.85 * len(some) and words(sheet.headings[place]) not in (
-        ["arrival"],
-        ["arrived"],
-        ["opened"],
-        ["created"],
-    )
+    may_be_counts = words(sheet.headings[place]) in (["arrival"], ["arrived"], ["opened"], ["created"])
+    return hours > 0.85 * len(some) and not may_be_counts

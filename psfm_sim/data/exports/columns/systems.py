@@ -6,8 +6,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, lru_cache
 from importlib.resources import files
+from typing import Any
 
 from psfm_sim.common.errors import InputError
+from psfm_sim.common.notices import Notice
+from psfm_sim.common.options import Option
 from psfm_sim.data.tables.header import numbered
 from psfm_sim.data.tables.headings import words
 from psfm_sim.data.tables.kinds import Kinds
@@ -31,7 +34,7 @@ class Export:
     durations: str | None = None
     queue_rows_wait: bool = False
     patient: bool = False
-    note: str = ""
+    notice: Mapping[str, Any] = field(default_factory=dict)
     refusal: str = ""
 
 
@@ -54,12 +57,18 @@ def identify(sheet: Sheet, kinds: Kinds) -> Export:
             continue
         if all(_holds(kinds, place_of(heading, headings), pattern) for heading, pattern in export.cells.items()):
             if export.refusal:
-                raise InputError(f"is a report of {export.name}, which {export.refusal}")
+                raise InputError(f"is a report of {export.name}, which {export.refusal}", topic="unusable_export")
             sheet.headings = headings
-            if export.note:
-                sheet.note(export.note)
+            if export.notice:
+                sheet.notify(_notice(**export.notice))
             return export
     return Export()
+
+
+def _notice(topic: str, message: str, remedies: Mapping[str, Any] | None = None) -> Notice:
+    """Build an export's warning. Its message names each remedy in braces."""
+    options = {name: Option(name, value) for name, value in (remedies or {}).items()}
+    return Notice(topic, message.format_map(options), "warning", remedies=list(options.values()))
 
 
 def place_of(wanted: str, headings: Sequence[str]) -> int | None:

@@ -8,9 +8,12 @@ import pandas as pd
 
 from psfm_sim.common.arrays import Floats
 from psfm_sim.common.errors import InputError
+from psfm_sim.common.notices import Notice
+from psfm_sim.common.options import Option
 from psfm_sim.data.exports.columns.clocks import run_on, times_of_day
 from psfm_sim.data.exports.columns.fields import Fields
-from psfm_sim.data.tables import dates
+from psfm_sim.data.options import column_option, either
+from psfm_sim.data.tables import dates, skip_reasons
 from psfm_sim.data.tables.headings import tidy, words
 from psfm_sim.data.tables.stamps import DAY, Stamps, date_in, in_zone, stamps
 
@@ -52,13 +55,16 @@ def read_timing(fields: Fields, needs_date: bool = True, needs_clock: bool = Tru
     for part, what, role in ((found.day, "date", "date"), (found.clock, "time of day", "time")):
         if np.isnan(part[kept]).all():
             place, row = fields.places(role, "time", "date", "day", "weekday")[0], kept.argmax()
+            remedy = column_option(role)
             raise InputError(
                 f"line {row + fields.sheet.first_line}: no {what} can be read in {fields.sheet.columns[place][row]!r} "
-                f"of column {fields.sheet.headings[place]!r}; name the right column with --column {role}=NAME"
+                f"of column {fields.sheet.headings[place]!r}; name the right column with {remedy}",
+                topic="unreadable_times",
+                remedies=[remedy],
             )
     if "utc" in words(fields.used.get("time", "")):
         found = found._replace(offset=np.nan_to_num(found.offset))
-    fields.sheet.skip(np.isnan(found.day) | np.isnan(found.clock), "no readable date and time")
+    fields.sheet.skip(np.isnan(found.day) | np.isnan(found.clock), skip_reasons.NO_TIME)
     zone = fields.options.timezone
     return Timing(in_zone(found, zone) if zone and "clock" not in lacks else found, frozenset(lacks), at_end)
 
@@ -71,7 +77,9 @@ def later(fields: Fields, start: Stamps, role: str) -> Floats | None:
     dated = in_zone(found, fields.options.timezone) if fields.options.timezone else found
     seconds = np.where(np.isnan(found.day), (found.clock - start.clock) % DAY, dated.absolute - start.absolute)
     if backwards := int((seconds[fields.sheet.kept] < 0).sum()):
-        fields.sheet.note(f"{backwards:,} of the rows end before they start. If clocks changed, give --timezone.")
+        remedy = Option("timezone")
+        message = f"{backwards:,} of the rows end before they start. If clocks changed, give {remedy}."
+        fields.sheet.notify(Notice("negative_durations", message, "warning", backwards, remedies=[remedy]))
     return np.where(seconds >= 0, seconds, np.nan)
 
 
@@ -101,12 +109,14 @@ def _choose_columns(fields: Fields, needs_date: bool, needs_clock: bool) -> bool
             if _MONTH_AND_YEAR.fullmatch(fields.kinds.sample(place)[0]):
                 raise _by_month(fields.sheet.headings[place])
         listed = ", ".join(map(repr, fields.sheet.headings[:12]))
-        raise InputError(f"has no column of times among {listed}; --column time=NAME names the column")
+        remedy = column_option("time")
+        message = f"has no column of times among {listed}; {remedy} names the column"
+        raise InputError(message, topic="missing_column", remedies=[remedy])
     return at_end
 
 
 def _by_month(heading: str) -> InputError:
-    return InputError(f"has months in {heading!r}, but no days; export it by day or by interval")
+    return InputError(f"has months in {heading!r}, but no days; export it by day or by interval", topic="too_coarse")
 
 
 def _is_dated(fields: Fields, role: str) -> bool:
@@ -146,14 +156,14 @@ def _take_the_earliest(fields: Fields, role: str, places: list[int]) -> None:
     times = {place: seconds(place) for place in likely[:12]} if len(likely) > 1 else {}
     first = [place for place in likely[:12] if all((times[place] > other).mean() < 0.05 for other in times.values())]
     if not first:
-        raise InputError(
-            "has no column that is plainly the time of arrival; if one of these is, give "
-            + fields.choices("time" if fields.kinds[places[0]] != "date" else "date", places)
-        )
+        remedies = fields.choices("time" if fields.kinds[places[0]] != "date" else "date", places)
+        message = f"has no column that is plainly the time of arrival; if one of these is, give {either(remedies)}"
+        raise InputError(message, topic="ambiguous_arrival_column", remedies=remedies)
     fields.roles[role] = min(first, key=lambda place: np.isnan(times.get(place, 0)).sum())
     if len(places) > 1:
         others = ", ".join(repr(headings[place]) for place in places[:6] if place != fields.roles[role])
-        fields.sheet.note(f"{fields.heading(role)!r} was taken for the arrival, rather than {others}.")
+        message = f"{fields.heading(role)!r} was taken for the arrival, rather than {others}."
+        fields.sheet.notify(Notice("guessed_arrival_column", message))
 
 
 def _dates(fields: Fields, lacks: set[str]) -> Stamps:

@@ -7,12 +7,15 @@ from scipy.special import stdtrit
 
 from psfm_sim.common.arrays import Floats
 from psfm_sim.common.errors import InputError
+from psfm_sim.common.notices import Notice
+from psfm_sim.common.options import Option
 from psfm_sim.data.exports.columns.fields import Fields
-from psfm_sim.data.options import typed
+from psfm_sim.data.options import Placeholder, either
 from psfm_sim.data.tables import cells
 from psfm_sim.data.tables.headings import unit_of, words
 
 _SHORTEST, _LONGEST = 15, 7200  # seconds; a usual handling time beyond these puts its unit in doubt
+_SURELY_SECONDS = 60  # a smaller median could be in minutes
 _LONGEST_MEAN = 1800
 _ENOUGH = 10
 _TOTALS = re.compile(r"\b(total|sum|tot)\b|^(acd|acw|hold|ans|abn)time$")
@@ -51,7 +54,7 @@ def learn_unit(fields: Fields, spans: Floats | None) -> None:
         if 0.7 * seconds <= low and high <= 2 * seconds:
             fields.unit = unit
             if unit != "s":
-                fields.sheet.note(f"Durations are in {unit}, as the stamps show.")
+                fields.sheet.notify(Notice("inferred_unit", f"Durations are in {unit}, as the stamps show."))
 
 
 def check_unit(fields: Fields, place: int, seconds: Floats) -> None:
@@ -61,15 +64,20 @@ def check_unit(fields: Fields, place: int, seconds: Floats) -> None:
         return
     usual = float(np.median(seconds[:: len(seconds) // 10_000 + 1]))
     if usual > _LONGEST or (seconds.mean() < _SHORTEST and len(seconds) >= _ENOUGH):
-        other = typed("duration_unit", "ms" if usual > _LONGEST else "min")
+        units = Option("duration_unit", "ms" if usual > _LONGEST else "min"), Option("duration_unit", "s")
+        stated = Option("handling_time", Placeholder("SECONDS"))
         raise InputError(
             f"column {fields.sheet.headings[place]!r} gives no unit, and {usual:,.6g} seconds would be an odd handling "
-            f"time; give {other} or --duration-unit s, or --handling-time SECONDS if it is not time at work"
+            f"time; give {either(units)}, or {stated} if it is not time at work",
+            topic="ambiguous_unit",
+            value=usual,
+            limit=_LONGEST if usual > _LONGEST else _SHORTEST,
+            remedies=[*units, stated],
         )
-    if usual < 60:
-        fields.sheet.note(
-            f"{fields.sheet.headings[place]!r} gives no unit, and was read as seconds. See --duration-unit."
-        )
+    if usual < _SURELY_SECONDS:
+        remedy = Option("duration_unit")
+        message = f"{fields.sheet.headings[place]!r} gives no unit, and was read as seconds. See {remedy}."
+        fields.sheet.notify(Notice("guessed_unit", message, "warning", usual, _SURELY_SECONDS, remedies=[remedy]))
 
 
 def are_totals(fields: Fields, place: int, figures: Floats, served: Floats) -> bool:
@@ -84,9 +92,14 @@ def are_totals(fields: Fields, place: int, figures: Floats, served: Floats) -> b
     if stated is None and known.any() and not fields.options.handling_time:
         usual, each = np.median(figures[known]), np.median(figures[known] / served[known])
         if _SHORTEST <= each < _LONGEST_MEAN < usual:
+            remedies = Option("durations", "totals"), Option("durations", "means")
             raise InputError(
                 f"column {heading!r} could hold means of {usual:,.0f} s, or totals of {each:,.0f} s a call; give "
-                "--durations totals or --durations means"
+                f"{either(remedies)}",
+                topic="ambiguous_durations",
+                value=float(usual),
+                limit=_LONGEST_MEAN,
+                remedies=remedies,
             )
     return bool(stated)
 

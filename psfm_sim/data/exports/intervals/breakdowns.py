@@ -7,12 +7,14 @@ import pandas as pd
 
 from psfm_sim.common.arrays import Floats
 from psfm_sim.common.errors import InputError
+from psfm_sim.common.notices import Notice
+from psfm_sim.common.options import Option
 from psfm_sim.data.exports.columns.fields import Fields
 from psfm_sim.data.exports.columns.filters import ONLY_TOTAL
 from psfm_sim.data.exports.columns.timing import Timing
 from psfm_sim.data.exports.intervals.figures import FIGURES
 from psfm_sim.data.exports.intervals.queues import totals_among
-from psfm_sim.data.options import typed
+from psfm_sim.data.options import column_option, either
 from psfm_sim.data.tables import cells
 from psfm_sim.data.tables.cells import Labels
 from psfm_sim.data.tables.headings import role_of
@@ -41,24 +43,27 @@ def check_breakdowns(fields: Fields, timing: Timing, job_class: Labels) -> None:
         chosen = any(condition.casefold().startswith(f"{heading.casefold()}=") for condition in fields.options.where)
         if others and len(names) > 1 and not (of_queues or chosen):
             likely = next((name for name in names if name not in others), names[0])
+            remedy = Option("where", [f"{heading}={likely}"])
             raise InputError(
                 f"the rows are of different measures ({', '.join(names[:6])}); keep the arrivals with "
-                f"{typed('where', f'{heading}={likely}')}, or give --where for each value that is to count"
+                f"{remedy}, or give {Option('where')} for each value that is to count",
+                topic="mixed_measures",
+                remedies=[remedy],
             )
         added += [(heading, names)] * (place != fields.roles.get("class") and len(names) > 1)
     if repeated and added:
         heading, names = added[0]
-        fields.sheet.note(
-            f"Rows for each {heading!r} were added up. {typed('column', f'class={heading}')} makes them classes, and "
-            f"{typed('where', f'{heading}={names[0]}')} keeps one."
-        )
+        split, one = column_option("class", heading), Option("where", [f"{heading}={names[0]}"])
+        message = f"Rows for each {heading!r} were added up. {split} makes them classes, and {one} keeps one."
+        fields.sheet.notify(Notice("summed_rows", message, value=len(names), remedies=[split, one]))
     elif repeated and "clock" in timing.lacks:
-        candidates = fields.choices("time", fields.free("clock", "number", "text")) or "--column time=NAME"
-        raise InputError(f"has several counts for a day, but no column that is plainly their time; give {candidates}")
+        remedies = fields.choices("time", fields.free("clock", "number", "text")) or [column_option("time")]
+        message = f"has several counts for a day, but no column that is plainly their time; give {either(remedies)}"
+        raise InputError(message, topic="missing_column", remedies=remedies)
     elif repeated and "date" in timing.lacks:
-        raise InputError(
-            "has no dates, and its times of day repeat; add a column of dates, or name it with --column date=NAME"
-        )
+        remedy = column_option("date")
+        message = f"has no dates, and its times of day repeat; add a column of dates, or name it with {remedy}"
+        raise InputError(message, topic="no_dates", remedies=[remedy])
 
 
 def _breakdowns(fields: Fields, times: Floats) -> list[tuple[int, Labels]]:

@@ -4,10 +4,13 @@ import numpy as np
 import pandas as pd
 
 from psfm_sim.common.errors import InputError
+from psfm_sim.common.notices import Notice
+from psfm_sim.common.options import Option
 from psfm_sim.data.exports.columns.fields import Fields
 from psfm_sim.data.exports.columns.timing import Timing, later
 from psfm_sim.data.exports.intervals.breakdowns import check_breakdowns, skip_subtotals
 from psfm_sim.data.exports.intervals.figures import read_figures
+from psfm_sim.data.tables import skip_reasons
 from psfm_sim.data.tables.cells import Labels
 from psfm_sim.data.tables.stamps import DAY
 
@@ -16,12 +19,12 @@ Series = tuple[str, float, dict[str, int]]  # a class, the seconds to add to eac
 
 def read_counts(fields: Fields, timing: Timing, series: list[Series]) -> pd.DataFrame:
     sheet, start, job_class = fields.sheet, timing.start.wall, fields.classes()
-    sheet.skip(job_class.codes < 0, "no class")
+    sheet.skip(job_class.codes < 0, skip_reasons.NO_CLASS)
     figures = [read_figures(fields, places) for _, _, places in series]
     known = np.isfinite([found["count"] for found in figures])
-    sheet.skip(known.sum(axis=0) == 0, "no count")
+    sheet.skip(known.sum(axis=0) == 0, skip_reasons.NO_COUNT)
     if gaps := int((~known)[:, sheet.kept].sum()):
-        fields.sheet.note(f"{gaps:,} of the cells have no count that can be read.")
+        sheet.notify(Notice("missing_counts", f"{gaps:,} of the cells have no count that can be read.", value=gaps))
     counts = np.nansum([found["count"] for found in figures], axis=0)
     skip_subtotals(fields, start, counts)
     check_breakdowns(fields, timing, job_class)
@@ -57,9 +60,8 @@ def _step(rows: pd.DataFrame, daily: bool) -> float:
     stated = rows["length"].dropna().to_numpy()
     if daily:
         if len(times) > 2 and np.diff(times).min() >= 7 * DAY:
-            raise InputError(
-                "has totals for weeks or months, which do not show the days; export it by day or by interval"
-            )
+            message = "has totals for weeks or months, which do not show the days; export it by day or by interval"
+            raise InputError(message, topic="too_coarse")
         return DAY
     if not len(lengths := np.ceil(stated[stated > 0] / 60) * 60 if (stated > 0).any() else gaps):
         raise InputError(
@@ -68,6 +70,11 @@ def _step(rows: pd.DataFrame, daily: bool) -> float:
     values, repeats = np.unique(lengths, return_counts=True)
     step = float(values[repeats >= repeats.max() / 2].min())
     if not 5 <= step <= DAY or (len(gaps) and np.mean(gaps % step != 0) > 0.02):
-        message = "has counts whose times are not evenly spaced; fit one length of interval at a time"
-        raise InputError(f"{message}, or give --layout calls if each row is one call")
+        remedy = Option("layout", "calls")
+        raise InputError(
+            "has counts whose times are not evenly spaced; fit one length of interval at a time, or give "
+            f"{remedy} if each row is one call",
+            topic="uneven_intervals",
+            remedies=[remedy],
+        )
     return step

@@ -4,9 +4,11 @@ import numpy as np
 
 from psfm_sim.common.arrays import Floats
 from psfm_sim.common.errors import InputError
+from psfm_sim.common.notices import Notice
 from psfm_sim.data.exports.columns.fields import Fields
 from psfm_sim.data.exports.columns.roles import DURATIONS, TALLIES
 from psfm_sim.data.exports.columns.units import are_totals, check_unit, named_as_totals
+from psfm_sim.data.options import column_option, either
 from psfm_sim.data.tables import cells
 from psfm_sim.data.tables.headings import role_of
 
@@ -57,9 +59,12 @@ def _require_one_wait(fields: Fields, place: int, waits: Floats) -> None:
         if is_alike and role_of(headings[other]) == "wait":
             sums = np.nansum(waits), np.nansum(cells.numbers(fields.sheet, other, fields.options, duration=True).values)
             if max(sums) > 3 * min(sums):
+                remedies = fields.choices("wait", [place, other])
                 raise InputError(
                     f"{headings[place]!r} and {headings[other]!r} both look like waits, but differ greatly; give "
-                    + fields.choices("wait", [place, other])
+                    f"{either(remedies)}",
+                    topic="ambiguous_wait_column",
+                    remedies=remedies,
                 )
 
 
@@ -72,10 +77,12 @@ def _tally(fields: Fields, read: dict[str, Floats], places: dict[str, int]) -> t
     if offered is None:
         assert answered is not None
         if lost is None:
-            fields.sheet.note("There is no column of offered calls, so handled calls stand in and understate demand.")
+            message = "There is no column of offered calls, so handled calls stand in and understate demand."
+            fields.sheet.notify(Notice("no_offered_column", message, "warning"))
         offered = answered + (0 if lost is None else np.nan_to_num(lost))
     elif lost is None and answered is not None and np.nansum((offered - answered)[fields.sheet.kept]) > 0:
-        fields.sheet.note("There is no column of abandoned calls, so those offered and not handled stand in.")
+        message = "There is no column of abandoned calls, so those offered and not handled stand in."
+        fields.sheet.notify(Notice("no_abandoned_column", message))
         # Calls that cross into the next interval cancel out in the sum.
         short = np.nan_to_num(offered - answered) * fields.sheet.kept
         lost = np.maximum(short, 0) * short.sum() / np.maximum(short, 0).sum()
@@ -86,12 +93,13 @@ def _tally(fields: Fields, read: dict[str, Floats], places: dict[str, int]) -> t
 def _share(fields: Fields, place: int, figures: Floats) -> Floats:
     heading, most = fields.sheet.headings[place], np.nanmax(figures[fields.sheet.kept], initial=0)
     if most > 100:
-        raise InputError(
-            f"column {heading!r} is no share, as it reaches {most:g}; leave it out with --column abandon_rate="
-        )
+        remedy = column_option("abandon_rate", "")
+        message = f"column {heading!r} is no share, as it reaches {most:g}; leave it out with {remedy}"
+        raise InputError(message, topic="not_a_share", value=float(most), limit=100, remedies=[remedy])
     if fields.kinds[place] == "share" or most > 1:
         return figures / 100
     # A spreadsheet holds 5% as 0.05. But nobody loses a third of their calls as a rule.
-    in_percent = np.nanmean(figures[fields.sheet.kept]) > 1 / 3
-    fields.sheet.note(f"In {heading!r}, {most:g} was taken for {most / (100 if in_percent else 1):.2%}.")
-    return figures / (100 if in_percent else 1)
+    scale = 100 if np.nanmean(figures[fields.sheet.kept]) > 1 / 3 else 1
+    message = f"In {heading!r}, {most:g} was taken for {most / scale:.2%}."
+    fields.sheet.notify(Notice("guessed_share_scale", message, value=float(most / scale)))
+    return figures / scale

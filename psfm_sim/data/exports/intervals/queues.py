@@ -9,9 +9,11 @@ from scipy.special import chdtr
 
 from psfm_sim.common.arrays import Floats
 from psfm_sim.common.errors import InputError
+from psfm_sim.common.notices import Notice
+from psfm_sim.common.options import Option
 from psfm_sim.data.exports.columns.fields import Fields
 from psfm_sim.data.exports.columns.filters import ONLY_TOTAL
-from psfm_sim.data.options import typed
+from psfm_sim.data.options import column_option
 from psfm_sim.data.tables import cells
 from psfm_sim.data.tables.headings import recognise, role_of, spelt_out, unit_of, words
 from psfm_sim.data.tables.stamps import DAY
@@ -48,10 +50,10 @@ def queue_columns(fields: Fields, places: list[int], times: Floats) -> list[int]
     )
     left = {place: column for place, column in left.items() if place not in reasons}
     reasons |= _unlike_the_others(fields, left, [place for place in named if place in left])
+    remedy = column_option("count", "A,B")
     for place, why in reasons.items():
-        fields.sheet.note(
-            f"{sheet.headings[place]!r} was not taken for a queue: {why}. --column count=A,B names the queues."
-        )
+        message = f"{sheet.headings[place]!r} was not taken for a queue: {why}. {remedy} names the queues."
+        sheet.notify(Notice("not_a_queue", message, remedies=[remedy]))
     return [place for place in left if place not in reasons]
 
 
@@ -159,7 +161,8 @@ def _unlike_the_others(fields: Fields, columns: dict[int, Floats], named: list[i
     smooth = [place for place, column in columns.items() if _is_smooth(column)]
     if len(smooth) == len(columns) and not named:
         if columns:
-            fields.sheet.note("The counts vary less than arrivals do by chance. Check that they are counts.")
+            message = "The counts vary less than arrivals do by chance. Check that they are counts."
+            fields.sheet.notify(Notice("underdispersed_counts", message, "warning"))
         return {}
     reasons = {place: "it varies less than arrivals do by chance" for place in smooth if place not in named}
     others = [place for place in columns if place not in reasons and place not in named]
@@ -192,12 +195,11 @@ def _is_shapeless(own: Floats, rest: Floats) -> bool:
 
 
 def _refuse(fields: Fields, candidates: list[int], doubtful: list[int]) -> None:
-    def flag(places: list[int]) -> str:
-        return typed("column", "count=" + ",".join(fields.sheet.headings[place] for place in places))
+    def as_queues(places: list[int]) -> Option:
+        return column_option("count", ",".join(fields.sheet.headings[place] for place in places))
 
     names = ", ".join(repr(fields.sheet.headings[place]) for place in doubtful[:8])
     sure = [place for place in candidates if place not in doubtful] or candidates[:1]
-    raise InputError(
-        f"it is not plain whether these columns count arrivals: {names}; give {flag(sure)} if not, or "
-        f"{flag(candidates)} if so"
-    )
+    fewer, every = as_queues(sure), as_queues(candidates)
+    message = f"it is not plain whether these columns count arrivals: {names}; give {fewer} if not, or {every} if so"
+    raise InputError(message, topic="ambiguous_count_columns", value=len(doubtful), remedies=[fewer, every])

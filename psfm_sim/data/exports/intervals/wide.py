@@ -5,12 +5,15 @@ import re
 import numpy as np
 
 from psfm_sim.common.errors import InputError
+from psfm_sim.common.notices import Notice
+from psfm_sim.common.options import Option
 from psfm_sim.data.exports.columns.fields import Fields
 from psfm_sim.data.exports.columns.roles import named_columns
 from psfm_sim.data.exports.columns.timing import Timing
 from psfm_sim.data.exports.intervals.counts import Series
 from psfm_sim.data.exports.intervals.figures import FIGURES
 from psfm_sim.data.exports.intervals.queues import queue_columns
+from psfm_sim.data.options import column_option, either
 from psfm_sim.data.tables import cells, dates
 from psfm_sim.data.tables.headings import recognise, role_of
 from psfm_sim.data.tables.stamps import DAY, clock_time, stamps
@@ -73,16 +76,19 @@ def _drop_misnamed(fields: Fields, timing: Timing) -> None:
     if "class" in roles and "class" not in given and not fields.export.name and kept.sum() > 12:
         times, classes = timing.start.wall[kept], fields.coded("class")[0][kept]
         if len(np.unique(times)) == len(times) and classes.min() < classes.max():
-            fields.sheet.note(
-                f"{fields.heading('class')!r} was not taken for the class, as each interval has only one."
-            )
+            message = f"{fields.heading('class')!r} was not taken for the class, as each interval has only one."
+            fields.sheet.notify(Notice("not_a_class", message))
             fields.forget("class")
 
 
 def refuse_for_want_of_counts(fields: Fields) -> InputError:
-    candidates = fields.choices("count", fields.free("number")) or "--column count=NAME"
+    candidates = fields.choices("count", fields.free("number")) or [column_option("count")]
+    as_log = Option("layout", "calls")
     return InputError(
-        f"has no column that behaves like counts of arrivals; give {candidates}, or --layout calls if each row is one"
+        f"has no column that behaves like counts of arrivals; give {either(candidates)}, or {as_log} if each row is "
+        "one",
+        topic="missing_column",
+        remedies=[*candidates, as_log],
     )
 
 

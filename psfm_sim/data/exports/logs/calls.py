@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 
 from psfm_sim.common.arrays import Flags, Floats
+from psfm_sim.common.notices import Notice
+from psfm_sim.common.options import Option
 from psfm_sim.data.exports.columns.fields import Fields
 from psfm_sim.data.exports.columns.timing import Timing, later
 from psfm_sim.data.exports.columns.units import handling_role, learn_unit
@@ -11,6 +13,7 @@ from psfm_sim.data.exports.logs import contacts, identity, pbx
 from psfm_sim.data.exports.logs.agent_time import by_nobody, handling, work, workers
 from psfm_sim.data.exports.logs.callers import callers
 from psfm_sim.data.exports.logs.outcomes import Outcomes, outcomes
+from psfm_sim.data.tables import skip_reasons
 from psfm_sim.data.tables.cells import Labels
 from psfm_sim.data.tables.headings import words
 
@@ -66,13 +69,15 @@ def read_calls(fields: Fields, timing: Timing) -> tuple[pd.DataFrame, bool]:
         unqueued = rows["abandoned"] & (rows["wait"] == 0)
         rows = contacts.skip(fields, rows, unqueued.to_numpy(), "hung up before queueing")
     if neither := int((~rows["answered"] & ~rows["abandoned"]).sum()):
-        fields.sheet.note(
+        remedy = Option("abandoned", ["WORD"])
+        message = (
             f"{neither:,} of the contacts were neither served nor abandoned, as when a line is busy or a queue times "
-            "out. They count as arrivals. --abandoned WORD counts them as lost too."
+            f"out. They count as arrivals. {remedy} counts them as lost too."
         )
+        sheet.notify(Notice("neither_served_nor_abandoned", message, value=neither, remedies=[remedy]))
     if patient and _UNSORTED not in rows["job_class"].cat.categories:
         rows["job_class"] = rows["job_class"].cat.add_categories(_UNSORTED).fillna(_UNSORTED)
-    return contacts.skip(fields, rows, rows["job_class"].isna().to_numpy(), "no class"), patient
+    return contacts.skip(fields, rows, rows["job_class"].isna().to_numpy(), skip_reasons.NO_CLASS), patient
 
 
 def _wait_and_service(
@@ -88,11 +93,12 @@ def _wait_and_service(
         if ended is None
         else ended - np.nan_to_num(answered if answered is not None else 0 if wait is None else wait)
     )
-    if talk is not None and not handling_role(fields) and _usual(fields, talk) > _LONGEST_WORK:
-        fields.sheet.note(
-            f"Rows last {_usual(fields, talk) / 3600:,.0f} hours until {fields.heading('end')!r}. That was taken for "
-            "time open, and not for time at work."
+    if talk is not None and not handling_role(fields) and (usual := _usual(fields, talk)) > _LONGEST_WORK:
+        message = (
+            f"Rows last {usual / 3600:,.0f} hours until {fields.heading('end')!r}. That was taken for time open, and "
+            "not for time at work."
         )
+        fields.sheet.notify(Notice("time_open", message, value=usual, limit=_LONGEST_WORK))
         fields.forget("end")
         talk = None
     service = handling(fields, talk)

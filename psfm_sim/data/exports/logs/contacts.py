@@ -8,7 +8,7 @@ import pandas as pd
 from psfm_sim.common.arrays import Flags, Floats
 from psfm_sim.data.exports.columns.fields import Fields
 from psfm_sim.data.exports.logs.identity import split_reused
-from psfm_sim.data.tables import cells
+from psfm_sim.data.tables import cells, skip_reasons
 
 _EVENTS = {
     "arrives": r"enter|^(en)?queued|offered|arriv|incoming|^new|created|initiat|^(call.?)?start|ringing$",
@@ -23,7 +23,7 @@ def read_events(fields: Fields, legs: pd.DataFrame, kinds: dict[str, Flags]) -> 
     """Legs whose outcome and service come from rows such as ENTERQUEUE, CONNECT and ABANDON."""
     legs = legs.assign(**{kind: rows[legs["line"]] for kind, rows in kinds.items()})
     begun = legs.groupby("contact")["arrives"].transform("any").to_numpy()
-    legs = skip(fields, legs, ~begun, "not an event of a queued contact")
+    legs = skip(fields, legs, ~begun, skip_reasons.NOT_A_QUEUE_EVENT)
     legs = legs.sort_values(["contact", "time", "line"], ignore_index=True)
     next_end = legs["time"].where(legs["ends"]).groupby(legs["contact"]).bfill()
     talk = (next_end - legs["time"]).where(legs["answers"])
@@ -57,7 +57,7 @@ def join_legs(fields: Fields, legs: pd.DataFrame, lasting: bool) -> pd.DataFrame
         return legs.drop(columns="contact")
     singles, legs = legs[alone], legs[~alone]
     legs = legs.assign(idle=legs["service"].isna()).sort_values(["contact", "time", "idle", "line"], ignore_index=True)
-    legs = skip(fields, legs, _copies(fields, legs), "duplicate row")
+    legs = skip(fields, legs, _copies(fields, legs), skip_reasons.DUPLICATE)
     legs["contact"] = split_reused(legs, fields, lasting) + singles["contact"].to_numpy().max(initial=0)
     legs["job_class"] = legs.groupby("contact")["job_class"].ffill()
     legs["job_class"] = legs.groupby("contact")["job_class"].bfill()

@@ -7,7 +7,9 @@ import pandas as pd
 
 from psfm_sim.common.arrays import Floats, Ints
 from psfm_sim.common.errors import InputError
+from psfm_sim.common.notices import Notice
 from psfm_sim.data.exports.columns.fields import Fields
+from psfm_sim.data.options import column_option
 from psfm_sim.data.tables.headings import words
 
 _LONGEST_PAUSE = 1800  # seconds between two legs of a call
@@ -41,15 +43,18 @@ def find_id(fields: Fields, times: Floats) -> None:
         heading = " ".join(words(fields.sheet.headings[place]))
         legs = pd.DataFrame({"name": fields.sheet.columns[place][rows], "time": times[rows]}).sort_values("time")
         if not role and _CALLER.search(heading) and _rings_several(legs):
+            joined, apart = column_option("id", fields.sheet.headings[place]), column_option("id", "")
             raise InputError(
                 f"has many rows with one {fields.sheet.headings[place]!r} within seconds, and no id; give "
-                f"{fields.choices('id', [place])} if they are legs of one call, or --column id= if not"
+                f"{joined} if they are legs of one call, or {apart} if not",
+                topic="ambiguous_legs",
+                remedies=[joined, apart],
             )
         if not _NO_CONTACT.search(heading) and _come_together(legs, is_called_an_id=heading.endswith("id")):
             fields.roles["parent" if role else "id"] = place
-            fields.sheet.note(
-                f"Rows with one {fields.sheet.headings[place]!r} were joined. --column parent= keeps them apart."
-            )
+            apart = column_option("parent", "")
+            message = f"Rows with one {fields.sheet.headings[place]!r} were joined. {apart} keeps them apart."
+            fields.sheet.notify(Notice("joined_rows", message, remedies=[apart]))
             return
 
 

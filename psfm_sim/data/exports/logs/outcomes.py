@@ -7,12 +7,12 @@ import numpy as np
 
 from psfm_sim.common.arrays import Flags
 from psfm_sim.common.errors import InputError
+from psfm_sim.common.notices import Notice
+from psfm_sim.common.options import Option
 from psfm_sim.data.exports.columns.fields import Fields
-from psfm_sim.data.options import typed
-from psfm_sim.data.tables import cells
+from psfm_sim.data.options import column_option, either
+from psfm_sim.data.tables import cells, skip_reasons
 from psfm_sim.data.tables.headings import tidy
-
-NOT_REAL = "not a real call (phantom, test or outbound)"
 
 # The first that matches wins, so that "not answered" is not taken for "answered".
 _WORDS = {
@@ -67,7 +67,7 @@ def _by_words(fields: Fields, worked: Flags | None, patient: bool) -> Outcomes:
         return given.get(name.casefold()) or next(found, "")
 
     kinds = np.array([*map(kind_of, outcome.names), "blank"], dtype=object)
-    sheet.skip((kinds == "ignored")[outcome.codes], NOT_REAL)
+    sheet.skip((kinds == "ignored")[outcome.codes], skip_reasons.NOT_REAL)
     rows = np.bincount(outcome.codes[sheet.kept] % len(kinds), minlength=len(kinds))
     of_tickets = (
         2 * rows[kinds == "state"].sum() > rows[kinds != "served"].sum() and not rows[kinds == "abandoned"].any()
@@ -82,10 +82,12 @@ def _by_words(fields: Fields, worked: Flags | None, patient: bool) -> Outcomes:
         # Nor is a length of 0 enough for an abandonment, in a log that shows neither waits nor agents.
         could_wait = bool(fields.roles.keys() & {"wait", "abandon_wait", "answered_at", "agent"})
         kinds[unknown] = np.where((2 * busy >= rows) | (not could_wait), "served", "blank")[unknown]
-        sheet.note(
+        remedies = Option("served"), Option("abandoned")
+        message = (
             f"The outcomes {', '.join(map(repr, names[:6]))} are not known, so other columns decided. "
-            "See --served and --abandoned."
+            f"See {remedies[0]} and {remedies[1]}."
         )
+        sheet.notify(Notice("unknown_outcomes", message, "warning", len(names), remedies=remedies))
     served, gone = np.isin(kinds, ["served", "state", ""])[outcome.codes], (kinds == "abandoned")[outcome.codes]
     undecided = (kinds == "blank")[outcome.codes]
     idle = np.zeros(len(served), bool) if worked is None or patient or of_tickets else ~worked
@@ -93,7 +95,11 @@ def _by_words(fields: Fields, worked: Flags | None, patient: bool) -> Outcomes:
 
 
 def _refuse(names: list[str]) -> NoReturn:
+    meanings, all_served = (Option("served", names[:1]), Option("abandoned", names[:1])), column_option("outcome", "")
     raise InputError(
         f"the outcomes {', '.join(map(repr, names[:6]))} are not known; say what each means, as in "
-        f"{typed('served', names[0])} or {typed('abandoned', names[0])}, or give --column outcome= if all were served"
+        f"{either(meanings)}, or give {all_served} if all were served",
+        topic="unknown_outcomes",
+        value=len(names),
+        remedies=[*meanings, all_served],
     )

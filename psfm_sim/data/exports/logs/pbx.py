@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from psfm_sim.common.arrays import Flags, Floats, Ints
+from psfm_sim.common.notices import Notice
 from psfm_sim.data.exports.columns.fields import Fields
 from psfm_sim.data.exports.columns.systems import place_of
 from psfm_sim.data.exports.logs.contacts import skip
-from psfm_sim.data.tables import cells
+from psfm_sim.data.tables import cells, skip_reasons
 
 
 def queue_rows(fields: Fields, contact: Ints | None) -> Flags | None:
@@ -21,7 +22,7 @@ def queue_rows(fields: Fields, contact: Ints | None) -> Flags | None:
             kept = (
                 np.isin(contact, contact[queued]) if contact is not None and fields.export.queue_rows_wait else queued
             )
-            fields.sheet.skip(~kept, "not a call to a queue")
+            fields.sheet.skip(~kept, skip_reasons.NOT_QUEUED)
             return queued
         if "class" not in fields.options.columns:
             fields.forget("class")
@@ -36,9 +37,8 @@ def of_an_exchange(fields: Fields, legs: pd.DataFrame, queued: Flags | None, las
         by_nobody = legs["answered"] & legs["agent"].isna()
         legs = legs.assign(answered=legs["answered"] & ~by_nobody, abandoned=legs["abandoned"] | by_nobody)
         if queued is not None and (legs["wait"][legs["answered"]] == 0).mean() > 0.9:
-            fields.sheet.note(
-                "The exchange answered at once, so handling times include the wait. Its queue_log has both."
-            )
+            message = "The exchange answered at once, so handling times include the wait. Its queue_log has both."
+            fields.sheet.notify(Notice("handling_includes_wait", message, "warning"))
     waiting = np.where(legs["answered"], 0, np.nan_to_num(lasted[legs["line"]]))
     return legs.assign(wait=legs["wait"] + waiting, service=legs["service"].where(legs["answered"]))
 

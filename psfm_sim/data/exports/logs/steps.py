@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 
 from psfm_sim.common.arrays import Floats
+from psfm_sim.common.notices import Notice
 from psfm_sim.data.exports.columns.fields import Fields
 from psfm_sim.data.exports.columns.timing import Timing, later
 from psfm_sim.data.exports.columns.units import learn_unit
 from psfm_sim.data.exports.logs.agent_time import handling, work, workers
+from psfm_sim.data.tables import skip_reasons
 from psfm_sim.data.tables.cells import Labels
 from psfm_sim.data.tables.stamps import stamps
 
@@ -17,8 +19,8 @@ from psfm_sim.data.tables.stamps import stamps
 def read_steps(fields: Fields, timing: Timing) -> pd.DataFrame:
     fields.require("case", "class")
     sheet, start, job_class, case = fields.sheet, timing.start, fields.classes(), fields.column("case", use=True)
-    sheet.skip(job_class.codes < 0, "no class")
-    sheet.skip(case == "", "no case")
+    sheet.skip(job_class.codes < 0, skip_reasons.NO_CLASS)
+    sheet.skip(case == "", skip_reasons.NO_CASE)
     _find_end(fields, timing)
     ended = later(fields, start, "end")
     learn_unit(fields, ended)
@@ -58,7 +60,8 @@ def _skip_instant_steps(fields: Fields, job_class: Labels, service: Floats) -> N
     if lasting.any() and (markers := instant & ~lasting).any():
         fields.sheet.skip(markers[codes], "a step that takes no time")
         names = ", ".join(repr(job_class.names[code]) for code in np.flatnonzero(markers)[:8])
-        fields.sheet.note(f"These steps take no time, and so get no staff: {names}.")
+        message = f"These steps take no time, and so get no staff: {names}."
+        fields.sheet.notify(Notice("instant_steps", message, value=int(markers.sum())))
 
 
 def _from_lifecycle(fields: Fields, events: pd.DataFrame) -> Floats | None:

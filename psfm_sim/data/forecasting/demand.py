@@ -1,4 +1,4 @@
-"""A history's forecast for some dates, with all that a user should know about it."""
+"""The forecast of a history's arrivals on some dates, including a first day that has already begun."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,10 +9,12 @@ import numpy as np
 from psfm_sim.common import limits
 from psfm_sim.common.arrays import Flags, Floats, Ints
 from psfm_sim.common.errors import InputError
+from psfm_sim.common.options import Option
 from psfm_sim.data.forecasting.forecaster import Forecaster, UserCalendar
 from psfm_sim.data.forecasting.predictive import PredictiveDistribution, Today
 from psfm_sim.data.history.calendar import weekday_of
 from psfm_sim.data.history.history import Grid, History
+from psfm_sim.data.options import column_option
 from psfm_sim.data.tables.stamps import DAY
 from psfm_sim.model.demand.count_band import band
 
@@ -21,10 +23,15 @@ _PAIRS, _FEWEST_PAIRS = 25, 5  # of paths
 
 
 @dataclass(frozen=True, eq=False)
-class Future:
-    """`grid` has the history's days before the first of `days`, and `history` any part of that day too.
+class DemandForecast:
+    """The predictive distribution of the arrivals on some `days`, with the data behind it.
 
-    `scale` is a what-if's factor on the arrivals that are still to come.
+    Attributes:
+        history: The rows before the first of the days, and any part of that day which has passed.
+        grid: The counts before the first of the days.
+        today: The counts so far, if the first day has begun.
+        leaves_rows_out: Whether the files had later rows, which were not used.
+        scale: A what-if factor on the arrivals that are still to come.
     """
 
     history: History
@@ -32,7 +39,7 @@ class Future:
     days: Ints
     today: Today | None
     forecaster: Forecaster
-    outlook: PredictiveDistribution
+    distribution: PredictiveDistribution
     leaves_rows_out: bool
     scale: float
 
@@ -40,8 +47,10 @@ class Future:
     def of(cls, history: History, days: Ints, user_calendar: UserCalendar, scale: float) -> Self:
         last = history.rows["day"].max()
         if lacks := history.files[0].lacks & {"date", "year"}:
-            mend = "give --year" if "date" not in lacks else "name their column with --column date=NAME"
-            raise InputError(f"a forecast needs dates with their year, and these files have none; {mend}")
+            remedy = column_option("date") if "date" in lacks else Option("year")
+            advice = f"name their column with {remedy}" if "date" in lacks else f"give {remedy}"
+            message = f"a forecast needs dates with their year, and these files have none; {advice}"
+            raise InputError(message, topic="no_dates" if "date" in lacks else "no_year", remedies=[remedy])
         grid = _as_far_as_seen(history, days[0])
         is_begun = last == days[0] and grid.days[-1] == last and not grid.seen[-1, -1].any()
         today = Today(grid.counts[-1], grid.seen[-1]) if is_begun else None
@@ -50,10 +59,12 @@ class Future:
             grid = _as_far_as_seen(history, days[0])
         grid = grid.on(grid.days < days[0])
         cells = len(days) * grid.counts[0].size
-        limits.refuse_above(limits.FORECAST_CELLS, cells, "intervals × classes", "lower --days, or raise --interval")
+        remedies = Option("days"), Option("interval")
+        advice = f"lower {remedies[0]}, or raise {remedies[1]}"
+        limits.refuse_above(limits.FORECAST_CELLS, cells, "intervals × classes", advice, *remedies)
         forecaster = Forecaster.fitted(grid, user_calendar, days[-1])
-        leaves_rows_out = bool(last >= days[0] and not is_begun)
-        return cls(history, grid, days, today, forecaster, forecaster.outlook(days, today), leaves_rows_out, scale)
+        distribution = PredictiveDistribution(forecaster, days, today=today)
+        return cls(history, grid, days, today, forecaster, distribution, bool(last >= days[0] and not is_begun), scale)
 
     @property
     def stops_early(self) -> bool:
@@ -64,15 +75,15 @@ class Future:
     @cached_property
     def paths(self) -> Floats:
         """Equally likely arrivals to expect, by path, day, interval and class. Fewer paths, if they would be huge."""
-        pairs = limits.FORECAST_CELLS // self.outlook.mean.size
-        paths = self.scale * self.outlook.paths(2 * min(max(pairs, _FEWEST_PAIRS), _PAIRS))
+        pairs = limits.FORECAST_CELLS // self.distribution.mean.size
+        paths = self.scale * self.distribution.paths(2 * min(max(pairs, _FEWEST_PAIRS), _PAIRS))
         paths[:, 0] = np.where(self._passed, self._so_far, paths[:, 0])
         return paths
 
     def counts(self) -> tuple[Floats, Floats, Floats]:
         """The mean and the band of each count. An interval that has passed has its own count for all three."""
-        mean = self.scale * self.outlook.mean
-        figures = np.array([mean, *band(mean, mean**2 * np.expm1(self.outlook.spread))])
+        mean = self.scale * self.distribution.mean
+        figures = np.array([mean, *band(mean, mean**2 * np.expm1(self.distribution.spread))])
         figures[:, 0] = np.where(self._passed, self._so_far, figures[:, 0])
         return figures[0], figures[1], figures[2]
 
