@@ -1,1 +1,1 @@
-"""What users have: tables and logs in, a fitted scenario out."""
+"""Reading users' logs and reports, fitting scenarios to them, and forecasting their demand."""

@@ -1,4 +1,4 @@
-"""The log's own service beside the model's, under the staffing that the log shows."""
+"""Comparing a log's service with the fitted model's, under the staffing that the log shows."""
 
 import math
 from dataclasses import dataclass
@@ -27,22 +27,24 @@ MEASURES = ("abandonment", "mean_wait", "service_level")
 _FEWEST_CALLS = 200
 _MOST_CALLS = 100_000
 _MOST_DAYS = 31
-_RUNS = 24  # at least, over all the days
+_RUNS = 24  # the fewest replications, over all the days
 _DAYS_FOR_OVERTIME = 8
 _MOST_CUTS = 5
-_NEAR_ENOUGH = 0.01  # of the hours
-_FAR = 0.05  # for a share
-_FAR_WAIT = 0.3  # of the log's, and at least as many seconds as below
+_NEAR_ENOUGH = 0.01  # the tolerance on the hours worked, as a share
+_FAR = 0.05  # the gap allowed in abandonment and in service level
+_FAR_WAIT = 0.3  # the gap allowed in mean wait is this share of the log's, and at least `_FAR_SECONDS`
 _FAR_SECONDS = 10
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """Abandonment, mean wait in seconds, and the share answered in 20 seconds, on the `days` that were replayed.
+    """The service in a log beside the fitted model's, when the log's arrivals and staffing are replayed.
 
     Attributes:
-        agent_hours: On duty, on a mean day.
+        days: How many days were replayed.
+        agent_hours: The mean hours on duty in a day.
         away: The share of the agents' time in which they left callers waiting. It does not count as duty.
+        log, model: The `abandonment`, the `mean_wait` in seconds, and the `service_level` at 20 seconds.
     """
 
     days: int
@@ -75,6 +77,7 @@ class Calibration:
         return next((notice.message for notice in self.notices), None)
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the comparison as in the JSON."""
         figures = {name: {"log": self.log[name], "model": self.model[name].to_dict()} for name in MEASURES}
         return {
             "days": self.days,
@@ -86,7 +89,7 @@ class Calibration:
 
 
 def calibrate(model: FittedModel) -> Calibration | None:
-    """For a log that shows who was on duty. None if it has too few calls, or no times of day."""
+    """Replay a log that shows who was on duty. Return None if it has too few calls, or no times of day."""
     rows = model.history.rows
     if len(rows) < _FEWEST_CALLS or "clock" in model.history.files[0].lacks:
         return None
@@ -112,7 +115,7 @@ def _of_the_log(rows: pd.DataFrame, within: float) -> dict[str, float]:
 
 
 class _Replays:
-    """Each day's real arrivals, first come first served, with the number on duty set minute by minute."""
+    """Replays of each day's real arrivals, first come first served, with the number on duty set minute by minute."""
 
     def __init__(self, model: FittedModel, duty: Duty, days: Ints) -> None:
         self.duty, self._pools, self._policy = duty, model.pools.names, named_policy("fcfs")
@@ -128,9 +131,9 @@ class _Replays:
         self._kept = np.ones(len(self._pools))
 
     def allow_for_overtime(self) -> None:
-        """In the model, an agent who goes off duty first ends the call in hand, which the log's duty already includes.
+        """Scale down each pool's schedule until, with its overtime, it matches the hours in the log.
 
-        So each pool's schedule is cut until, with its overtime, it comes to the log's hours.
+        In the model, an agent who goes off duty first finishes their call, but the log's duty already includes that.
         """
         days = _spread(np.array(list(self._days)), _DAYS_FOR_OVERTIME).tolist()
         logged = sum(self._on_duty(day).sum(axis=1) for day in days)
@@ -141,7 +144,7 @@ class _Replays:
                 return
 
     def measures(self) -> dict[str, Estimate]:
-        """The intervals are for chance in services and patience, on these days."""
+        """Return the model's measures. Their confidence intervals cover only the randomness of service and patience."""
         runs = max(math.ceil(_RUNS / len(self._days)), 2)
         ratios = [Sample.collect(*self._run(day, runs)).ratios() for day in self._days]
         found = {}
@@ -163,6 +166,6 @@ class _Replays:
         return np.array([self.duty.servers(pool, day * DAY + self._minutes) for pool in range(len(self._pools))])
 
     def _schedule(self, means: Floats) -> Schedule:
-        """Whole numbers, with each minute's remainder carried to the next."""
+        """Round the mean numbers on duty to whole servers, carrying each minute's remainder to the next."""
         counts = np.diff(np.maximum(means, 0).cumsum().round(), prepend=0).astype(int)
         return Schedule(times=tuple(map(float, range(len(counts)))), counts=tuple(counts.tolist()))

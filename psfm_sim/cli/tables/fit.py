@@ -56,17 +56,17 @@ def _calibration(found: Calibration) -> list[Table | str]:
 
 def _row(name: str, found: ClassFit) -> list[str]:
     figures = found.to_dict()
-    law, cv, misfit = figures["service_law"], figures["service_cv"], figures["service_misfit"]
+    distribution, cv, misfit = figures["service_law"], figures["service_cv"], figures["service_misfit"]
     service = number(found.mean_service_seconds) + " (assumed)" * ("handling_time" in found.assumed)
     patience = number(found.mean_patience_seconds) if math.isfinite(found.mean_patience_seconds) else "unlimited"
     patience += " (assumed)" * ("patience" in found.assumed)
-    distance = f"{misfit.get(law, min(misfit.values())):.3f}" if misfit else ""
+    distance = f"{misfit.get(distribution, min(misfit.values())):.3f}" if misfit else ""
     return [
         name,
         f"{found.arrivals:,}",
         f"{found.abandoned:,} ({found.abandoned / max(found.visits, 1):.1%})",
         service,
-        law + (f", cv {cv:.2f}" if cv else ""),
+        distribution + (f", cv {cv:.2f}" if cv else ""),
         distance,
         patience,
     ]

@@ -1,1 +1,1 @@
-"""From cells to contacts or counts."""
+"""Interpreting a table's cells as contacts or as interval counts."""

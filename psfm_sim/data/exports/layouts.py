@@ -1,4 +1,4 @@
-"""What a row of a table is: a contact, a step of a case, or the counts of an interval."""
+"""Deciding whether a table's rows are contacts, steps of cases, or the counts of intervals."""
 
 import re
 
@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from psfm_sim.data.exports.columns.fields import Fields
-from psfm_sim.data.exports.columns.roles import TALLIES
+from psfm_sim.data.exports.columns.roles import COUNT_ROLES
 from psfm_sim.data.exports.columns.timing import Timing
 from psfm_sim.data.exports.columns.units import named_as_totals
 from psfm_sim.data.tables import cells
@@ -18,11 +18,11 @@ _SEARCHED = 20_000
 
 
 def layout_of(fields: Fields, timing: Timing) -> str:
-    """One of "calls", "events" and "counts"."""
+    """Return "calls", "events" or "counts"."""
     if _has_steps(fields):
         return "events"
     roles = fields.roles.keys()
-    tallies = [role for role in TALLIES if role in roles and cells.yes_or_no(fields.coded(role)) is None]
+    tallies = [role for role in COUNT_ROLES if role in roles and cells.yes_or_no(fields.coded(role)) is None]
     if "count" in fields.options.columns and "count" in roles:
         return "counts"
     named = [role for role in ("id", "parent", "case") if role in roles and words(fields.heading(role)) != ["id"]]
@@ -41,7 +41,10 @@ def layout_of(fields: Fields, timing: Timing) -> str:
 
 
 def _has_steps(fields: Fields) -> bool:
-    """The class changes within a case, and is no mere state of it: it is called a step, or takes a time of its own."""
+    """Return whether the rows are steps of cases.
+
+    They are if the class column is named as a step, or if the class changes within a case and each row has a duration.
+    """
     roles = fields.roles.keys()
     if not {"case", "class"} <= roles or roles & {"abandoned", "answered"}:
         return False
@@ -55,7 +58,10 @@ def _has_steps(fields: Fields) -> bool:
 
 
 def _is_evenly_spaced(fields: Fields, timing: Timing) -> bool:
-    """Stamps keep to a grid, and only names tell apart the rows of one stamp. Arrivals do neither."""
+    """Return whether the timestamps lie on a grid, with only names to tell apart the rows that share one.
+
+    Interval counts are like that, and individual arrivals are not.
+    """
     rows = np.flatnonzero(fields.sheet.kept[:_SEARCHED])
     times = timing.start.day[rows] * DAY + timing.start.clock[rows].round()
     distinct = np.unique(times)

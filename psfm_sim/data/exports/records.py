@@ -1,4 +1,4 @@
-"""From a sheet to records of one shape, whatever its layout: calls, interval counts (long or wide) or events."""
+"""Turning a sheet of any layout into records of one form. It may hold calls, interval counts or events."""
 
 import re
 from collections import Counter
@@ -70,8 +70,9 @@ class Records:
 
 
 def read_records(sheet: Sheet, options: FitOptions) -> Records:
+    """Work out a sheet's layout and the roles of its columns, and return its usable rows."""
     fields = Fields(sheet, options)
-    in_headings, series = wide.across(fields) if options.layout not in ("calls", "events") else ("", [])
+    in_headings, series = wide.series_in_headings(fields) if options.layout not in ("calls", "events") else ("", [])
     timing = read_timing(fields, needs_date=in_headings != "date", needs_clock=in_headings != "clock")
     layout = "counts" if series else options.layout or fields.export.layout or layout_of(fields, timing)
     layout, patient = layout.replace("wide", "counts"), fields.export.patient or layout == "events"
@@ -81,14 +82,14 @@ def read_records(sheet: Sheet, options: FitOptions) -> Records:
         rows = pd.DataFrame()
     elif layout == "counts":
         if not (series := series or wide.class_series(fields, timing)):
-            raise wide.refuse_for_want_of_counts(fields)
+            raise wide.no_counts_error(fields)
         rows = read_counts(fields, timing, series)
     elif layout == "events":
         rows = read_steps(fields, timing)
     else:
         _require_one_day(fields, timing)
         rows, patient = read_calls(fields, timing)
-    _check_what_is_left(fields, len(rows))
+    _check_unreadable_rows(fields, len(rows))
     if unused := [
         name
         for place in fields.unused
@@ -100,7 +101,7 @@ def read_records(sheet: Sheet, options: FitOptions) -> Records:
 
 
 def _require_one_day(fields: Fields, timing: Timing) -> None:
-    """A log with no dates is of one day only if its times run in order."""
+    """Refuse a log that has no dates, unless its times run in order and so cover only one day."""
     clock = timing.start.clock[fields.sheet.kept]
     is_undated = "date" in timing.lacks and "day" not in fields.roles
     if is_undated and ("weekday" in fields.roles or (np.diff(clock) < -3600).any()):
@@ -109,7 +110,8 @@ def _require_one_day(fields: Fields, timing: Timing) -> None:
         raise InputError(message, topic="no_dates", remedies=[remedy])
 
 
-def _check_what_is_left(fields: Fields, left: int) -> None:
+def _check_unreadable_rows(fields: Fields, left: int) -> None:
+    """Warn if many rows could not be read, and raise an error if most could not."""
     skipped = fields.sheet.skipped
     if not left:
         reasons = ", ".join(f"{count:,} for {reason}" for reason, count in skipped.items())

@@ -1,1 +1,1 @@
-"""From history to a scenario."""
+"""Fitting a scenario to a history."""

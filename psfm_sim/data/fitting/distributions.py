@@ -1,4 +1,4 @@
-"""Fitting a law to service times."""
+"""Fitting a distribution to service times."""
 
 from typing import Any, NamedTuple
 
@@ -13,7 +13,7 @@ _STRATA = 50
 
 
 class FittedDistribution(NamedTuple):
-    """`table` is the law as a scenario writes it. `misfit` is each candidate's Kolmogorov–Smirnov distance."""
+    """A distribution, whose `table` is as in a scenario. `misfit` is each candidate's Kolmogorov–Smirnov distance."""
 
     table: Any
     name: str
@@ -27,7 +27,10 @@ class FittedDistribution(NamedTuple):
 
 
 def fit_distribution(times: Floats) -> FittedDistribution:
-    """The candidate that fits best at the sample's own mean and cv; exponential, unless the sample rejects it."""
+    """Return the candidate that fits best by the method of moments. The exponential is kept unless rejected.
+
+    If no candidate fits a large sample, the result is an empirical distribution.
+    """
     times = np.sort(times)
     mean, cv = float(times.mean()), min(float(times.std() / times.mean()), 100)
     if len(times) < _FEWEST:
@@ -39,7 +42,7 @@ def fit_distribution(times: Floats) -> FittedDistribution:
         "gamma": Gamma(distribution="gamma", mean=mean, cv=cv),
         "lognormal": Lognormal(distribution="lognormal", mean=mean, cv=cv),
     }
-    misfit = {name: _distance(times, law) for name, law in candidates.items()}
+    misfit = {name: _ks_distance(times, distribution) for name, distribution in candidates.items()}
     chance, best = 1.2 / len(times) ** 0.5, min(misfit, key=misfit.__getitem__)
     if misfit["exponential"] <= min(misfit[best] + chance, _POOR_FIT + chance):
         return FittedDistribution(mean, "exponential", mean, cv, misfit)
@@ -51,9 +54,9 @@ def fit_distribution(times: Floats) -> FittedDistribution:
     return FittedDistribution(candidates[best].model_dump(), best, mean, cv, misfit)
 
 
-def _distance(ordered: Floats, law: Distribution) -> float:
-    """At midpoints between distinct values, so that rounding to the second is not held against a law."""
+def _ks_distance(ordered: Floats, distribution: Distribution) -> float:
+    """Return the Kolmogorov–Smirnov distance at midpoints between distinct values, so that rounding adds nothing."""
     places = np.flatnonzero(np.diff(ordered))
     places = places[:: len(places) // 500 + 1]
-    below = 1 - law.survival((ordered[places] + ordered[places + 1]) / 2)
+    below = 1 - distribution.survival((ordered[places] + ordered[places + 1]) / 2)
     return float(np.abs(below - (places + 1) / len(ordered)).max()) if len(places) > 3 else 1.0

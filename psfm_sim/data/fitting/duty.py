@@ -1,4 +1,4 @@
-"""Who was on duty, from when each agent took calls."""
+"""Inferring who was on duty from the times at which each agent took calls."""
 
 from typing import NamedTuple
 
@@ -9,15 +9,15 @@ from psfm_sim.common.arrays import Floats, Ints
 from psfm_sim.data.fitting.skills import Pools
 
 _LONGEST_IDLE = 1800  # seconds; after a longer gap, an agent is taken to have been off duty
-_LEAST_KNOWN = 0.9  # of the calls
+_LEAST_KNOWN = 0.9  # the share of served calls whose agent, wait and length must be known
 
 
 class Duty(NamedTuple):
-    """Spells in which an agent was on a call or ready for one, in seconds since 1970.
+    """The spells in which an agent was on a call or ready for one, in seconds since 1970.
 
     Attributes:
-        away: The share of the time between calls and on them in which an agent left callers waiting.
-        known: The share of the served calls that these spells come from. Unnamed agents took the rest.
+        away: The share of their time, on calls and between them, in which agents left callers waiting.
+        known: The share of the served calls that these spells cover. Unnamed agents took the rest.
     """
 
     pool: Ints
@@ -27,7 +27,7 @@ class Duty(NamedTuple):
     known: float
 
     def servers(self, pool: int, edges: Floats) -> Floats:
-        """The mean number on duty between each two edges."""
+        """Return the mean number of a pool's agents on duty between each pair of edges."""
         own = (self.pool == pool) & (self.ends > edges[0]) & (self.begins < edges[-1])
 
         def time_since(moments: Floats) -> Floats:
@@ -39,7 +39,7 @@ class Duty(NamedTuple):
 
 
 def shows_duty(rows: pd.DataFrame) -> bool:
-    """Whether a log has the agent, the wait and the length of nearly every call that was served."""
+    """Return whether a log has the agent, the wait and the length of nearly every call that was served."""
     if "agent" not in rows or not rows["answered"].any():
         return False
     known = rows["agent"].notna() & rows["wait"].notna() & rows["service"].notna()
@@ -47,7 +47,10 @@ def shows_duty(rows: pd.DataFrame) -> bool:
 
 
 def on_duty(rows: pd.DataFrame, pools: Pools) -> Duty:
-    """Between two calls, an agent counts as ready only once no caller whom they could take is left waiting."""
+    """Return the spells on duty.
+
+    Between calls, an agent is ready only once no caller whom they could take is waiting.
+    """
     calls = rows.assign(pool=pools.of_row, begins=rows["time"] + rows["wait"])
     calls = calls.dropna(subset=["agent", "begins", "service"]).sort_values(["agent", "begins"])
     pool, begins = calls["pool"].to_numpy(), calls["begins"].to_numpy()

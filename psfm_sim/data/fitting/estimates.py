@@ -1,4 +1,4 @@
-"""Service, patience and routing, for one class."""
+"""Estimating one class's service times, patience and routing."""
 
 import math
 from dataclasses import dataclass, replace
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from psfm_sim.data.fitting.distributions import FittedDistribution
-from psfm_sim.data.fitting.service import pool_speeds, service_law
+from psfm_sim.data.fitting.service import pool_speeds, service_distribution
 from psfm_sim.data.fitting.skills import Pools
 from psfm_sim.data.options import FitOptions
 
@@ -19,9 +19,18 @@ _ENOUGH_FOR_A_POOL = 50
 
 @dataclass(frozen=True)
 class ClassFit:
-    """`arrivals` are from outside, and `visits` include routed jobs. `assumed` names the figures that are defaults.
+    """The estimates for one class.
 
-    The patience of work that is never abandoned is infinite. `redials` are the arrivals that are not fresh.
+    Attributes:
+        arrivals: The jobs that arrived from outside.
+        visits: Those, and the jobs that were routed from other classes.
+        abandoned: The jobs that abandoned.
+        mean_service_seconds: The mean handling time.
+        mean_patience_seconds: The mean patience, which is infinite for work that is never abandoned.
+        assumed: Which of "handling_time" and "patience" are defaults, because the files do not show them.
+        redials: How many of the arrivals were redials.
+        redial_chance, mean_redial_seconds: The probability that a lost caller redials, and the mean time until they do.
+            Both are None if no redials were found.
     """
 
     arrivals: int
@@ -30,43 +39,50 @@ class ClassFit:
     mean_service_seconds: float
     mean_patience_seconds: float
     assumed: tuple[str, ...]
-    _law: FittedDistribution
+    _distribution: FittedDistribution
     redials: int = 0
     redial_chance: float | None = None
     mean_redial_seconds: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        law = {"service_law": self._law.name, "service_cv": self._law.cv, "service_misfit": self._law.misfit}
+        """Return the estimates as in the JSON."""
+        distribution = {
+            "service_law": self._distribution.name,
+            "service_cv": self._distribution.cv,
+            "service_misfit": self._distribution.misfit,
+        }
         never = {"mean_patience_seconds": None} if math.isinf(self.mean_patience_seconds) else {}
-        return {name: value for name, value in vars(self).items() if name != "_law"} | law | never
+        return {name: value for name, value in vars(self).items() if name != "_distribution"} | distribution | never
 
 
-class Way(NamedTuple):
+class FittedActivity(NamedTuple):
+    """An activity: one pool serving one class, with its service times and the routing probabilities that follow."""
+
     job_class: int
     pool: int
-    law: FittedDistribution  # in minutes
+    distribution: FittedDistribution  # in minutes
     routes: dict[str, float]
 
 
-class Estimated(NamedTuple):
+class ClassEstimate(NamedTuple):
     figures: ClassFit
     service: FittedDistribution
 
 
-def estimate_class(rows: pd.DataFrame, options: FitOptions, patient: bool) -> Estimated:
+def estimate_class(rows: pd.DataFrame, options: FitOptions, patient: bool) -> ClassEstimate:
     assumed = []
-    if options.handling_time or not (law := service_law(rows)):
-        law = FittedDistribution.from_mean((options.handling_time or _HANDLING_SECONDS) / 60)
+    if options.handling_time or not (distribution := service_distribution(rows)):
+        distribution = FittedDistribution.from_mean((options.handling_time or _HANDLING_SECONDS) / 60)
         assumed += [] if options.handling_time else ["handling_time"]
-    if not (patience := options.patience or _patience(rows)):
-        # Jobs that wait longer than callers would, and of which none gives up, are no callers.
+    if not (patience := options.patience or _mean_patience(rows)):
+        # If jobs wait longer than callers would and none abandons, the work is taken to be never abandoned.
         waits_on = patient or rows["wait"].sum() > _PATIENCE_SECONDS * rows["count"].sum()
         patience = math.inf if waits_on and not rows["abandoned"].any() else _PATIENCE_SECONDS
         assumed.append("patience")
     counts = rows["count"][rows["outside"]].sum(), rows["count"].sum(), rows["abandoned"].sum()
     arrivals, visits, abandoned = (round(float(count)) for count in counts)
-    means = round(law.mean * 60, 6), round(float(patience), 6)
-    return Estimated(ClassFit(arrivals, visits, abandoned, *means, tuple(assumed), law), law)
+    means = round(distribution.mean * 60, 6), round(float(patience), 6)
+    return ClassEstimate(ClassFit(arrivals, visits, abandoned, *means, tuple(assumed), distribution), distribution)
 
 
 def with_redials(found: ClassFit, rows: pd.DataFrame, chance: float, after: FittedDistribution) -> ClassFit:
@@ -74,23 +90,36 @@ def with_redials(found: ClassFit, rows: pd.DataFrame, chance: float, after: Fitt
     return replace(found, redials=redials, redial_chance=chance, mean_redial_seconds=round(60 * after.mean, 6))
 
 
-def activities(rows: pd.DataFrame, whole: FittedDistribution, pools: Pools, index: int, timed: bool) -> list[Way]:
-    """Each pool has its own speed if the log `timed` the class, and its own law and routing if it served enough."""
-    ways, skilled = [], np.flatnonzero(pools.skills[:, index]).tolist()
+def fit_activities(
+    rows: pd.DataFrame, whole: FittedDistribution, pools: Pools, index: int, timed: bool
+) -> list[FittedActivity]:
+    """Return an activity for each pool that can serve the class.
+
+    A pool has its own speed if the log `timed` the class, and its own distribution and routing if it served enough.
+    """
+    activities, skilled = [], np.flatnonzero(pools.skills[:, index]).tolist()
     speeds = pool_speeds(rows, pools.people) if timed and len(skilled) > 1 else {}
     if "next" in rows:
         rows = rows[rows["answered"]]
     for pool in skilled:
         own = rows[rows["pool"] == pool] if len(skilled) > 1 else rows
         own = own if own["service"].count() >= _ENOUGH_FOR_A_POOL else rows
-        law = service_law(own, speeds[pool] * 60 * whole.mean / own["service"].mean()) if pool in speeds else None
+        distribution = (
+            service_distribution(own, speeds[pool] * 60 * whole.mean / own["service"].mean())
+            if pool in speeds
+            else None
+        )
         shares = own["next"].value_counts(sort=False) / len(own) if "next" in rows else pd.Series(dtype=float)
-        ways.append(Way(index, pool, law or whole, {name: share for name, share in shares.items() if share > 0}))
-    return ways
+        activities.append(
+            FittedActivity(
+                index, pool, distribution or whole, {name: share for name, share in shares.items() if share > 0}
+            )
+        )
+    return activities
 
 
-def _patience(rows: pd.DataFrame) -> float:
-    """Every wait is time at risk, but only an abandonment ends a patience: the likeliest mean. 0 if unknown."""
+def _mean_patience(rows: pd.DataFrame) -> float:
+    """Return the maximum-likelihood mean of an exponential patience, or 0 if unknown. Service censors a patience."""
     timed = rows["wait"].notna()
     ended = rows["abandoned"][timed].sum()
     if not ended or ("answered" in rows and rows["answered"].any() and not rows["answered"][timed].any()):

@@ -1,4 +1,4 @@
-"""From a history to a scenario."""
+"""Fitting a whole scenario to a history."""
 
 import math
 import tomllib
@@ -15,9 +15,9 @@ from psfm_sim.common.notices import Notice
 from psfm_sim.common.progress import checkpoint, task
 from psfm_sim.data.fitting import denoise, pool_limits, scenario_file
 from psfm_sim.data.fitting.distributions import fit_distribution
-from psfm_sim.data.fitting.estimates import ClassFit, Way, activities, estimate_class, with_redials
+from psfm_sim.data.fitting.estimates import ClassFit, FittedActivity, estimate_class, fit_activities, with_redials
 from psfm_sim.data.fitting.notices import fit_notices, headcount_notice, outlier_notice, unlike_weekdays
-from psfm_sim.data.fitting.service import runaway_from
+from psfm_sim.data.fitting.service import outlier_threshold
 from psfm_sim.data.fitting.skills import Pools, find_pools, one_pool
 from psfm_sim.data.history.history import Grid, History
 from psfm_sim.data.options import FitOptions
@@ -46,7 +46,7 @@ def read_history(sources: Source | Sequence[Source], options: dict[str, Any]) ->
 
 
 class FittedNetwork(NamedTuple):
-    """All but the demand. `history` is without the records that cannot be real."""
+    """Everything in a fitted scenario except its demand. `history` has had its outlying handling times removed."""
 
     history: History
     pools: Pools
@@ -68,12 +68,15 @@ def fit_model(history: History, grid: Grid) -> FittedModel:
 
 
 def fit_network(history: History, grid: Grid, rates: Floats, has_targets: bool = False) -> FittedNetwork:
-    """`rates` are arrivals a second, by class in their last axis, that the pools must have room for."""
-    history, notices = _without_runaways(history)
+    """Fit the classes, pools and activities.
+
+    `rates` are the arrivals per second, with classes on the last axis, for which the pools' limits must leave room.
+    """
+    history, notices = _without_outliers(history)
     rows, options = history.rows, history.options
     pools = find_pools(rows, history.classes) if options.pools == "auto" else one_pool(rows, len(history.classes))
     figures = rows[rows.columns.intersection(_ESTIMATED_FROM)].assign(pool=pools.of_row)
-    classes, ways, job_class = {}, list[Way](), rows["job_class"].cat.codes.to_numpy()
+    classes, activities, job_class = {}, list[FittedActivity](), rows["job_class"].cat.codes.to_numpy()
     after = history.redials and fit_distribution(history.redials.delays / 60)
     in_order = np.split(
         np.argsort(job_class, kind="stable"), np.bincount(job_class, minlength=len(history.classes)).cumsum()
@@ -85,24 +88,24 @@ def fit_network(history: History, grid: Grid, rates: Floats, has_targets: bool =
         if history.redials and after:
             classes[name] = with_redials(classes[name], own, history.redials.chances[name], after)
         timed = not options.handling_time and "handling_time" not in classes[name].assumed
-        ways += activities(own, service, pools, index, timed)
+        activities += fit_activities(own, service, pools, index, timed)
     most: list[int | None] = [None] * len(pools.names)
     if options.headcount == "log" and any(pools.people):
         never_lost = [math.isinf(found.mean_patience_seconds) for found in classes.values()]
-        peaks = pool_limits.flows(60 * rates.reshape(-1, len(classes)), ways, history.classes)
-        most = pool_limits.most_servers(pools, ways, peaks * never_lost)
+        peaks = pool_limits.total_rates(60 * rates.reshape(-1, len(classes)), activities, history.classes)
+        most = pool_limits.most_servers(pools, activities, peaks * never_lost)
         notices.append(headcount_notice(pools, most))
-    text = scenario_file.NetworkText(options, classes, pools, ways, most, has_targets, after)
+    text = scenario_file.NetworkText(options, classes, pools, activities, most, has_targets, after)
     notices += [*fit_notices(history, grid, classes), *text.assumptions.values()]
     return FittedNetwork(history, pools, classes, text, notices)
 
 
-def _without_runaways(history: History) -> tuple[History, list[Notice]]:
+def _without_outliers(history: History) -> tuple[History, list[Notice]]:
     rows, notices = history.rows, []
     seconds, job_class = rows["service"].to_numpy(), rows["job_class"].cat.codes.to_numpy()
     for index, name in enumerate(history.classes):
         own = seconds[job_class == index]
-        if (least := runaway_from(own)) < math.inf:
+        if (least := outlier_threshold(own)) < math.inf:
             notices.append(outlier_notice(name, own, least))
             seconds = np.where((job_class == index) & (seconds >= least), np.nan, seconds)
     return (replace(history, rows=rows.assign(service=seconds)) if notices else history), notices

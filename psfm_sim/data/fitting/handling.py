@@ -1,4 +1,4 @@
-"""How handling times vary with the time of day, where the history shows that they do."""
+"""Estimating how handling times vary with the time of day, where the history shows that they do."""
 
 import numpy as np
 from scipy import special
@@ -7,14 +7,14 @@ from psfm_sim.common.arrays import Floats, Ints
 from psfm_sim.data.history.history import History
 from psfm_sim.data.tables.stamps import DAY
 
-_BIN = 1800  # seconds, at least
-_RISK = 0.001  # of finding a pattern where there is none
-_LONGEST = 20  # times its class's mean, beyond which one record would make a pattern of its own
+_BIN = 1800  # the shortest bin, in seconds
+_SIGNIFICANCE = 0.001  # the chance of finding a pattern where there is none
+_LONGEST = 20  # times are capped at this multiple of the class's mean, so that one record cannot make a pattern
 _FEWEST = 30  # records
 
 
 def handling_factors(history: History, edges: Floats) -> Floats | None:
-    """By interval and class, over the class's mean; None if they are all 1."""
+    """Return mean handling times by interval and class, relative to the class's mean, or None if all are 1."""
     rows = history.rows[history.rows["service"] > 0]
     if history.options.handling_time or len(rows) < _FEWEST or "clock" in history.files[0].lacks:
         return None
@@ -24,19 +24,22 @@ def handling_factors(history: History, edges: Floats) -> Floats | None:
     seconds, bins = rows["service"].to_numpy(), bin_of[-1] + 1
     means = np.bincount(job_class, seconds * weights) / np.maximum(np.bincount(job_class, weights), 1e-300)
     ratios = np.minimum(seconds / np.maximum(means[job_class], 1e-300), _LONGEST)
-    common = _pattern(place, ratios, weights, bins)
+    common = _shrunk_bin_means(place, ratios, weights, bins)
     factors = np.tile(common[:, None], len(history.classes))
     for index in np.unique(job_class):
         own = job_class == index
         if len(history.classes) > 1:
-            factors[:, index] *= _pattern(place[own], ratios[own] / common[place[own]], weights[own], bins)
+            factors[:, index] *= _shrunk_bin_means(place[own], ratios[own] / common[place[own]], weights[own], bins)
         if weights[own].any():
             factors[:, index] /= np.average(factors[place[own], index], weights=weights[own])
     return None if np.allclose(factors, 1, atol=1e-3) else factors[bin_of]
 
 
-def _pattern(place: Ints, ratios: Floats, weights: Floats, bins: int) -> Floats:
-    """Each bin's mean over the mean of all, drawn towards 1 as far as its noise warrants."""
+def _shrunk_bin_means(place: Ints, ratios: Floats, weights: Floats, bins: int) -> Floats:
+    """Return each bin's mean relative to the overall mean, by a shrinkage estimator.
+
+    All are 1 unless an F-test rejects.
+    """
     sizes, records = np.bincount(place, weights, bins), np.count_nonzero(weights)
     seen = sizes > 0
     if seen.sum() < 2 or records < seen.sum() + _FEWEST / 3:
@@ -46,7 +49,7 @@ def _pattern(place: Ints, ratios: Floats, weights: Floats, bins: int) -> Floats:
     freedom = seen.sum() - 1, records - seen.sum()
     within = max((weights * (ratios - means[place]) ** 2).sum() / freedom[1], 1e-12)
     between = (sizes * (means - 1) ** 2).sum() / freedom[0]
-    if special.fdtrc(*freedom, between / within) > _RISK:
+    if special.fdtrc(*freedom, between / within) > _SIGNIFICANCE:
         return np.ones(bins)
     real = (between - within) * freedom[0] / (sizes.sum() - (sizes**2).sum() / sizes.sum())
     return 1 + (means - 1) * real * sizes / (real * sizes + within)

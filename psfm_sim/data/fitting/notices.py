@@ -135,8 +135,8 @@ def _about_service(history: History, classes: dict[str, ClassFit]) -> Iterator[N
 
 def _about_redials(history: History, classes: dict[str, ClassFit]) -> Iterator[Notice]:
     if not history.redials:
-        if followed := history.inquiry.followed:
-            finding = "are too few to show redials" if history.inquiry.has_too_few else "show no redials"
+        if followed := history.redial_evidence.followed:
+            finding = "are too few to show redials" if history.redial_evidence.has_too_few else "show no redials"
             message = f"The lost calls whose callers are identified ({followed:,}) {finding}"
             yield Notice("no_redials", f"{message}, so all calls count as fresh.", value=followed)
         return

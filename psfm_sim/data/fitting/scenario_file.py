@@ -1,4 +1,4 @@
-"""A fitted scenario as a file that a person can read and edit."""
+"""Writing a fitted scenario as a file that a person can read and edit."""
 
 import math
 from pathlib import Path
@@ -12,7 +12,7 @@ from psfm_sim.common.formats import toml_list
 from psfm_sim.common.notices import Notice
 from psfm_sim.common.options import Option
 from psfm_sim.data.fitting.distributions import FittedDistribution
-from psfm_sim.data.fitting.estimates import ClassFit, Way
+from psfm_sim.data.fitting.estimates import ClassFit, FittedActivity
 from psfm_sim.data.fitting.skills import Pools
 from psfm_sim.data.history.calendar import clock_text, date_of
 from psfm_sim.data.history.history import Grid, History
@@ -49,7 +49,7 @@ class NetworkText:
         options: FitOptions,
         classes: dict[str, ClassFit],
         pools: Pools,
-        ways: list[Way],
+        activities: list[FittedActivity],
         most: list[int | None],
         has_targets: bool,
         redial_after: FittedDistribution | None,
@@ -59,13 +59,16 @@ class NetworkText:
         self._wage = (options.wage or _WAGE) / 60
         self.lines: list[str] = []
         self.assumptions: dict[str, Notice] = {}
-        for (name, found), work in zip(classes.items(), _work_to_finish(classes, ways), strict=True):
+        for (name, found), work in zip(classes.items(), _work_to_finish(classes, activities), strict=True):
             self._add_class(name, found, work)
         for name, skills, servers, people in zip(pools.names, pools.skills, most, pools.people, strict=True):
             self._add_pool(name, skills.sum() - pools.skills.sum(axis=1).min(), servers, people)
-        names = [list(classes)[way.job_class] + f" by {pools.names[way.pool]}" * (len(pools.names) > 1) for way in ways]
-        for place, (name, way) in enumerate(zip(names, ways, strict=True)):
-            self._add_activity(name if names.count(name) == 1 else f"{name} {place}", way)
+        names = [
+            list(classes)[activity.job_class] + f" by {pools.names[activity.pool]}" * (len(pools.names) > 1)
+            for activity in activities
+        ]
+        for place, (name, activity) in enumerate(zip(names, activities, strict=True)):
+            self._add_activity(name if names.count(name) == 1 else f"{name} {place}", activity)
 
     def _add(self, key: str, value: Any, assumption: Notice | None = None) -> None:
         comment = ""
@@ -81,9 +84,9 @@ class NetworkText:
         if found.redial_chance and self._redial_after:
             self.lines.append(f"# {found.redials:,} of its arrivals were redials, and are left out of the rates.")
             self._add("redial", {"chance": found.redial_chance, "after": self._redial_after.table})
-        if _gives_up(found) and options.abandon_cost is not None:
+        if _abandons(found) and options.abandon_cost is not None:
             self._add("abandon_cost", options.abandon_cost)
-        elif _gives_up(found):
+        elif _abandons(found):
             multiple = _MULTIPLE_WITH_TARGETS if self._has_targets else _ABANDON_MULTIPLE
             reason = f"An abandonment costs {multiple:g} times the wages for the job's work"
             cost = float(f"{multiple * self._wage * work:.2g}")
@@ -91,8 +94,8 @@ class NetworkText:
         if options.holding_cost is not None:
             self._add("holding_cost", options.holding_cost / 60)
         elif not self._has_targets:
-            reason = _HOLDING if _gives_up(found) else _BACKLOG
-            cost = _holding(self._wage, found, work)
+            reason = _HOLDING if _abandons(found) else _BACKLOG
+            cost = _holding_cost(self._wage, found, work)
             self._add("holding_cost", cost, _assumption("holding_cost", 60 * cost, reason))
 
     def _add_patience(self, found: ClassFit) -> None:
@@ -100,10 +103,10 @@ class NetworkText:
         alike = [
             name
             for name, other in self._classes.items()
-            if "patience" in other.assumed and _gives_up(other) == _gives_up(found)
+            if "patience" in other.assumed and _abandons(other) == _abandons(found)
         ]
         listed = ", ".join(alike[:8]) + ", ..." * (len(alike) > 8)
-        if _gives_up(found):
+        if _abandons(found):
             reason = f"Patience is {found.mean_patience_seconds:.0f} s, with no timed abandonment in {listed}"
             assumption = _assumption("patience", found.mean_patience_seconds, reason) if is_assumed else None
             self._add("patience", found.mean_patience_seconds / 60, assumption)
@@ -128,19 +131,21 @@ class NetworkText:
         if most and self._pools.are_named:
             self.lines.append(f"people = {people}  # who work at most `weekly_hours` each, by default 40")
 
-    def _add_activity(self, name: str, way: Way) -> None:
-        job_class, found = list(self._classes.items())[way.job_class]
+    def _add_activity(self, name: str, activity: FittedActivity) -> None:
+        job_class, found = list(self._classes.items())[activity.job_class]
         self.lines.append(f"\n[activities.{_key(name)}]")
         self._add("class", job_class)
-        self._add("pool", self._pools.names[way.pool])
-        if way.law.misfit:
-            distances = ", ".join(f"{law} {distance:.3f}" for law, distance in way.law.misfit.items())
+        self._add("pool", self._pools.names[activity.pool])
+        if activity.distribution.misfit:
+            distances = ", ".join(
+                f"{distribution} {distance:.3f}" for distribution, distance in activity.distribution.misfit.items()
+            )
             self.lines.append(f"# Kolmogorov-Smirnov distances: {distances}")
-        reason = f"Handling takes {way.law.mean * 60:.0f} s where the file does not say"
-        assumption = _assumption("handling_time", 60 * way.law.mean, reason)
-        self._add("service", way.law.table, assumption if "handling_time" in found.assumed else None)
-        if way.routes:  # rounded down, so that they never sum to more than 1
-            self._add("next", {name: math.floor(share * 1e6 + 1e-6) / 1e6 for name, share in way.routes.items()})
+        reason = f"Handling takes {activity.distribution.mean * 60:.0f} s where the file does not say"
+        assumption = _assumption("handling_time", 60 * activity.distribution.mean, reason)
+        self._add("service", activity.distribution.table, assumption if "handling_time" in found.assumed else None)
+        if activity.routes:  # rounded down, so that they never sum to more than 1
+            self._add("next", {name: math.floor(share * 1e6 + 1e-6) / 1e6 for name, share in activity.routes.items()})
 
 
 def _assumption(option: str, value: float, statement: str) -> Notice:
@@ -149,20 +154,25 @@ def _assumption(option: str, value: float, statement: str) -> Notice:
     return Notice(f"assumed_{option}", message, "assumption", value, remedies=[Option(option)])
 
 
-def _holding(wage: float, found: ClassFit, work: float) -> float:
-    share = _ABANDON_MULTIPLE * work * 60 / found.mean_patience_seconds if _gives_up(found) else _COST_OF_A_BACKLOG
+def _holding_cost(wage: float, found: ClassFit, work: float) -> float:
+    share = _ABANDON_MULTIPLE * work * 60 / found.mean_patience_seconds if _abandons(found) else _COST_OF_A_BACKLOG
     return float(f"{wage * min(1, share):.2g}")
 
 
-def _gives_up(found: ClassFit) -> bool:
+def _abandons(found: ClassFit) -> bool:
     return found.mean_patience_seconds < math.inf
 
 
-def _work_to_finish(classes: dict[str, ClassFit], ways: list[Way]) -> Floats:
-    """Minutes of service that a job of each class still needs, later stages included."""
-    onward, skilled = np.zeros((len(classes), len(classes))), np.bincount([way.job_class for way in ways])
-    for way in ways:
-        onward[way.job_class] += np.array([way.routes.get(name, 0) for name in classes]) / skilled[way.job_class]
+def _work_to_finish(classes: dict[str, ClassFit], activities: list[FittedActivity]) -> Floats:
+    """Return the expected minutes of service that a job of each class needs, including its later stages."""
+    onward, skilled = (
+        np.zeros((len(classes), len(classes))),
+        np.bincount([activity.job_class for activity in activities]),
+    )
+    for activity in activities:
+        onward[activity.job_class] += (
+            np.array([activity.routes.get(name, 0) for name in classes]) / skilled[activity.job_class]
+        )
     own = np.array([found.mean_service_seconds / 60 for found in classes.values()])
     return np.maximum(np.linalg.lstsq(np.eye(len(own)) - onward, own)[0], own) if onward.any() else own
 

@@ -1,4 +1,4 @@
-"""Handling times: a class's, with any that cannot be real left out, and each pool's, drawn towards it."""
+"""Estimating handling times: each class's without its outliers, and each pool's shrunk towards its class's."""
 
 import numpy as np
 import pandas as pd
@@ -6,13 +6,16 @@ import pandas as pd
 from psfm_sim.common.arrays import Floats
 from psfm_sim.data.fitting.distributions import FittedDistribution, fit_distribution
 
-_FAR = 10  # times the next longest
-_USUAL_SPREAD = 0.2  # between the speeds of agents, and of pools, until the log shows its own
-_WEIGHT_OF_THE_USUAL = 2  # in agents or pools
+_FAR = 10  # an outlier is more than this many times the next longest time
+_PRIOR_SD = 0.2  # the prior standard deviation of speed between agents, and between pools
+_PRIOR_WEIGHT = 2  # the weight of that prior, in agents or pools
 
 
-def runaway_from(seconds: Floats) -> float:
-    """The least of the few times that lie far beyond all others, as when a record is never closed; else infinity."""
+def outlier_threshold(seconds: Floats) -> float:
+    """Return the smallest of the few times that lie far beyond all others, or infinity if there are none.
+
+    Such outliers come from records that were never closed, or from codes such as 9999.
+    """
     seconds = seconds[seconds > 0]
     few = max(len(seconds) // 50, 1)
     if len(seconds) < 10:
@@ -26,8 +29,8 @@ def runaway_from(seconds: Floats) -> float:
     return float(top[breaks[0] + 1]) if len(breaks) else np.inf
 
 
-def service_law(rows: pd.DataFrame, scale: float = 1) -> FittedDistribution | None:
-    """In minutes."""
+def service_distribution(rows: pd.DataFrame, scale: float = 1) -> FittedDistribution | None:
+    """Fit a distribution to the rows' service times, in minutes. Return None if they have none."""
     minutes = rows["service"].to_numpy() * (scale / 60)
     known = minutes > 1e-6
     if "served" not in rows:
@@ -40,16 +43,15 @@ def service_law(rows: pd.DataFrame, scale: float = 1) -> FittedDistribution | No
 
 
 def pool_speeds(rows: pd.DataFrame, people: list[int | None]) -> dict[int, float]:
-    """Each pool's mean handling time of one class, over the class's own.
+    """Return each pool's mean handling time for one class, relative to the class's mean.
 
-    A pool's mean is uncertain if it had few calls or few agents, and is drawn towards the class's as in a model with
-    random effects.
+    A pool's mean is uncertain if it had few calls or few agents, so a random-effects model shrinks it towards 1.
     """
     seen = rows[rows["service"].notna() & (rows["pool"] >= 0)]
     times = seen["service"] / seen["service"].mean()
     pools = times.groupby(seen["pool"]).agg(["mean", "size"])
     between_calls = float((times / pools["mean"].reindex(seen["pool"]).to_numpy()).var(ddof=0))
-    between_agents, agents = _agents(seen, times, between_calls)
+    between_agents, agents = _agent_effects(seen, times, between_calls)
     heads = np.array([agents.get(pool) or people[pool] or 1 for pool in pools.index])
     noise = between_agents / heads + between_calls / pools["size"].to_numpy()
     shown = np.log(pools["mean"].to_numpy())
@@ -57,10 +59,10 @@ def pool_speeds(rows: pd.DataFrame, people: list[int | None]) -> dict[int, float
     return dict(zip(pools.index, np.exp(shown * between_pools / (between_pools + noise)).tolist(), strict=True))
 
 
-def _agents(seen: pd.DataFrame, times: pd.Series, between_calls: float) -> tuple[float, dict[int, float]]:
-    """The variance of agents' speeds within a pool, and how many equally busy agents each pool's calls are worth."""
+def _agent_effects(seen: pd.DataFrame, times: pd.Series, between_calls: float) -> tuple[float, dict[int, float]]:
+    """Return the variance of agents' speeds within a pool, and each pool's effective number of agents."""
     if "agent" not in seen:
-        return _USUAL_SPREAD**2, {}
+        return _PRIOR_SD**2, {}
     own = times.groupby([seen["pool"], seen["agent"]], observed=True).agg(["mean", "size"])
     calls = own["size"].groupby("pool")
     worth = calls.sum() ** 2 / (own["size"] ** 2).groupby("pool").sum()
@@ -72,4 +74,5 @@ def _agents(seen: pd.DataFrame, times: pd.Series, between_calls: float) -> tuple
 
 
 def _variance(excesses: Floats, freedom: float) -> float:
-    return float((_WEIGHT_OF_THE_USUAL * _USUAL_SPREAD**2 + max(excesses.sum(), 0)) / (_WEIGHT_OF_THE_USUAL + freedom))
+    """Return a method-of-moments estimate of a variance component, shrunk towards its prior value."""
+    return float((_PRIOR_WEIGHT * _PRIOR_SD**2 + max(excesses.sum(), 0)) / (_PRIOR_WEIGHT + freedom))

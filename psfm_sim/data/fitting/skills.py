@@ -1,4 +1,4 @@
-"""Pools, from who served what."""
+"""Inferring pools and their skills from who served what."""
 
 from typing import NamedTuple
 
@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from psfm_sim.common.arrays import Flags, Floats, Ints
-from psfm_sim.data.history.selection import without_unused
+from psfm_sim.data.history.selection import drop_unused_categories
 
 _MOST_POOLS = 12
-_SMALLEST_SHARE = 0.03  # of all the work; a rarer set of skills joins the nearest
-_STRAY = 0.05  # of what an agent with the skill would have served
-_TOO_FEW = 3  # calls of a class, of which a pool with the skill gets none once in twenty times
+_SMALLEST_SHARE = 0.03  # a set of skills with a smaller share of the work is merged into the nearest pool
+_STRAY = 0.05  # an agent lacks a skill if they served under this share of what one with it would have
+_TOO_FEW = 3  # a pool that expects this many calls of a class gets none 5% of the time
 
 
 class Pools(NamedTuple):
@@ -27,11 +27,11 @@ def one_pool(rows: pd.DataFrame, classes: int) -> Pools:
 
 
 def find_pools(rows: pd.DataFrame, classes: list[str]) -> Pools:
-    """The log's own groups, or else its agents grouped by the classes that they served."""
+    """Return the log's own groups as pools, or else its agents clustered by the classes that they served."""
     role = next((name for name in ("group", "agent") if name in rows and rows[name].notna().any()), None)
     if role is None or len(rows[role].cat.categories) * len(classes) > 10**7:
         return one_pool(rows, len(classes))
-    found = without_unused(rows[role]).cat
+    found = drop_unused_categories(rows[role]).cat
     who, job_class = found.codes.to_numpy().astype(np.int64), rows["job_class"].cat.codes.to_numpy()
     pairs = np.bincount((who * len(classes) + job_class)[who >= 0], minlength=len(found.categories) * len(classes))
     served = pairs.reshape(-1, len(classes)).astype(float)
@@ -63,10 +63,12 @@ def _people(rows: pd.DataFrame, own: Flags, placed: Flags) -> int:
 
 
 def _skills(served: Floats) -> Flags:
+    """Return whether each agent or group served enough of each class to count as having the skill."""
     return served > _STRAY * served.sum(axis=1, keepdims=True) * served.sum(axis=0) / served.sum()
 
 
 def _clusters(served: Floats) -> tuple[Ints, Flags]:
+    """Return each agent's pool and each pool's skills, from the jobs served by agent and class."""
     own = _skills(served)
     sets, which = np.unique(own, axis=0, return_inverse=True)
     work = np.bincount(which.ravel(), served.sum(axis=1))

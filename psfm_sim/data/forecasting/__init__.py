@@ -1,1 +1,1 @@
-"""From history to the law of demand on dates to come."""
+"""Forecasting the distribution of demand on future dates from a history."""

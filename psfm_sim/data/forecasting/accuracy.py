@@ -1,4 +1,4 @@
-"""How well the forecast would have done on the latest days, beside weekday means."""
+"""Testing the forecast on the history's latest days, against a baseline of weekday means."""
 
 from dataclasses import dataclass
 
@@ -17,11 +17,14 @@ _FURTHEST = 28  # days ahead
 
 @dataclass(frozen=True)
 class Accuracy:
-    """Of forecasts up to `ahead` days ahead, for `days` that the model had not seen.
+    """The accuracy of forecasts for days that the model had not seen.
 
     Attributes:
-        wape, weekday_means: The absolute errors over the arrivals, by interval and class: its own, and theirs.
-        coverage: The share of the counts that lay within the 80% band.
+        ahead: The longest lead time, in days.
+        days: How many days were forecast.
+        wape: The sum of the absolute errors by interval and class, divided by the arrivals.
+        weekday_means: The same measure for a forecast by the mean of each weekday.
+        coverage: The share of the counts that lay within the 80% prediction interval.
     """
 
     ahead: int
@@ -32,7 +35,10 @@ class Accuracy:
 
 
 def past_accuracy(grid: Grid, user_calendar: UserCalendar, ahead: int) -> list[Accuracy]:
-    """The model is fitted before the first of the days, and then sees each in turn. Odd days are not spared."""
+    """Return the accuracy one day ahead and up to `ahead` days ahead, by rolling-origin evaluation.
+
+    The model is fitted once, before the first test day, and is then conditioned on each day in turn. Outliers count.
+    """
     tested, ahead = min(len(grid.days) // 3, _MOST_TESTED), min(ahead, _FURTHEST)
     if tested < _FEWEST_TESTED or not grid.counts[:-tested].any():
         return []
@@ -62,7 +68,7 @@ def past_accuracy(grid: Grid, user_calendar: UserCalendar, ahead: int) -> list[A
 
 
 def weekday_means(past: Grid, user_calendar: UserCalendar, day: int) -> Floats:
-    """What a careful spreadsheet would forecast: the mean of that weekday, without holidays, or else of all days."""
+    """Return a spreadsheet's forecast: the mean of the same weekday without holidays, or else of all days."""
     alike = (weekday_of(past.days) == weekday_of(np.array(day))) & ~np.isin(past.days, list(user_calendar.holidays))
     own = past.on(alike | ~alike.any())
     return own.counts.sum(axis=0) / np.maximum(own.seen.sum(axis=0), 1e-9)

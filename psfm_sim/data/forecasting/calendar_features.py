@@ -1,4 +1,4 @@
-"""What the calendar says about a date: its weekday, its place in the month, and holidays."""
+"""The calendar features of a date: its weekday, its position in the month, and holidays."""
 
 import re
 from dataclasses import dataclass
@@ -13,14 +13,14 @@ from psfm_sim.common.option_checks import check_option
 from psfm_sim.common.options import Option
 from psfm_sim.data.history.calendar import date_of, day_of, weekday_of
 
-_MEMORIES = (1.5, 7, 40)  # working days for which a change of level lasts
-_TURN = range(-2, 4)  # working days from the first of a month
-_MONTH_BLUR = 3  # days of the month that are this near are alike
-_NEARLY_ALL = 0.9  # of the regions
+_CORRELATION_LENGTHS = (1.5, 7, 40)  # in working days, for the short, medium and long changes of level
+_TURN = range(-2, 4)  # the turn of the month, in working days from its first
+_MONTH_BANDWIDTH = 3  # the length scale of the periodic monthly kernel, in days
+_NEARLY_ALL = 0.9  # the share of a country's regions that observe a general holiday
 _MARGIN = 45  # days, so that the months at both ends are whole
 _Places = Annotated[str, Field(description="text such as US or DE-BY")]
 
-# What may move a day's demand, and by what share it usually does. The history then says by how much it does here.
+# Each effect on a day's demand, with the prior median of its standard deviation, as a share of that demand.
 EFFECTS = {
     "kind of day": 0.1,
     "weekday": 0.05,
@@ -40,11 +40,11 @@ EFFECTS = {
 
 class Holiday(NamedTuple):
     name: str
-    kept_by_all: bool  # not so if many regions of the country work through it, as on Columbus Day
+    is_general: bool  # false if many regions of the country work through it, as on Columbus Day
 
 
 def holidays_in(text: str | None, first: int, last: int) -> dict[int, Holiday]:
-    """By day. The text lists countries or regions, such as US or DE-BY, and dates."""
+    """Return the holidays by day. The text lists countries or regions, such as US or DE-BY, and dates."""
     check_option("holidays", text, _Places | None)
     found: dict[int, Holiday] = {}
     for part in filter(None, re.split(r"[,\s]+", text or "")):
@@ -76,17 +76,17 @@ def _public_holidays(place: str, years: range) -> dict[int, Holiday]:
 
 @dataclass(frozen=True, eq=False)
 class CalendarFeatures:
-    """Arrays have an entry for each day from `first` on.
+    """The features of consecutive days. Each array but `kinds` has an entry for each day from `first` on.
 
     Attributes:
-        kinds: For each weekday, a number that it shares with those that look alike; −1 if it is closed.
-        working: How many days that are usually open have gone before.
-        turn: The working days since the first of a month, negative just before it.
-        holiday: A number for each holiday's name; 0 on other days.
-        off: Whether it is a holiday that all keep.
-        acts_as: The weekday that it is like. A week that starts with a holiday starts a day later.
-        after: Whether the working day before was one.
-        steps: The days on which demand moved to a new level.
+        kinds: For each weekday, a number that it shares with similar weekdays, or −1 if it is closed.
+        working: The running count of the days that are usually open.
+        turn: The working days since the first of the month. It is negative late in a month.
+        holiday: A number for each holiday's name, and 0 on other days.
+        off: Whether the day is a holiday that nearly every region observes.
+        acts_as: The weekday that the day behaves like. A week that starts with a holiday starts a day later.
+        after: Whether the previous working day was such a holiday.
+        steps: The days on which demand shifted to a new level.
     """
 
     first: int
@@ -105,7 +105,7 @@ class CalendarFeatures:
         names = {name: number for number, name in enumerate(sorted({each.name for each in holidays.values()}), start=1)}
         holiday = np.array([names[holidays[day].name] if day in holidays else 0 for day in days.tolist()])
         usually_open = kinds[weekday_of(days)] >= 0
-        off = np.isin(days, [day for day, each in holidays.items() if each.kept_by_all])
+        off = np.isin(days, [day for day, each in holidays.items() if each.is_general])
         after = np.zeros(len(days), bool)
         after[usually_open] = np.roll(off[usually_open], 1) & ~off[usually_open]
         turn, acts_as = _turn(days, usually_open & ~off), _acts_as(weekday_of(days), kinds, off)
@@ -114,12 +114,12 @@ class CalendarFeatures:
     def kind_of(self, days: Ints) -> Ints:
         return self.kinds[weekday_of(days)]
 
-    def likeness(self, days: Ints, today: int) -> Floats:
-        """For each of EFFECTS, the covariance between these days that it would cause at a size of 1."""
+    def kernels(self, days: Ints, today: int) -> Floats:
+        """Return a kernel matrix for each of `EFFECTS`: the covariance between these days if its variance were 1."""
         place = days - self.first
         turn, holiday, working = self.turn[place], self.holiday[place], self.working[place]
         apart = np.abs(working[:, None] - working)
-        # A trend is trusted less the further it is carried.
+        # The trend is damped as it is extrapolated.
         age = np.where(days > today, 90 * np.tanh((days - today) / 90), days - today) / 100
         at_turn = (turn >= _TURN.start) & (turn < _TURN.stop)
         near_in_turn = np.outer(at_turn, at_turn) * 0.5 ** np.abs(turn[:, None] - turn)
@@ -129,10 +129,10 @@ class CalendarFeatures:
                 _same(self.kind_of(days)),
                 _same(self.acts_as[place]),
                 np.eye(len(days)),
-                *(np.exp(-apart / memory) for memory in _MEMORIES),
+                *(np.exp(-apart / memory) for memory in _CORRELATION_LENGTHS),
                 np.outer(age, age),
                 near_in_turn,
-                np.exp(-0.5 * (30 / np.pi * np.sin(np.pi * (phase[:, None] - phase)) / _MONTH_BLUR) ** 2),
+                np.exp(-0.5 * (30 / np.pi * np.sin(np.pi * (phase[:, None] - phase)) / _MONTH_BANDWIDTH) ** 2),
                 np.outer(self.off[place], self.off[place]),
                 _same(holiday) & (holiday > 0),
                 np.outer(self.after[place], self.after[place]),

@@ -1,4 +1,4 @@
-"""Which days are open, and which of the history's are too odd to learn from."""
+"""Deciding which days are open, and which days of the history are outliers."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -8,18 +8,18 @@ import numpy as np
 from psfm_sim.common.arrays import Flags, Floats, Ints
 from psfm_sim.data.fitting.denoise import day_kinds
 from psfm_sim.data.forecasting.calendar_features import CalendarFeatures, Holiday
-from psfm_sim.data.forecasting.gaussian_process import Process
+from psfm_sim.data.forecasting.gaussian_process import GaussianProcess
 from psfm_sim.data.forecasting.profiles import Profiles
-from psfm_sim.data.forecasting.score_groups import USUAL_SIZES
+from psfm_sim.data.forecasting.score_groups import PRIOR_SIZES
 from psfm_sim.data.history.calendar import weekday_of
 from psfm_sim.data.history.history import Grid
 
 _ANOTHER_KIND = 0.3  # weekdays that differ by less share a profile, from which the model learns how each departs
-_ALL_BUT_CLOSED = 0.02  # of a usual day's arrivals
-_ODD = 3.5  # standard deviations
-_LEAST_ODD = 0.15  # a share of the day's arrivals
-_ODD_SHAPE = 10  # times the usual scatter about the profile
-_MOST_ODD = 0.2  # of the days
+_CLOSED_SHARE = 0.02  # a holiday with at most this share of the usual arrivals was closed
+_OUTLIER_SDS = 3.5  # a day's level is an outlier beyond this many standard deviations
+_LEAST_ODD = 0.15  # an outlier must also miss by this much in the logarithm of its arrivals
+_ODD_SHAPE = 10  # a shape is an outlier beyond this multiple of the usual variance about the profile
+_MOST_ODD = 0.2  # at most this share of the days are outliers
 _FEWEST_DAYS = 5
 
 
@@ -31,7 +31,7 @@ class OddDay(NamedTuple):
 
 
 def weekday_kinds(grid: Grid, kept: list[int] | None) -> Ints:
-    """As in Almanac. A weekday is closed if it is not `kept`, or has come round and never had an arrival."""
+    """Return `CalendarFeatures.kinds`. A weekday is closed if it is not `kept`, or occurred and had no arrivals."""
     kinds, weekday = day_kinds(grid, _ANOTHER_KIND), weekday_of(grid.days)
     came_round = np.isin(np.arange(7), weekday_of(np.arange(grid.days[0], grid.days[-1] + 1)))
     closed = came_round & (np.bincount(weekday, grid.counts.sum(axis=(1, 2)), 7) == 0)
@@ -39,29 +39,32 @@ def weekday_kinds(grid: Grid, kept: list[int] | None) -> Ints:
 
 
 def closed_holidays(grid: Grid, kinds: Ints, holidays: dict[int, Holiday], unknown: Flags) -> dict[int, bool]:
-    """Whether it closed, for each holiday that the history spans on a weekday that is open, unless it is `unknown`."""
+    """Return whether each holiday in the history was closed, except those `unknown` or on a closed weekday."""
     totals, weekday = grid.counts.sum(axis=(1, 2)), weekday_of(grid.days)
     found = {}
     for day in np.array(list(holidays), np.int64)[~unknown]:
         alike = kinds[weekday] == kinds[weekday_of(day)]
         if grid.days[0] <= day <= grid.days[-1] and kinds[weekday_of(day)] >= 0 and alike.any():
-            found[int(day)] = bool(totals[grid.days == day].sum() <= _ALL_BUT_CLOSED * np.median(totals[alike]))
+            found[int(day)] = bool(totals[grid.days == day].sum() <= _CLOSED_SHARE * np.median(totals[alike]))
     return found
 
 
 def will_close(day: int, holidays: dict[int, Holiday], closed: dict[int, bool]) -> bool:
-    """As it did the last time that this holiday came; or else as on most, if this is one that all keep."""
+    """Predict whether a holiday will be closed.
+
+    It follows the last holiday of the same name. Failing that, a general holiday follows the majority of the others.
+    """
     if same := [past for past in sorted(closed) if holidays[past].name == holidays[day].name]:
         return closed[same[-1]]
-    others = [closed[past] for past in closed if holidays[past].kept_by_all]
-    return holidays[day].kept_by_all and sum(others) > len(others) / 2
+    others = [closed[past] for past in closed if holidays[past].is_general]
+    return holidays[day].is_general and sum(others) > len(others) / 2
 
 
 def odd_days(grid: Grid, features: CalendarFeatures, profiles: Profiles) -> list[OddDay]:
-    """Those whose level or shape the other days and the calendar cannot explain."""
+    """Return the days whose level or intraday shape the other days and the calendar cannot explain."""
     if len(grid.days) < _FEWEST_DAYS:
         return []
-    usual = profiles.in_what_was_seen(grid).sum(axis=2)
+    usual = profiles.expected_in(grid).sum(axis=2)
     counts, place = grid.counts.sum(axis=2), grid.days - features.first
     ordinary = (features.holiday[place] == 0) & ~features.after[place]
     totals = counts.sum(axis=1)
@@ -78,18 +81,18 @@ def odd_days(grid: Grid, features: CalendarFeatures, profiles: Profiles) -> list
 def _odd_levels(
     days: Ints, totals: Floats, usual: Floats, ordinary: Flags, features: CalendarFeatures
 ) -> Iterator[tuple[int, float]]:
-    """The place of each, the oddest first, with the arrivals that it should have had."""
+    """Yield the index and the expected arrivals of each day whose total is an outlier, the most extreme first."""
     levels, noise = np.log((totals + 0.5) / (usual + 0.5))[:, None], 1 / (usual + 0.5)
-    likeness, kept, odd = features.likeness(days, days[-1]), np.arange(len(days)), dict[int, float]()
-    for _ in range(2):  # odd days inflate the sizes of the effects, which can hide milder ones
-        process = Process.fitted(likeness[:, kept][:, :, kept], levels[kept], noise[kept], USUAL_SIZES)
+    kernels, kept, odd = features.kernels(days, days[-1]), np.arange(len(days)), dict[int, float]()
+    for _ in range(2):  # outliers inflate the fitted variances, which can hide milder ones
+        process = GaussianProcess.fitted(kernels[:, kept][:, :, kept], levels[kept], noise[kept], PRIOR_SIZES)
         while len(odd) < _MOST_ODD * len(days):
-            expected, variance = process.left_out(likeness[:, kept][:, :, kept], levels[kept], noise[kept])
+            expected, variance = process.leave_one_out(kernels[:, kept][:, :, kept], levels[kept], noise[kept])
             miss = (levels[kept] - expected)[:, 0]
             typical = np.median(np.abs(miss) / np.sqrt(variance)) / 0.6745
-            oddity = np.abs(miss) / np.sqrt(np.maximum(variance * typical**2, noise[kept]))
-            oddity *= ordinary[kept] & (np.abs(miss) > _LEAST_ODD)
-            if oddity[worst := oddity.argmax()] < _ODD * (1 + 3 / len(kept)):
+            z_score = np.abs(miss) / np.sqrt(np.maximum(variance * typical**2, noise[kept]))
+            z_score *= ordinary[kept] & (np.abs(miss) > _LEAST_ODD)
+            if z_score[worst := z_score.argmax()] < _OUTLIER_SDS * (1 + 3 / len(kept)):
                 break
             odd[int(kept[worst])] = float(usual[kept[worst]] * np.exp(expected[worst, 0]))
             kept = np.delete(kept, worst)
@@ -99,7 +102,10 @@ def _odd_levels(
 
 
 def _odd_shapes(counts: Floats, usual: Floats, weekday: Ints) -> Flags:
-    """Such as a day with an outage. Twice the square root of a count has a variance of about 1."""
+    """Return whether each day's shape is an outlier, as after an outage.
+
+    Counts are compared by Anscombe's transform.
+    """
     expected = usual * (counts.sum(axis=1) / np.maximum(usual.sum(axis=1), 1e-9))[:, None]
     misses = 2 * (np.sqrt(counts + 3 / 8) - np.sqrt(expected + 3 / 8))
     for day in np.flatnonzero(np.bincount(weekday) >= 3):

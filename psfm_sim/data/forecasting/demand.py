@@ -18,8 +18,8 @@ from psfm_sim.data.options import column_option
 from psfm_sim.data.tables.stamps import DAY
 from psfm_sim.model.demand.count_band import band
 
-_MISSED = 8  # arrivals that the rest of a log's last day would have had, for it to count as cut short
-_PAIRS, _FEWEST_PAIRS = 25, 5  # of paths
+_MISSED = 8  # a log's last day is incomplete if the rest of it would usually have more arrivals than this
+_PAIRS, _FEWEST_PAIRS = 25, 5  # the most and the fewest antithetic pairs of paths
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,18 +45,19 @@ class DemandForecast:
 
     @classmethod
     def of(cls, history: History, days: Ints, user_calendar: UserCalendar, scale: float) -> Self:
+        """Fit a model to the history before these days, and forecast them."""
         last = history.rows["day"].max()
         if lacks := history.files[0].lacks & {"date", "year"}:
             remedy = column_option("date") if "date" in lacks else Option("year")
             advice = f"name their column with {remedy}" if "date" in lacks else f"give {remedy}"
             message = f"a forecast needs dates with their year, and these files have none; {advice}"
             raise InputError(message, topic="no_dates" if "date" in lacks else "no_year", remedies=[remedy])
-        grid = _as_far_as_seen(history, days[0])
+        grid = _observed_grid(history, days[0])
         is_begun = last == days[0] and grid.days[-1] == last and not grid.seen[-1, -1].any()
         today = Today(grid.counts[-1], grid.seen[-1]) if is_begun else None
         if not is_begun and last >= days[0]:
             history = history.before(days[0])
-            grid = _as_far_as_seen(history, days[0])
+            grid = _observed_grid(history, days[0])
         grid = grid.on(grid.days < days[0])
         cells = len(days) * grid.counts[0].size
         remedies = Option("days"), Option("interval")
@@ -68,27 +69,30 @@ class DemandForecast:
 
     @property
     def stops_early(self) -> bool:
-        """Whether the history ends part-way through a day, which earlier days saw more of."""
+        """Whether the history ends part-way through a day, at a time when that weekday has had arrivals."""
         alike = weekday_of(self.grid.days) == weekday_of(self.grid.days[-1])
         return bool(self.grid.counts[alike, first_unseen(self.grid.seen[-1]) :].any())
 
     @cached_property
     def paths(self) -> Floats:
-        """Equally likely arrivals to expect, by path, day, interval and class. Fewer paths, if they would be huge."""
+        """Equally likely expected arrivals, by path, day, interval and class. A very large forecast has fewer paths."""
         pairs = limits.FORECAST_CELLS // self.distribution.mean.size
         paths = self.scale * self.distribution.paths(2 * min(max(pairs, _FEWEST_PAIRS), _PAIRS))
         paths[:, 0] = np.where(self._passed, self._so_far, paths[:, 0])
         return paths
 
     def counts(self) -> tuple[Floats, Floats, Floats]:
-        """The mean and the band of each count. An interval that has passed has its own count for all three."""
+        """Return each count's mean and prediction interval.
+
+        An interval that has passed has its actual count for all three.
+        """
         mean = self.scale * self.distribution.mean
         figures = np.array([mean, *band(mean, mean**2 * np.expm1(self.distribution.spread))])
         figures[:, 0] = np.where(self._passed, self._so_far, figures[:, 0])
         return figures[0], figures[1], figures[2]
 
     def day_counts(self) -> tuple[Floats, Floats, Floats]:
-        """The same for each day, over all classes."""
+        """Return the mean and the prediction interval of each day's total over all classes."""
         known = self._so_far.sum() * (self.days == self.days[0])
         rest = np.maximum(self.paths.sum(axis=(2, 3)) - known, 0)
         low, high = band(rest.mean(axis=0), rest.var(axis=0))
@@ -96,7 +100,7 @@ class DemandForecast:
 
     @property
     def _passed(self) -> Flags:
-        """The intervals of the first day that have been seen whole."""
+        """The intervals of the first day that have been fully observed."""
         return np.isclose(self.today.seen, 1) if self.today else np.zeros(self.grid.counts.shape[1:], bool)
 
     @property
@@ -105,12 +109,12 @@ class DemandForecast:
 
 
 def first_unseen(seen: Floats) -> int:
-    """The interval after the last of a day in which any class was seen."""
+    """Return the index of the interval that follows a day's last observed one."""
     return int(np.flatnonzero(seen.any(axis=1)).max(initial=-1)) + 1
 
 
-def _as_far_as_seen(history: History, start: int) -> Grid:
-    """The grid, in which a last day that stops early has not seen the rest."""
+def _observed_grid(history: History, start: int) -> Grid:
+    """Return the history's grid. If its last day stops early, the rest of that day is marked as unobserved."""
     grid, rows = history.grid(), history.rows
     if len(grid.days) < 2 or "clock" in history.files[0].lacks:
         return grid

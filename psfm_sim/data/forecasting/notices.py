@@ -7,8 +7,8 @@ import numpy as np
 from psfm_sim.common.notices import Notice
 from psfm_sim.common.options import Option
 from psfm_sim.data.forecasting.demand import DemandForecast, first_unseen
-from psfm_sim.data.history.calendar import are_among, clock_text, date_of, weekday_of
-from psfm_sim.data.history.clocks import times_passed
+from psfm_sim.data.history.calendar import are_listed, clock_text, date_of, weekday_of
+from psfm_sim.data.history.clocks import clock_passes
 from psfm_sim.model.calendar import WEEKDAYS, weekdays_text
 
 _STALE = 14  # days
@@ -58,7 +58,7 @@ def _about_changes(demand: DemandForecast) -> Iterator[Notice]:
 
 def _about_weekdays(demand: DemandForecast) -> Iterator[Notice]:
     forecaster, weekdays = demand.forecaster, weekday_of(demand.days)
-    features, opened = forecaster.features, are_among(demand.days, forecaster.user_calendar.open)
+    features, opened = forecaster.features, are_listed(demand.days, forecaster.user_calendar.open)
     is_shut = (features.kinds[weekdays] < 0) & ~opened
     if shut := np.unique(weekdays[is_shut]).tolist():
         message = f"The history has no arrivals on {weekdays_text(shut)}, so those days are taken as closed."
@@ -88,10 +88,10 @@ def _about_holidays(demand: DemandForecast) -> Iterator[Notice]:
         date = str(date_of(day))
         about, closing, opening = f"{date} is {holidays[day].name}", Option("closed", date), Option("open", date)
         if not is_open:
-            remedies = [opening] if forecaster.guesses(day) else []
+            remedies = [opening] if forecaster.is_left_to_model(day) else []
             advice = f" {opening} opens it." if remedies else ""
             yield Notice("closed_holiday", f"{about}, and is taken as closed.{advice}", remedies=remedies)
-        elif holidays[day].name in seen or (any_open and holidays[day].kept_by_all):
+        elif holidays[day].name in seen or (any_open and holidays[day].is_general):
             message = f"{about}, and is forecast from the history's holidays. {closing} closes it."
             yield Notice("open_holiday", message, remedies=[closing])
         else:
@@ -102,7 +102,7 @@ def _about_holidays(demand: DemandForecast) -> Iterator[Notice]:
 def _about_clocks(demand: DemandForecast) -> Iterator[Notice]:
     if not (zone := demand.history.options.timezone):
         return
-    passed = times_passed(demand.days, demand.grid.edges, zone)
+    passed = clock_passes(demand.days, demand.grid.edges, zone)
     for day, interval in np.argwhere(np.diff(passed != 1, prepend=False) & (passed != 1)):
         when = f"{date_of(demand.days[day])} at {clock_text(demand.grid.edges[interval])}"
         way = "skip an hour, which needs no staff" if passed[day, interval] < 1 else "repeat an hour: staff it twice"

@@ -1,4 +1,4 @@
-"""From beliefs about scores to the law of the arrivals in each interval."""
+"""The predictive distribution of the arrivals in each interval, from the posterior of the scores."""
 
 from dataclasses import dataclass
 
@@ -10,14 +10,14 @@ from psfm_sim.data.history.calendar import weekday_of
 from psfm_sim.data.history.history import Grid
 from psfm_sim.model.demand.count_band import band
 
-_WIDEST = 1.0  # the variance of the logarithm of a rate
-_SCORES_UPDATED = 600  # at most, by the part of a day that has been seen
+_WIDEST = 1.0  # the cap on the variance of the logarithm of a rate
+_SCORES_UPDATED = 600  # the most scores that are conditioned on a partly observed day
 _NEWTON_STEPS = 8
 
 
 @dataclass(frozen=True, eq=False)
 class Today:
-    """The part of the first day that has been seen, by interval and class."""
+    """The part of the first day that has been observed: its counts and exposure, by interval and class."""
 
     counts: Floats
     seen: Floats
@@ -47,46 +47,46 @@ class PredictiveDistribution:
         since: Grid | None = None,
         known_open: bool = False,
     ) -> None:
-        is_open, beliefs = model.is_open(days), model.posteriors(days, since)
+        is_open, posteriors = model.is_open(days), model.posteriors(days, since)
         is_open[0] |= known_open or today is not None
-        self._model, self._beliefs, self._weekdays = model, beliefs, weekday_of(days)
+        self._model, self._posteriors, self._weekdays = model, posteriors, weekday_of(days)
         self._scores, self._variances = np.zeros((2, len(days), *model.profiles.counts.shape[1:]))
-        for group, belief in beliefs:
+        for group, posterior in posteriors:
             own = self._scores[:, group.waves, group.factors]
-            own[:] = belief.mean.reshape(own.shape)
-            self._variances[:, group.waves, group.factors] = belief.covariance.diagonal()[:, None, None]
-        self._left = np.ones(self._scores.shape)  # the share of each interval's variance that today leaves
+            own[:] = posterior.mean.reshape(own.shape)
+            self._variances[:, group.waves, group.factors] = posterior.covariance.diagonal()[:, None, None]
+        self._variance_left = np.ones(self._scores.shape)  # as a share, after conditioning on today
         if today:
-            self._learn_from(today)
+            self._condition_on(today)
         self.mean = np.array([self._mean(day, self._scores[day]) for day in range(len(days))]) * is_open[:, None, None]
         spread = np.array([self._spread(day, self._variances[day]) for day in range(len(days))])
-        self.spread = np.minimum(spread * self._left, _WIDEST)
+        self.spread = np.minimum(spread * self._variance_left, _WIDEST)
 
     def band(self) -> tuple[Floats, Floats]:
-        """That holds 80% of the counts."""
+        """Return the ends of each count's 80% prediction interval."""
         return band(self.mean, self.mean**2 * np.expm1(self.spread))
 
     def paths(self, count: int) -> Floats:
-        """An even number of equally likely futures, with the right mean and spread in every interval."""
+        """Return an even number of equally likely paths, in antithetic pairs, with each interval's mean and spread."""
         random, shocks = np.random.default_rng(0), np.zeros((count // 2, *self._scores.shape))
-        for group, belief in self._beliefs:
+        for group, posterior in self._posteriors:
             own = shocks[:, :, group.waves, group.factors]
-            root = np.linalg.cholesky(belief.covariance + 1e-12 * np.eye(len(belief.covariance)))
+            root = np.linalg.cholesky(posterior.covariance + 1e-12 * np.eye(len(posterior.covariance)))
             own[:] = np.einsum("de,newf->ndwf", root, random.standard_normal(own.shape))
-        moves = np.stack([self._moves(day, shocks[:, day]) for day in range(len(self.mean))], axis=1)
+        moves = np.stack([self._relative_changes(day, shocks[:, day]) for day in range(len(self.mean))], axis=1)
         moves *= np.sqrt(self.spread / np.maximum((moves**2).mean(axis=0), 1e-30))
         factors = np.exp(np.concatenate([moves, -moves]))
         return self.mean * factors / factors.mean(axis=0)
 
-    def _moves(self, day: int, scores: Floats) -> Floats:
-        """The share by which scores, by wave and factor, move each interval and class."""
+    def _relative_changes(self, day: int, scores: Floats) -> Floats:
+        """Return the relative change in each interval and class that is caused by scores, given by wave and factor."""
         waves = self._model.profiles.waves[self._weekdays[day]]
         return np.einsum("tcw,...wc->...tc", waves, scores @ self._model.factors.loadings.T)
 
     def _mean(self, day: int, scores: Floats) -> Floats:
         model, loadings = self._model, self._model.factors.loadings
         usual, level = model.profiles.counts[self._weekdays[day]], loadings @ scores[0]
-        shape = usual * np.maximum(1 + self._moves(day, scores) - level, 0.05)
+        shape = usual * np.maximum(1 + self._relative_changes(day, scores) - level, 0.05)
         shape *= usual.sum(axis=0) / np.maximum(shape.sum(axis=0), 1e-300)
         return shape * model.scale * np.exp(level)
 
@@ -94,8 +94,8 @@ class PredictiveDistribution:
         waves = self._model.profiles.waves[self._weekdays[day]]
         return np.einsum("tcw,wc->tc", waves**2, variances @ self._model.factors.loadings.T**2)
 
-    def _learn_from(self, today: Today) -> None:
-        """By Bayes's rule, in Laplace's approximation. The shortest waves count as noise."""
+    def _condition_on(self, today: Today) -> None:
+        """Condition on today's counts, using Laplace's approximation. The shortest waves are treated as noise."""
         loadings, waves = self._model.factors.loadings, self._model.profiles.waves[self._weekdays[0]]
         long = max(_SCORES_UPDATED // len(loadings), 1)
         sizes, short = np.sqrt(self._variances[0, :long]), self._variances[0].copy()
@@ -110,14 +110,14 @@ class PredictiveDistribution:
         shift = np.zeros(sizes.size)
         for _ in range(_NEWTON_STEPS):
             now = expected * np.exp(np.clip(effects @ shift, -5, 5))
-            trust = 1 / (1 + now * roughness)
-            precision = np.eye(len(shift)) + effects.T @ (effects * (now * trust)[:, None])
-            step = np.linalg.solve(precision, effects.T @ ((counts - now) * trust) - shift)
+            weight = 1 / (1 + now * roughness)
+            precision = np.eye(len(shift)) + effects.T @ (effects * (now * weight)[:, None])
+            step = np.linalg.solve(precision, effects.T @ ((counts - now) * weight) - shift)
             shift += step / max(np.abs(effects @ step).max(), 1)
         after = (effects * np.linalg.solve(precision, effects.T).T).sum(axis=1) + roughness
-        self._left[0] = after.reshape(before.shape) / before
+        self._variance_left[0] = after.reshape(before.shape) / before
         change = np.zeros(short.shape)
         change[:long] = (root @ shift).reshape(sizes.shape)
-        for group, belief in self._beliefs:  # later days follow as far as they go with this one
-            follows = belief.covariance[:, 0, None, None] / belief.covariance[0, 0]
+        for group, posterior in self._posteriors:  # later days move by their regression on today
+            follows = posterior.covariance[:, 0, None, None] / posterior.covariance[0, 0]
             self._scores[:, group.waves, group.factors] += follows * change[group.waves, group.factors]

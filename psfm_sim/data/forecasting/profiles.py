@@ -1,4 +1,4 @@
-"""The usual day of each kind, and the waves in which a day may depart from it."""
+"""The intraday profile of each kind of day, and the basis functions, or waves, in which a day departs from it."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -10,17 +10,17 @@ from psfm_sim.data.fitting.denoise import usual_day
 from psfm_sim.data.history.calendar import weekday_of
 from psfm_sim.data.history.history import Grid
 
-_SURELY_CLOSED = 12  # calls that an interval would have had, over all the days of a weekday on which it had none
+_SURELY_CLOSED = 12  # an always empty interval is closed if it would otherwise have had this many calls in all
 
 
 @dataclass(frozen=True, eq=False)
 class Profiles:
-    """Arrays are by weekday first.
+    """The profile and the waves of each weekday. Both are indexed by weekday first.
 
     Attributes:
         counts: The usual arrivals, by interval and class.
-        waves: By interval, class and wave: the share by which a score of 1 moves the arrivals. The first wave is the
-            day's level, and the rest are ever shorter. Counts give their scores independent noise of one size.
+        waves: The relative change in arrivals that a score of 1 causes, by interval, class and wave. The first wave is
+            the day's level, and the rest are ever shorter. Poisson counts give the scores uncorrelated, equal noise.
     """
 
     counts: Floats
@@ -32,7 +32,7 @@ class Profiles:
         for kind in np.unique(kinds):  # all days stand in for a kind with none, in case one opens after all
             alike = kinds[weekday] == kind
             alike |= not alike.any()
-            counts[kinds == kind] = _bridged(
+            counts[kinds == kind] = _fill_chance_zeros(
                 usual_day(grid.counts[alike], grid.seen[alike], np.diff(grid.edges)), alike.sum()
             )
         for day in np.unique(weekday):
@@ -44,13 +44,13 @@ class Profiles:
         waves = {day.tobytes(): _waves(day) for day in {day.tobytes(): day for day in counts}.values()}
         return cls(counts, [waves[day.tobytes()] for day in counts])
 
-    def in_what_was_seen(self, grid: Grid) -> Floats:
-        """The usual arrivals, by day, interval and class."""
+    def expected_in(self, grid: Grid) -> Floats:
+        """Return the usual arrivals in the observed part of the grid, by day, interval and class."""
         return self.counts[weekday_of(grid.days)] * grid.seen
 
 
-def _bridged(counts: Floats, days: int) -> Floats:
-    """With half an arrival in all for each quiet stretch within the day that may be empty by chance."""
+def _fill_chance_zeros(counts: Floats, days: int) -> Floats:
+    """Add half an arrival, over all the days, to each empty stretch within the day that could be empty by chance."""
     totals = counts.sum(axis=1)
     ends = np.flatnonzero(np.diff(totals == 0, prepend=False, append=False)).reshape(-1, 2)
     for first, last in ends[(ends[:, 0] > 0) & (ends[:, 1] < len(totals))]:
@@ -60,7 +60,7 @@ def _bridged(counts: Floats, days: int) -> Floats:
 
 
 def _waves(counts: Floats) -> Floats:
-    """Cosines over the open intervals, made orthonormal with the counts as weights."""
+    """Return cosines over the open intervals, made orthonormal with the counts as weights."""
     intervals, classes = counts.shape
     waves = np.zeros((intervals, classes, intervals))
     for index in np.flatnonzero(counts.any(axis=0)):

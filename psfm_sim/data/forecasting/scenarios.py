@@ -25,7 +25,7 @@ def scenario_table(
     paths = demand.paths / demand.scale
     table: dict[str, Any] = {"name": f"{Path(demand.history.sources[0]).stem}, from {date_of(demand.days[0])}"}
     table |= tomllib.loads("\n".join(network.text.lines))
-    table |= _dated(demand.days, demand.grid.edges, paths, factors, demand.history.classes)
+    table |= _dated_keys(demand.days, demand.grid.edges, paths, factors, demand.history.classes)
     return table | {"notes": [_origin(demand), *notes]}
 
 
@@ -35,8 +35,11 @@ def _origin(demand: DemandForecast) -> str:
     return source + f", without the odd days {odd}" * bool(odd) + "."
 
 
-def _dated(days: Ints, edges: Floats, paths: Floats, factors: Floats | None, classes: list[str]) -> dict[str, Any]:
-    """The keys that a forecast sets. `paths` are equally likely arrivals, by path, day, interval and class."""
+def _dated_keys(days: Ints, edges: Floats, paths: Floats, factors: Floats | None, classes: list[str]) -> dict[str, Any]:
+    """Return the scenario keys that a forecast sets.
+
+    `paths` hold expected arrivals, by path, day, interval and class.
+    """
     origin = edges[0] if edges[-1] > DAY else 0  # a working day that runs through midnight is kept whole
     starts = (DAY * np.arange(len(days))[:, None] + edges - origin) / 60
     rates = np.pad(paths / (np.diff(edges) / 60)[:, None], ((0, 0), (0, 0), (0, 1), (0, 0)))
@@ -56,18 +59,18 @@ def _dated(days: Ints, edges: Floats, paths: Floats, factors: Floats | None, cla
 
 
 def one_day(edges: Floats, paths: Floats, classes: list[str]) -> dict[str, Any]:
-    """The [demand] of a fitted scenario's own horizon, from arrivals by path, interval and class."""
+    """Return the [demand] table for one day of a fitted scenario, from arrivals by path, interval and class."""
     starts, rates = (edges[None, :-1] - edges[0]) / 60, paths / (np.diff(edges) / 60)[:, None]
     return {"kind": "days", "days": [_profile(starts, path, classes, "rates", 0) for path in rates]}
 
 
 def day_of_work(edges: Floats, factors: Floats, classes: list[str]) -> dict[str, Any]:
-    """Its `work`."""
+    """Return the `work` of that table, from factors on the handling times by interval and class."""
     return _profile((edges[None, :-1] - edges[0]) / 60, factors, classes, "factors", 1)
 
 
 def _profile(starts: Floats, values: Floats, classes: list[str], key: str, before: float) -> dict[str, Any]:
-    """From values by day, start and class, without the times at which nothing changes."""
+    """Return a step function's table from values by day, start and class, without the times when nothing changes."""
     times, values = np.append(0, starts), np.vstack([np.full(len(classes), before), values.reshape(-1, len(classes))])
     lasting = np.diff(times, append=1440 * len(starts)) > 1e-9
     times, values = times[lasting], _rounded(values[lasting])
@@ -77,13 +80,13 @@ def _profile(starts: Floats, values: Floats, classes: list[str], key: str, befor
 
 
 def _rounded(values: Floats) -> Floats:
-    """To four digits."""
+    """Round to four significant digits."""
     scale = 10.0 ** (3 - np.floor(np.log10(np.clip(values, 1e-9, 1e3))))
     return np.round(values * scale) / scale
 
 
 def _opening_hours(days: Ints, edges: Floats, paths: Floats) -> dict[str, list[str]]:
-    """Nothing, if it never closes or never opens."""
+    """Return the plan's `open` key, or nothing if the centre never closes or never opens."""
     live = paths.sum(axis=(0, 3)) > 0
     if not live.any() or (live.all() and np.ptp(edges) >= DAY):
         return {}

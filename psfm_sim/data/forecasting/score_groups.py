@@ -9,10 +9,10 @@ import numpy as np
 from psfm_sim.common.arrays import Floats
 from psfm_sim.common.progress import checkpoint
 from psfm_sim.data.forecasting.calendar_features import EFFECTS
-from psfm_sim.data.forecasting.gaussian_process import Process
+from psfm_sim.data.forecasting.gaussian_process import GaussianProcess
 from psfm_sim.data.forecasting.scores import Factors, Scores
 
-USUAL_SIZES = np.array(list(EFFECTS.values()))
+PRIOR_SIZES = np.array(list(EFFECTS.values()))
 _SHAPE_DAYS = 130  # shapes are learnt from this many of the latest days
 _SHAPE_SIZE = 0.25  # the prior size of the longest wave's effects, as a share of the level's
 _CORRELATED_WAVES = 16
@@ -25,27 +25,27 @@ class Group(NamedTuple):
 
     waves: slice
     factors: slice
-    size: float  # the prior size of its effects, as a multiple of `USUAL_SIZES`
+    size: float  # the prior size of its effects, as a multiple of `PRIOR_SIZES`
 
-    def inputs(self, likeness: Floats, scores: Scores) -> tuple[Floats, Floats, Floats]:
+    def inputs(self, kernels: Floats, scores: Scores) -> tuple[Floats, Floats, Floats]:
         """Return the kernels, series and noise for the group's process, on the latest days that it learns from."""
         values, noise = scores.values[:, self.waves, self.factors].reshape(len(scores.values), -1), scores.level_noise
         if self.waves.start > 0:
             values, noise = values[-_SHAPE_DAYS:], scores.shape_noise[-_SHAPE_DAYS:]
         first = len(scores.values) - len(values)
-        return np.ascontiguousarray(likeness[:, first:, first:]), values, noise
+        return np.ascontiguousarray(kernels[:, first:, first:]), values, noise
 
 
-def fit_groups(scores: Scores, factors: Factors, likeness: Floats) -> tuple[list[tuple[Group, Process]], Floats]:
+def fit_groups(scores: Scores, factors: Factors, kernels: Floats) -> tuple[list[tuple[Group, GaussianProcess]], Floats]:
     """Fit each group's process. Return the processes, and their leave-one-out predictions of the scores."""
     processes, explained = [], np.zeros(scores.values.shape)
     for group in _groups(scores.values.shape[1], factors):
         checkpoint()
-        own, values, noise = group.inputs(likeness, scores)
-        process = Process.fitted(own, values, noise, group.size * USUAL_SIZES)
+        own, values, noise = group.inputs(kernels, scores)
+        process = GaussianProcess.fitted(own, values, noise, group.size * PRIOR_SIZES)
         processes.append((group, process))
         cells = explained[-len(noise) :, group.waves, group.factors]
-        cells[:] = process.left_out(own, values, noise)[0].reshape(cells.shape)
+        cells[:] = process.leave_one_out(own, values, noise)[0].reshape(cells.shape)
     return processes, explained
 
 

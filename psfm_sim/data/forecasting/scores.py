@@ -1,4 +1,4 @@
-"""A day's counts as scores: how far each factor of the classes departs from the usual, in each wave."""
+"""Turning a day's counts into scores, which say how far each factor departs from the usual profile in each wave."""
 
 from dataclasses import dataclass
 from typing import NamedTuple, Self
@@ -10,12 +10,12 @@ from psfm_sim.data.forecasting.profiles import Profiles
 from psfm_sim.data.history.calendar import weekday_of
 from psfm_sim.data.history.history import Grid
 
-_DAYS_TOGETHER = 10  # the weight of the belief that classes move together, in days of history
-_UNSEEN_LEVEL = 0.1  # how far the part of a day that was not seen may differ from the rest
+_COMMON_FACTOR_PRIOR_DAYS = 10  # the weight of the prior that classes move together, in days of history
+_UNSEEN_LEVEL = 0.1  # the standard deviation of the unobserved part of a day's level, about the observed part's
 
 
 class Scores(NamedTuple):
-    """By day, wave and factor; and the variance that chance gives each day's level, and its other waves."""
+    """The scores by day, wave and factor, and each day's sampling variance for its level and for its other waves."""
 
     values: Floats
     level_noise: Floats
@@ -24,29 +24,29 @@ class Scores(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Factors:
-    """Principal components of the classes' daily levels. The first is usually all of them together.
+    """The principal components of the classes' daily levels. The first usually moves all classes together.
 
     Attributes:
-        loadings: By class and factor, the share by which a score of 1 moves the class.
-        readings: Its inverse.
+        loadings: The relative change in a class that a score of 1 causes, by class and factor.
+        readings: The inverse of the loadings.
     """
 
     loadings: Floats
-    readings: Floats
+    inverse_loadings: Floats
 
     @classmethod
     def of(cls, grid: Grid, profiles: Profiles) -> Self:
         roots = np.sqrt((totals := grid.counts.sum(axis=(0, 1)) + 0.5) / totals.sum())
         levels = log_levels(grid, profiles) * roots
-        together = np.outer(roots, roots) * _DAYS_TOGETHER * max((levels**2).sum(axis=1).mean(), 1e-9)
+        together = np.outer(roots, roots) * _COMMON_FACTOR_PRIOR_DAYS * max((levels**2).sum(axis=1).mean(), 1e-9)
         axes = np.linalg.eigh(levels.T @ levels + together)[1][:, ::-1]
         axes = axes * np.sign(axes[np.abs(axes).argmax(axis=0), np.arange(len(roots))])
         return cls(axes / roots[:, None], axes.T * roots)
 
 
 def log_levels(grid: Grid, profiles: Profiles) -> Floats:
-    """By day and class. A class that was closed or not seen goes with the day as a whole."""
-    usual = profiles.in_what_was_seen(grid).sum(axis=1)
+    """Return the log of actual over usual arrivals, by day and class. An unobserved class follows the day's total."""
+    usual = profiles.expected_in(grid).sum(axis=1)
     counts = grid.counts.sum(axis=1)
     whole = (counts.sum(axis=1, keepdims=True) + 0.5) / (usual.sum(axis=1, keepdims=True) + 0.5)
     return np.log((counts * (usual > 0) + whole / 2) / (usual + 0.5))
@@ -64,4 +64,4 @@ def scores_of(grid: Grid, profiles: Profiles, factors: Factors) -> Scores:
     values[:, 0] = levels
     share_seen = np.minimum((usual * grid.seen).sum(axis=(1, 2)) / np.maximum(usual.sum(axis=(1, 2)), 1e-9), 1)
     chance, unseen = 1 / (whole.sum(axis=1) * share_seen + 0.5), (_UNSEEN_LEVEL * (1 - share_seen)) ** 2
-    return Scores(values @ factors.readings.T, chance + unseen, chance * filled + unseen)
+    return Scores(values @ factors.inverse_loadings.T, chance + unseen, chance * filled + unseen)

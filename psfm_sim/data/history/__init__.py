@@ -1,1 +1,1 @@
-"""The records of all the files as one history, by day and interval."""
+"""Combining the records of all the files into one history, by day and interval."""

@@ -1,4 +1,4 @@
-"""Days, weekdays and opening hours, as the options write them."""
+"""Dates, weekdays and opening hours, as the options write them. A day is a number of days since 1970."""
 
 import calendar
 import datetime
@@ -38,8 +38,8 @@ def weekdays_in(text: str) -> list[int]:
     return chosen
 
 
-def are_among(days: Ints, texts: Sequence[str], option: str = "exclude") -> Flags:
-    """Each text lists dates, or ranges such as 2025-12-24..2025-12-26."""
+def are_listed(days: Ints, texts: Sequence[str], option: str = "exclude") -> Flags:
+    """Return whether each day is listed in the texts, which hold dates and ranges such as 2025-12-24..2025-12-26."""
     found = np.zeros(len(days), bool)
     for part in ",".join(texts).split(",") if texts else []:
         first, _, last = part.strip().partition("..")
@@ -49,7 +49,7 @@ def are_among(days: Ints, texts: Sequence[str], option: str = "exclude") -> Flag
 
 
 def hours_in(text: str) -> tuple[float, float]:
-    """Seconds from midnight. A night closes more than a day after the midnight before it opens."""
+    """Return the opening and closing times in seconds since midnight. Overnight hours close after 24:00."""
     ends = [clock_time(end.strip() if ":" in end else f"{end.strip()}:00")[0] for end in text.split("-")]
     if len(ends) != 2 or not np.isfinite(ends).all() or ends[0] >= DAY:
         raise bad_option("hours", f"must be such as 07:00-22:00 or 22:00-06:00, not {text!r}")
@@ -57,7 +57,10 @@ def hours_in(text: str) -> tuple[float, float]:
 
 
 def start_of_day(times: Floats) -> float:
-    """Midnight, unless work goes on through it and stops for longer at another time."""
+    """Return the time at which the working day starts, in seconds since midnight.
+
+    It is midnight, unless work goes on through midnight and stops for several hours at another time.
+    """
     times = times[:: len(times) // 100_000 + 1]
     rows = np.bincount((times % DAY // 3600).astype(int), minlength=24)
     hours = np.flatnonzero(rows)

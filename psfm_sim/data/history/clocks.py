@@ -1,4 +1,4 @@
-"""The nights on which clocks change."""
+"""The nights on which clocks change for daylight saving."""
 
 import datetime
 import zoneinfo
@@ -12,14 +12,14 @@ _QUARTER = 900
 
 
 def clocks_may_change(times: Floats) -> Flags:
-    """The small hours of Sundays in the months when that happens."""
+    """Return whether each time is early on a Sunday in March, April, October or November."""
     days = (times // DAY).astype(np.int64).astype("M8[D]")
     month = days.astype("M8[M]").astype(int) % 12 + 1
     return np.is_busday(days, weekmask="Sun") & (times % DAY < 4 * 3600) & np.isin(month, (3, 4, 10, 11))
 
 
-def times_passed(days: Ints, edges: Floats, zone: str) -> Floats:
-    """How often the zone's clocks pass through each interval of each day: 0 if they skip it, 2 if they repeat it."""
+def clock_passes(days: Ints, edges: Floats, zone: str) -> Floats:
+    """Return how often the zone's clocks pass through each interval of each day: 0 if skipped, and 2 if repeated."""
     clocks, passed = zoneinfo.ZoneInfo(zone), np.ones((len(days), len(edges) - 1))
 
     def offset(seconds: int, fold: int) -> float:

@@ -14,7 +14,7 @@ USUAL_HOURS = "09:00-17:00"
 
 
 class Shape(NamedTuple):
-    """The usual arrivals between `edges`: in all, and of any class that has a shape of its own."""
+    """An intraday profile: the usual arrivals between `edges`, in total and for each class that has its own."""
 
     edges: Floats
     whole: Floats
@@ -27,8 +27,8 @@ def even_shape(options: FitOptions) -> Shape:
     return Shape(np.linspace(opening, closing, min(intervals, 1440) + 1), np.ones(min(intervals, 1440)), {})
 
 
-def spread(rows: pd.DataFrame, shape: Shape) -> tuple[pd.DataFrame, float | None]:
-    """The rows with times of day, and the length of their intervals if they are counts."""
+def spread_over_day(rows: pd.DataFrame, shape: Shape) -> tuple[pd.DataFrame, float | None]:
+    """Return the rows with times of day that follow the profile and, for counts, the length of their intervals."""
     own = [shape.by_class.get(name, shape.whole) for name in rows["job_class"].cat.categories]
     shares = np.array([usual / usual.sum() for usual in own])
     job_class = rows["job_class"].cat.codes.to_numpy()
@@ -43,8 +43,9 @@ def spread(rows: pd.DataFrame, shape: Shape) -> tuple[pd.DataFrame, float | None
 
 
 def _at_quantiles(rows: pd.DataFrame, edges: Floats, shares: Floats) -> pd.DataFrame:
+    """Place each day's contacts at evenly spaced quantiles of their class's profile."""
     groups = rows.groupby(["day", "job_class"], observed=True)["count"]
-    # Each day starts its steps at another point, so that days with few rows do not all put them at noon.
+    # Each day's quantiles have a different offset, so that days with few rows do not all put them at noon.
     quantile = ((groups.cumcount() + rows["day"] * 0.6180339887498949 % 1) / groups.transform("size")).to_numpy()
     clock, job_class = np.zeros(len(rows)), rows["job_class"].cat.codes.to_numpy()
     for index, own in enumerate(shares):

@@ -1,4 +1,4 @@
-"""The records of all the files as one history: filtered, free of repeats, and counted by day and interval."""
+"""The records of all the files as one history: filtered, deduplicated, and counted by day and interval."""
 
 import math
 import os
@@ -17,11 +17,11 @@ from psfm_sim.common.notices import Notice
 from psfm_sim.common.options import Option
 from psfm_sim.common.progress import task
 from psfm_sim.data.exports.records import Records, read_records
-from psfm_sim.data.history.calendar import are_among
-from psfm_sim.data.history.clocks import clocks_may_change, times_passed
-from psfm_sim.data.history.daily import Shape, even_shape, spread
-from psfm_sim.data.history.redials import Inquiry, Redials, find_redials
-from psfm_sim.data.history.selection import joined, lines_of, selected, without_unused
+from psfm_sim.data.history.calendar import are_listed
+from psfm_sim.data.history.clocks import clock_passes, clocks_may_change
+from psfm_sim.data.history.daily import Shape, even_shape, spread_over_day
+from psfm_sim.data.history.redials import RedialEvidence, Redials, find_redials
+from psfm_sim.data.history.selection import count_lines, drop_unused_categories, join_files, select_rows
 from psfm_sim.data.options import FitOptions
 from psfm_sim.data.tables.reading import Source, read_sheet, source_name
 from psfm_sim.data.tables.stamps import DAY
@@ -32,7 +32,7 @@ _INTERVAL = Option("interval")
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Fresh arrivals by day, interval and class. `seen` is the share of each interval that was observed."""
+    """Fresh arrivals by day, interval and class. `seen` is the exposure: the share of each cell that was observed."""
 
     days: Ints
     edges: Floats  # seconds since midnight
@@ -40,6 +40,7 @@ class Grid:
     seen: Floats
 
     def on(self, chosen: Flags | slice) -> "Grid":
+        """Return the grid on the chosen days."""
         return Grid(self.days[chosen], self.edges, self.counts[chosen], self.seen[chosen])
 
     def followed_by(self, later: "Grid") -> "Grid":
@@ -49,7 +50,11 @@ class Grid:
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """`rows` are those of Records, with `file`, `day`, `outside` for first visits and, with redials, `fresh`."""
+    """The usable rows of all the files.
+
+    `rows` has the columns of `Records.rows`, and also `file`, `day`, `outside` (whether the row is an external arrival)
+    and, if redials were found, `fresh` (the part of the row's count that is not a redial).
+    """
 
     sources: list[str]
     files: list[Records]
@@ -59,10 +64,11 @@ class History:
     skipped: Counter[str]
     used: int
     options: FitOptions
-    inquiry: Inquiry = field(default_factory=Inquiry)
+    redial_evidence: RedialEvidence = field(default_factory=RedialEvidence)
 
     @classmethod
     def read(cls, sources: Sequence[Source], options: FitOptions) -> Self:
+        """Read, join and filter the sources, and estimate their redials."""
         names = [source_name(source) for source in sources]
         paths = [os.path.realpath(source) for source in sources if not isinstance(source, pd.DataFrame)]
         if not names or len(set(paths)) < len(paths):
@@ -74,19 +80,19 @@ class History:
         daily = "clock" in files[0].lacks
         if options.shape and not daily:
             raise bad_option("shape", "is for daily totals, and these files have times of day")
-        rows, skipped = joined(files), sum((file.skipped for file in files), Counter[str]())
+        rows, skipped = join_files(files), sum((file.skipped for file in files), Counter[str]())
         try:
             if len(steps := rows["step"].unique().tolist() if "step" in rows else []) > 1:
                 raise InputError(
                     f"the intervals are of {steps[0] / 60:g} and {steps[1] / 60:g} minutes; fit them apart"
                 )
             _require_real_dates(files, options)
-            rows = selected(rows, replace(options, hours=None) if daily else options, skipped)
+            rows = select_rows(rows, replace(options, hours=None) if daily else options, skipped)
         except InputError as error:
             raise reworded(error, f"{', '.join(names)}: {error}") from None
-        used, step = lines_of(rows), steps[0] if steps else None
+        used, step = count_lines(rows), steps[0] if steps else None
         if daily:
-            rows, step = spread(rows, cls._shape(options))
+            rows, step = spread_over_day(rows, cls._shape(options))
         return cls(
             names, files, rows, list(rows["job_class"].cat.categories), step, skipped, used, options
         ).with_redials()
@@ -94,8 +100,8 @@ class History:
     def with_redials(self) -> Self:
         if self.options.redials == "ignore" or self.options.patience == math.inf or "clock" in self.files[0].lacks:
             return self
-        rows, inquiry = find_redials(self.rows)
-        return replace(self, rows=rows, inquiry=inquiry)
+        rows, redial_evidence = find_redials(self.rows)
+        return replace(self, rows=rows, redial_evidence=redial_evidence)
 
     @classmethod
     def _shape(cls, options: FitOptions) -> Shape:
@@ -112,7 +118,7 @@ class History:
 
     @property
     def redials(self) -> Redials | None:
-        return self.inquiry.redials
+        return self.redial_evidence.redials
 
     @property
     def patient(self) -> bool:
@@ -128,15 +134,17 @@ class History:
         ]
 
     def on(self, days: Ints) -> Self:
+        """Return the history on these days."""
         return replace(self, rows=self.rows[self.rows["day"].isin(days)])
 
     def before(self, day: int) -> Self:
-        """Without the classes that come only later."""
+        """Return the history before a day, without the classes that appear only later."""
         rows = self.rows[self.rows["day"] < day]
-        names = without_unused(rows["job_class"])
+        names = drop_unused_categories(rows["job_class"])
         return replace(self, rows=rows.assign(job_class=names), classes=list(names.cat.categories)).with_redials()
 
     def grid(self, edges: Floats | None = None) -> Grid:
+        """Count the fresh external arrivals by day, interval and class."""
         rows = self.rows[self.rows["outside"]] if "case" in self.rows else self.rows
         day, days = pd.factorize(rows["day"].to_numpy(), sort=True)
         if self.step is None and self.options.missing == "zero":
@@ -154,9 +162,9 @@ class History:
 
         counts = totals(rows["fresh" if "fresh" in rows else "count"].to_numpy())
         if self.step is None:
-            passed = times_passed(days, edges, self.options.timezone)[..., None] if self.options.timezone else 1
-            return Grid(days, edges, counts, _without_ragged_ends(counts) * passed)
-        # Rows of one interval add up, as for two sites; but when the clocks go back, it has been seen twice.
+            passed = clock_passes(days, edges, self.options.timezone)[..., None] if self.options.timezone else 1
+            return Grid(days, edges, counts, _log_exposure(counts) * passed)
+        # Rows for one interval, as from two sites, are summed. When the clocks go back, they double its exposure.
         size = rows.groupby(["time", "job_class"], observed=True)["count"].transform("size")
         usual = size.groupby([rows["day"], rows["job_class"]], observed=True).transform("median")
         twice = (size >= 2 * usual).to_numpy() & clocks_may_change(rows["time"].to_numpy())
@@ -164,10 +172,10 @@ class History:
         return Grid(days, edges, counts, np.maximum(seen, 1) if self.options.missing == "zero" else seen)
 
     def empty_days(self, days: Ints) -> Ints:
-        """Those among `days` that have no rows, though their weekday has some and they were not left out."""
+        """Return the days in this span that have no rows, though their weekday does, and are not excluded."""
         between = np.setdiff1d(np.arange(days[0], days[-1]), days)
         between = between[np.isin(between % 7, days % 7)]
-        return between[~are_among(between, self.options.exclude)]
+        return between[~are_listed(between, self.options.exclude)]
 
     def _edges(self, clock: Floats) -> Floats:
         interval = 60 * self.options.interval if self.options.interval else self.step or _interval_of_a_log(clock)
@@ -203,12 +211,12 @@ def _require_real_dates(files: list[Records], options: FitOptions) -> None:
 
 
 def _interval_of_a_log(clock: Floats) -> float:
-    """No finer than its stamps, which may be whole hours."""
+    """Return a log's default interval in seconds. It is an hour if the timestamps are all whole hours."""
     return 3600 if len(clock) > 10 and not (clock[:10_000] % 3600).any() else _LOG_INTERVAL
 
 
-def _without_ragged_ends(counts: Floats) -> Floats:
-    """A log that starts or stops in mid-day has not seen the rest of that day."""
+def _log_exposure(counts: Floats) -> Floats:
+    """Return a log's exposure, which is 0 before it starts and after it stops, if it does so within a day."""
     seen, totals = np.ones(counts.shape), counts.sum(axis=2)
     for day, way in ((0, 1), (-1, -1)) if len(counts) > 2 else ():
         own, others = totals[day, ::way], totals[1:-1, ::way]

@@ -1,1 +1,1 @@
-"""From bytes to typed cells."""
+"""Reading files into tables, and their cells into names, numbers, dates and durations."""

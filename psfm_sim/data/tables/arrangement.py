@@ -1,4 +1,4 @@
-"""Tables as people lay them out: a header of two rows, and blocks that each have a title."""
+"""Tables that are laid out for people to read: headers of two rows, and blocks that each have a title."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from psfm_sim.data.tables.sheets import SECTION, Sheet
 
 
 def join_headers(sheet: Sheet) -> None:
-    """Where Calls and AHT repeat under Sales and Support, put the upper names in front."""
+    """Prefix repeated headings with the names above them, as when Calls and AHT repeat under Sales and Support."""
     figures = [heading for heading in sheet.headings if recognise(heading)]
     if len(set(figures)) == len(figures) or sum(bool(cell.strip()) for cell in sheet.above) < 2:
         return
@@ -19,7 +19,7 @@ def join_headers(sheet: Sheet) -> None:
 
 
 def name_blocks(sheet: Sheet) -> None:
-    """Where the header comes again under another title, add a column of the titles."""
+    """Add a column of block titles, if the header is repeated under different titles."""
     first, titles = sheet.columns[0], [cell for cell in map(tidy, sheet.above) if cell]
     if len(titles) != 1 or len(sheet.columns) < 2 or first.dtype != object or SECTION in sheet.headings:
         return

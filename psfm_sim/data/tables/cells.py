@@ -1,4 +1,4 @@
-"""Reading names, numbers and durations as people and spreadsheets write them. Each distinct cell is read once."""
+"""Reading names, numbers and durations as people and spreadsheets write them. Each distinct cell is parsed once."""
 
 import math
 import re
@@ -26,28 +26,32 @@ _TRUE, _FALSE = {"1", "y", "yes", "true", "t", "x", "ja", "oui"}, {"0", "n", "no
 
 
 class Labels(NamedTuple):
-    """A position in `names` for each row, or −1 where there is no name."""
+    """A column of names. Each row's code is an index into `names`, or −1 if the row has no name."""
 
     codes: Ints
     names: list[str]
 
     def where(self, test: Callable[[str], object]) -> Flags:
+        """Return whether each row has a name that passes the test."""
         return np.array([*(bool(test(name)) for name in self.names), False])[self.codes]
 
 
 class Numbers(NamedTuple):
-    """NaN where there is no data, or where the cell is `unreadable`."""
+    """A column of numbers. A value is NaN if its cell is blank or `unreadable`."""
 
     values: Floats
     unreadable: Flags
 
 
 def labels(column: Coded) -> Labels:
-    """Names that differ only in case or spacing are one, under their commonest spelling, and in alphabetical order."""
+    """Return a column's names in alphabetical order.
+
+    Names that differ only in case or spacing are merged, under their commonest spelling.
+    """
     codes, distinct = column
     spelt = [tidy(str(cell), "NFC") for cell in distinct]
     whole = [name for name in spelt if "\ufffd" not in name]
-    spelt = [_mended(name, whole) if "\ufffd" in name else name for name in spelt]
+    spelt = [_repaired_name(name, whole) if "\ufffd" in name else name for name in spelt]
     keys, spellings = [tidy(name).casefold() for name in spelt], Counter[tuple[str, str]]()
     for key, name, count in zip(keys, spelt, np.bincount(codes, minlength=len(keys)).tolist(), strict=True):
         if count and not re.fullmatch(r"[-–—]*|#[a-z/0]+[!?]?|n/a|null", key):
@@ -57,15 +61,15 @@ def labels(column: Coded) -> Labels:
     return Labels(np.array([*(place.get(key, -1) for key in keys), -1])[codes], [best[key] for key in place])
 
 
-def _mended(name: str, whole: list[str]) -> str:
-    """The one name that this could be, but for bytes that could not be decoded."""
+def _repaired_name(name: str, whole: list[str]) -> str:
+    """Return the only intact name that matches one with undecodable bytes, or else that name unchanged."""
     pattern = ".{0,1}".join(map(re.escape, name.split("\ufffd", 4)))
     matches = {other for other in whole[:2000] if re.fullmatch(pattern, other)}
     return matches.pop() if len(matches) == 1 else name
 
 
 def yes_or_no(column: Coded) -> Floats | None:
-    """1, 0 or NaN for each row; None unless the column is a flag."""
+    """Return 1, 0 or NaN for each row, or None if the column does not hold yes-or-no values."""
     found = labels(column)
     true, false = (
         found.where(lambda name: name.casefold() in _TRUE),
@@ -78,7 +82,10 @@ def yes_or_no(column: Coded) -> Floats | None:
 def numbers(
     sheet: Sheet, place: int, options: FitOptions, *, duration: bool = False, unit: str | None = None
 ) -> Numbers:
-    """Numbers of at least 0; for a duration, in seconds. The options and the heading go before `unit`."""
+    """Parse a column of non-negative numbers, or of durations, which are returned in seconds.
+
+    `unit` applies only if neither the options nor the heading give one.
+    """
     heading = sheet.headings[place]
     stated = options.duration_unit or unit_of(heading) or unit
     unit = (duration and stated) or "s"
@@ -87,7 +94,7 @@ def numbers(
     try:
         decimals = {len(cell) - cell.find(".") - 1 for cell in distinct.tolist() if "." in cell}
         if decimals == {3} or options.decimal == ",":
-            raise ValueError  # the point may stand between thousands
+            raise ValueError  # the point may be a thousands separator
         values, blank = np.where(distinct == "", "nan", distinct).astype(float) * scale, distinct == ""
     except (ValueError, TypeError):
         texts = [tidy(str(cell)).replace("−", "-") for cell in distinct]
@@ -96,7 +103,7 @@ def numbers(
         values = np.array([_number(text, mark) * scale for text, mark in zip(texts, marks, strict=True)])
         for index in np.flatnonzero(np.isnan(values) & ~blank):
             text = texts[index]
-            values[index] = _written_duration(text, unit) if duration else _with_noun(text, marks[index])
+            values[index] = _written_duration(text, unit) if duration else _number_with_suffix(text, marks[index])
     if duration and not stated and 0 < np.max(values, initial=0, where=np.isfinite(values)) < 0.1:
         values = values * 86400
         unit_option = Option("duration_unit")
@@ -107,7 +114,7 @@ def numbers(
 
 
 def _decimal_marks(texts: list[str], sheet: Sheet, heading: str, given: str | None, whole: bool) -> list[str]:
-    """Which of . and , is each cell's decimal mark. Only numbers such as 1,234 leave that to the column."""
+    """Return each cell's decimal mark. An ambiguous cell, such as 1,234, takes the mark of its column."""
     figures = [found[0] if ":" not in text and (found := _FIGURE.match(text)) else "" for text in texts]
     own_marks = [_own_mark(figure) for figure in figures]
     shown = [mark for mark in ".," if mark in own_marks]
@@ -119,7 +126,7 @@ def _decimal_marks(texts: list[str], sheet: Sheet, heading: str, given: str | No
 
 
 def _own_mark(figure: str) -> str | None:
-    """The only decimal mark with which this is a number."""
+    """Return the only decimal mark under which the text is a number, or None if there is not exactly one."""
     last = max(figure.rfind("."), figure.rfind(","))
     if last < 0 or _GROUPED.fullmatch(figure):
         return None
@@ -128,7 +135,7 @@ def _own_mark(figure: str) -> str | None:
 
 
 def _usual_mark(figures: list[str], shown: list[str], delimiter: str, heading: str, whole: bool) -> str:
-    """The decimal mark of the cells that leave it open, given those `shown` by the others."""
+    """Return the decimal mark for a column's ambiguous cells, given the marks `shown` by its other cells."""
     if len(shown) == 1:
         return shown[0]
     grouped = list(filter(_GROUPED.fullmatch, figures))
@@ -155,12 +162,13 @@ def _number(text: str, mark: str) -> float:
         return math.nan
 
 
-def _with_noun(text: str, mark: str) -> float:
+def _number_with_suffix(text: str, mark: str) -> float:
+    """Parse a number that is followed by a word or a percent sign, such as "12 calls"."""
     return _number(found[1], mark) if (found := re.fullmatch(r"([\d.,' ]*\d) ?([^\W\d_]{2,}|%)", text)) else math.nan
 
 
 def _written_duration(text: str, unit: str) -> float:
-    """h:mm:ss, m:ss, or parts such as 3m 20s."""
+    """Return the seconds in a duration that is written as h:mm:ss, as m:ss, or in parts such as 3m 20s."""
     if clock := _CLOCK.fullmatch(text):
         days, first, second, third = (float((part or "0").replace(",", ".")) for part in clock.groups())
         return days * 86400 + (

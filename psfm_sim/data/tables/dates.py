@@ -14,7 +14,7 @@ from psfm_sim.common.options import Option
 from psfm_sim.data.options import FitOptions, either
 
 EPOCH = datetime.date(1970, 1, 1).toordinal()
-FIRST_MONDAY = datetime.date(2001, 1, 1).toordinal() - EPOCH  # stands in where a table has no dates
+FIRST_MONDAY = datetime.date(2001, 1, 1).toordinal() - EPOCH  # the placeholder where a table has no dates
 _MONTHS = (
     "january januar janvier enero janeiro gennaio",
     "february februar fevrier febrero fevereiro",
@@ -38,12 +38,12 @@ _WEEKDAYS = (
     "sa|sat|saturday|samstag|sam|samedi|sabado",
     "su|sun|sunday|so|sonntag|dim|dimanche|domingo",
 )
-_STAND_INS = range(2001, 2029)  # between them, these years have every calendar
+_PLACEHOLDER_YEARS = range(2001, 2029)  # between them, these years have every calendar
 _LEAP_YEAR = 2004
 
 
-class Written(NamedTuple):
-    """A date's two or three numbers, their order if the text shows it, and its weekday if it names one."""
+class WrittenDate(NamedTuple):
+    """A date as written: its two or three numbers, their order if the text shows it, and any weekday that it names."""
 
     parts: list[int]
     order: str | None
@@ -61,7 +61,8 @@ def weekday_named(word: str) -> int | None:
     return next((number for number, names in enumerate(_WEEKDAYS) if re.fullmatch(names, plain)), None)
 
 
-def written(text: str) -> Written | None:
+def written(text: str) -> WrittenDate | None:
+    """Split a text into the parts of a date, or return None if it is not one."""
     plain = re.sub(r"(?<=\d)(st|nd|rd|th)\b|\b(of|de)\b", "", _plain(text[:60]))
     plain = re.sub(r"^(\d\d)(\d\d)((19|20)\d\d)$", r"\1/\2/\3", plain)
     tokens = re.findall(r"\d+|[a-z]{2,}", plain)
@@ -75,24 +76,24 @@ def written(text: str) -> Written | None:
         return None
     year_first = len(tokens[0]) == 4 and tokens[0].isdigit()
     order = "ymd" if year_first else ("mdy", "dmy", None)[(named or [2])[0]]
-    return Written(parts, order, next(iter(weekdays.values()), None))
+    return WrittenDate(parts, order, next(iter(weekdays.values()), None))
 
 
-def days_of(dates: dict[str, Written], heading: str, options: FitOptions) -> Floats:
-    """Days since 1970, for each text."""
-    open_to_doubt = {text: date.parts for text, date in dates.items() if date.order is None}
-    order = options.date_order or _order(open_to_doubt, heading)
+def days_of(dates: dict[str, WrittenDate], heading: str, options: FitOptions) -> Floats:
+    """Return each date as days since 1970, or NaN if it is not valid."""
+    ambiguous = {text: date.parts for text, date in dates.items() if date.order is None}
+    order = options.date_order or _infer_order(ambiguous, heading)
     days = np.array([day_number(date.parts, date.order or order) for date in dates.values()])
     yearless = np.array([len(date.parts) == 2 for date in dates.values()], bool) & np.isfinite(days)
     if 2 * yearless.sum() <= np.isfinite(days).sum():
         return np.where(yearless, np.nan, days)
     weekdays = np.array([date.weekday for date in dates.values()], float)
-    days[yearless] = _in_a_year(days[yearless], weekdays[yearless], options.year)
+    days[yearless] = _assign_year(days[yearless], weekdays[yearless], options.year)
     return days
 
 
 def day_number(parts: list[int], order: str) -> float:
-    """A date with no year is put in a leap year."""
+    """Return a date as days since 1970, or NaN if it is not valid. A date with no year is put in a leap year."""
     if len(parts) == 2:
         parts, order = [*parts, _LEAP_YEAR], order.replace("y", "") + "y"
     year, month, day = (parts[order.index(letter)] for letter in "ymd")
@@ -107,7 +108,8 @@ def _plain(text: str) -> str:
     return re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", text.lower()))
 
 
-def _order(dates: dict[str, list[int]], heading: str) -> str:
+def _infer_order(dates: dict[str, list[int]], heading: str) -> str:
+    """Return the order of day, month and year that makes the most dates valid. Raise an error if that is ambiguous."""
     read = {order: np.array([day_number(parts, order) for parts in dates.values()]) for order in ("dmy", "mdy", "ymd")}
     dmy, mdy, ymd = (int(np.isfinite(days).sum()) for days in read.values())
     if not dates or ymd > max(dmy, mdy):
@@ -125,10 +127,10 @@ def _order(dates: dict[str, list[int]], heading: str) -> str:
     return "mdy" if mdy > dmy else "dmy"
 
 
-def _in_a_year(days: Floats, weekdays: Floats, year: int | None) -> Floats:
-    """Days of the leap year, moved to `year` or else to the one that best fits their weekdays.
+def _assign_year(days: Floats, weekdays: Floats, year: int | None) -> Floats:
+    """Move days from the placeholder leap year to `year`, or else to the year that best fits their weekdays.
 
-    They begin after the longest gap in the calendar, so that January can follow December.
+    The dates are taken to begin after their longest gap, so that January can follow December.
     """
     ordered = np.unique(days)
     gaps = np.diff(ordered, prepend=ordered[-1] - 366)
@@ -142,4 +144,4 @@ def _in_a_year(days: Floats, weekdays: Floats, year: int | None) -> Floats:
     def fitness(placed: Floats) -> int:
         return int(np.isfinite(placed).sum() + ((placed + 3) % 7 == weekdays).sum())
 
-    return max(map(moved, [year] if year else _STAND_INS), key=fitness)
+    return max(map(moved, [year] if year else _PLACEHOLDER_YEARS), key=fitness)

@@ -1,4 +1,4 @@
-"""From a file on disk to its text."""
+"""Reading a file's bytes, unpacking them, and decoding them as text."""
 
 import codecs
 import gzip
@@ -22,7 +22,7 @@ _NO_TABLE = re.compile(r"/$|(^|/)(\.|__MACOSX|readme|licen[cs]e)", re.I)
 
 
 def read_bytes(path: str | PathLike[str]) -> bytes:
-    """The contents, unpacked if they are gzip."""
+    """Return a file's contents, unpacked if they are gzip."""
     blocks, size = [], 0
     try:
         with open(path, "rb") as file:
@@ -43,8 +43,8 @@ def read_bytes(path: str | PathLike[str]) -> bytes:
     return b"".join(blocks)
 
 
-def out_of_zip(data: bytes) -> bytes:
-    """The one table in a zip. A workbook, which is a zip too, stays as it is."""
+def unzip(data: bytes) -> bytes:
+    """Return the only table in a zip archive. A workbook, which is also a zip, is returned unchanged."""
     try:
         archive = zipfile.ZipFile(io.BytesIO(data))
         if "[Content_Types].xml" in archive.namelist():
@@ -66,7 +66,7 @@ def out_of_zip(data: bytes) -> bytes:
 
 
 def as_utf8(data: bytes, encoding: str | None, notices: list[Notice]) -> bytes:
-    """The text in UTF-8, with no mark and no NUL, and lines that end in a line feed."""
+    """Return the text in UTF-8, with line feeds for line ends, and with no byte-order mark or NUL."""
     try:
         if encoding or marked_encoding(data[:4]) != "utf-8-sig":
             data = data.decode(encoding or marked_encoding(data[:4])).encode()
@@ -87,6 +87,7 @@ def as_utf8(data: bytes, encoding: str | None, notices: list[Notice]) -> bytes:
 
 
 def _from_code_page(data: bytes, notices: list[Notice]) -> str:
+    """Decode text that is not valid UTF-8, by guessing its encoding."""
     lines = b"\n".join(
         list(dict.fromkeys(re.findall(rb"[^\n,;\t]{0,40}[\x80-\xff][^\n,;\t]{0,40}", data[: 2**22])))[:500]
     )

@@ -1,4 +1,4 @@
-"""From CSV or TSV to a sheet."""
+"""Reading CSV or TSV into a sheet."""
 
 import csv
 import io
@@ -28,6 +28,7 @@ _SPARE_COLUMNS = 4  # with no header, later rows may be longer than the first
 
 
 def from_text(data: bytes, options: FitOptions) -> Sheet:
+    """Parse delimited UTF-8 text, after finding its delimiter and its header."""
     lines = [line.decode(errors="replace") for line in data[: 2**20].split(b"\n", LINES_SEARCHED)[:LINES_SEARCHED]]
     if not data or data.isspace():
         raise InputError("is empty")
@@ -35,19 +36,19 @@ def from_text(data: bytes, options: FitOptions) -> Sheet:
     def split(delimiter: str) -> list[list[str]]:
         return [next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True), []) for line in lines]
 
-    def merit(delimiter: str) -> tuple[float, int]:
-        """Blank headings add nothing to the score, so they break its ties."""
+    def header_score(delimiter: str) -> tuple[float, int]:
+        """Score the best header under this delimiter. Ties go to the wider header, as blank headings score nothing."""
         header = find_header(rows := split(delimiter), options)
         return header.score, len(rows[header.place]) if header.place >= 0 else 0
 
-    delimiter = max(",\t;|", key=merit)
+    delimiter = max(",\t;|", key=header_score)
     place = find_header(rows := split(delimiter), options).place
     headings = [tidy(cell) for cell in rows[place]] if place >= 0 else numbered(max(map(len, rows)) + _SPARE_COLUMNS)
     limits.refuse_above(limits.TABLE_COLUMNS, len(headings), "columns", "check that this is a table")
     line_ends = data.count(b"\n")
     limits.refuse_above(limits.TABLE_CELLS, line_ends * len(headings), "cells", "split the file by date")
     body = memoryview(data)[sum(map(len, data[: 2**20].split(b"\n", place + 1)[: place + 1])) + place + 1 :]
-    storage = _storage(body, delimiter, len(headings) + 1, options)
+    storage = _column_dtypes(body, delimiter, len(headings) + 1, options)
     parts, too_long = _parse(body, delimiter, storage)
     *whole, spare = (_joined(parts.pop(0)) for _ in storage)
     columns = [
@@ -55,7 +56,7 @@ def from_text(data: bytes, options: FitOptions) -> Sheet:
         for part in whole
     ]
     sheet = Sheet(
-        headings, _mend_tabs(columns) if delimiter == "\t" and b"  " in data else columns, place + 2, delimiter
+        headings, _repair_tabs(columns) if delimiter == "\t" and b"  " in data else columns, place + 2, delimiter
     )
     sheet.above = rows[place - 1] if place > 0 else []
     for index, part in enumerate(whole):
@@ -74,9 +75,9 @@ def from_text(data: bytes, options: FitOptions) -> Sheet:
     return sheet
 
 
-def _storage(body: memoryview, delimiter: str, width: int, options: FitOptions) -> list[str]:
-    """How to hold each column of a large file. Making a Python string for every cell would take most of the time."""
-    if len(body) < _LARGE_BYTES or (delimiter == "\t" and b"  " in bytes(body)):  # such tabs are mended as text
+def _column_dtypes(body: memoryview, delimiter: str, width: int, options: FitOptions) -> list[str]:
+    """Choose a dtype for each column. In a large file, making a string for every cell would take most of the time."""
+    if len(body) < _LARGE_BYTES or (delimiter == "\t" and b"  " in bytes(body)):  # such tabs are repaired as text
         return ["object"] * width
     lines = bytes(body[:_LARGE_BYTES]).decode(errors="replace").split("\n")[:2000]
     rows = [
@@ -94,7 +95,7 @@ def _storage(body: memoryview, delimiter: str, width: int, options: FitOptions) 
 
 
 def _cells(column: pd.Series, storage: str) -> Cells | pd.Categorical:
-    """Text; or, for bytes that are all plain ISO 8601 or blank, the times themselves."""
+    """Return a column as text, or as datetimes if it was read as bytes that are all plain ISO 8601 or blank."""
     if column.dtype == "category":
         return pd.Categorical(column.cat.rename_categories(column.cat.categories.astype(object)))
     cells = column.to_numpy(storage)  # pandas 2 hands over fixed-width bytes as objects
@@ -122,7 +123,10 @@ def _joined(parts: list[Any]) -> Any:
 
 
 def _parse(body: memoryview, delimiter: str, storage: list[str]) -> tuple[list[list[Any]], int]:
-    """Each column in parts, and how many rows had too many fields. Parts keep the raw stamps from piling up."""
+    """Return each column in chunks, and the number of rows that had too many fields.
+
+    Reading in chunks bounds the memory that unparsed timestamps take.
+    """
     parts: list[list[Any]] = [[] for _ in storage]
     too_long, size = 0, _BYTES_AT_ONCE
     while body or not parts[0]:
@@ -134,7 +138,7 @@ def _parse(body: memoryview, delimiter: str, storage: list[str]) -> tuple[list[l
             if end == len(body):
                 message = f"is not a table that can be read ({str(error).strip()}); look for an unclosed quote"
                 raise InputError(message) from None
-            size = 2 * end  # the part ended within a cell that spans lines
+            size = 2 * end  # the chunk ended within a cell that spans lines
             continue
         for place, kind in enumerate(storage):
             parts[place].append(_cells(frame[place], kind))
@@ -155,7 +159,7 @@ def _frame(lines: memoryview, delimiter: str, storage: list[str]) -> tuple[pd.Da
 
 
 def _refuse_runaway_quote(sheet: Sheet, spanning: int) -> None:
-    """A cell may span lines, but not swallow whole rows."""
+    """Raise an error if an unclosed quote has swallowed whole rows. A cell may otherwise span lines."""
     for column in (column for column in sheet.columns if column.dtype == object):
         for row, cell in enumerate(column.tolist()):
             if "\n" in cell and cell.count(sheet.delimiter) >= (len(sheet.columns) - 1) * cell.count("\n") > 0:
@@ -164,8 +168,8 @@ def _refuse_runaway_quote(sheet: Sheet, spanning: int) -> None:
                 )
 
 
-def _mend_tabs(columns: list[Cells]) -> list[Cells]:
-    """Split the rows that are short because a run of spaces stands for a tab."""
+def _repair_tabs(columns: list[Cells]) -> list[Cells]:
+    """Split the rows that are short because a run of spaces was typed in place of a tab."""
     columns = [column.copy() for column in columns]
     for row in np.flatnonzero(columns[-1] == ""):
         cells = re.split(r"\t| {2,}", "\t".join(column[row] for column in columns[:-1]))

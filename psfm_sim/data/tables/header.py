@@ -12,14 +12,17 @@ _STAMP = re.compile(r"\d[-/.]\w+[-/.]\d|\d:\d\d|^1\d{9}")
 
 
 class Header(NamedTuple):
-    """`place` is −1 in a table that has none."""
+    """A candidate for the header. `place` is the index of its row, or −1 if the table has no header."""
 
     score: float
     place: int
 
 
 def find_header(rows: Sequence[Sequence[str]], options: FitOptions) -> Header:
-    """The row that looks most like a header. One with a date or a time where its neighbour has one is data."""
+    """Return the row that looks most like a header.
+
+    A row is taken for data if it has a date or a time in the same column as a neighbouring row.
+    """
     widths = [sum(bool(cell.strip()) for cell in row) for row in rows]
     stamped = [{place for place, cell in enumerate(row[:200]) if _STAMP.search(cell[:500])} for row in rows]
     found, filled = [Header(0, 0)], [place for place, width in enumerate(widths) if width]
@@ -37,7 +40,7 @@ def find_header(rows: Sequence[Sequence[str]], options: FitOptions) -> Header:
 
 
 def numbered(width: int) -> list[str]:
-    """The headings of a table that has none."""
+    """Return the headings #1, #2 and so on, for a table that has none."""
     return [f"#{place + 1}" for place in range(width)]
 
 

@@ -1,4 +1,4 @@
-"""What each column of a table is for, by its heading."""
+"""Recognising the role of a column, such as arrival time or class, from its heading."""
 
 import re
 import unicodedata
@@ -67,13 +67,13 @@ ROLES = tuple(_HEADINGS)
 _KNOWN = {
     heading: (role, rank) for role, headings in _HEADINGS.items() for rank, heading in enumerate(headings.split())
 }
-# The first that matches wins. Those with no role are for figures that are easily taken for one.
+# The first that matches wins. A pattern with no role rejects a heading that could be mistaken for one.
 _CONTACT = "calls?|contacts?|chats?|conversations?|interactions?|sessions?|visits?"
 _THINGS = "calls|contacts|chats|e ?mails|tickets|cases|visits|patients|appels|anrufe|llamadas|chamadas"
 _TICKET = "ticket|case|incidente?|issue|request|order|complaint|chamado"
 _ID = "id|no|nr|num|number|key|ref|reference"
 _LENGTH = "time|duration|length|seconds|secs?|minutes|mins?|ms"
-_RESEMBLANCES = (
+_LOOSE_PATTERNS = (
     ("abandon_rate", r"aband?\w* (calls )?(rate|percent\w*|pct)|(percent\w*|pct) (of )?(calls )?aband?\w*"),
     ("", r"percent\w*|pct|rate|ratio|share|max\w*|min(?= )|minimum|longest|shortest|target|goal|threshold|sla?|level"),
     ("", r"within|under|over|short|forecast\w*|predicted|previous|prev|last|lag|per|out(bound|going)?"),
@@ -94,7 +94,7 @@ _RESEMBLANCES = (
     ("class", rf"(queue|skill|split) (name|group)|(call|{_TICKET}) (type|reason)"),
     ("class", r"type d? ?appel|tipo (de )?(ll|ch)amada"),
 )
-LOOSE = 100  # ranks from here on are of resemblances
+LOOSE = 100  # loose matches have this rank or a higher one
 _FILLERS = {"avg", "average", "mean", "total", "in", "utc", "local", "flag"}
 _UNITS = {
     **dict.fromkeys(("ms", "msec", "millis", "milliseconds"), "ms"),
@@ -105,16 +105,17 @@ _UNITS = {
 
 
 def tidy(text: str, form: Literal["NFC", "NFKC"] = "NFKC") -> str:
-    """Without surrounding or doubled spaces, invisible marks, or variant forms of letters."""
+    """Return the text without surrounding or doubled spaces, invisible characters, or variant forms of letters."""
     return " ".join(re.sub("[\u200b\u200e\u200f\ufeff]|\x1b\\[[0-9;]*m", "", unicodedata.normalize(form, text)).split())
 
 
 def words(heading: str) -> list[str]:
+    """Split a heading into lower-case words, at punctuation and at the capitals of camel case."""
     return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", tidy(heading[:200])).casefold())
 
 
 def spelt_out(heading: str) -> str:
-    """Its words with spaces between them, and words for % and #."""
+    """Return a heading's words with spaces between them, and with % and # written as words."""
     return " ".join(words(heading.replace("%", " percent ").replace("#", " no ")))
 
 
@@ -126,7 +127,7 @@ def unit_of(heading: str) -> str | None:
 
 @lru_cache(maxsize=4096)
 def recognise(heading: str) -> tuple[str, int] | None:
-    """A heading's role, and its rank among those for the role."""
+    """Return the role of a known heading and its rank among the headings for that role, or else None."""
     if "%" in heading:
         return None
     parts = words(re.sub(r"[(\[].*?[)\]]", " ", tidy(heading[:200])))
@@ -136,17 +137,20 @@ def recognise(heading: str) -> tuple[str, int] | None:
     return None if found and found[0] in ("time", "end") and is_a_figure else found
 
 
-def resemble(heading: str) -> tuple[str, int] | None:
-    """The same, but also for a heading that only has a role's words in it. The cells must then bear that out."""
+def recognise_loosely(heading: str) -> tuple[str, int] | None:
+    """Return a role and a rank as `recognise` does, but also for a heading that only contains a role's words.
+
+    The caller must confirm such a loose match against the column's cells.
+    """
     if found := recognise(heading):
         return found
     text = spelt_out(heading)
-    for rank, (role, pattern) in enumerate(_RESEMBLANCES, LOOSE):
+    for rank, (role, pattern) in enumerate(_LOOSE_PATTERNS, LOOSE):
         if re.search(rf"\b(?:{pattern})\b", text):
             return (role, rank) if role else None
     return None
 
 
 def role_of(heading: str, loosely: bool = False) -> str | None:
-    found = resemble(heading) if loosely else recognise(heading)
+    found = recognise_loosely(heading) if loosely else recognise(heading)
     return found[0] if found else None

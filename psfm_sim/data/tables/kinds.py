@@ -1,4 +1,4 @@
-"""What kind of cell a column holds, judged from a sample."""
+"""Inferring the type of each column from a sample of its cells."""
 
 import re
 from collections import Counter
@@ -23,7 +23,9 @@ _SHARE = re.compile(r"[-−]?[\d.,]+ ?%")
 _DOTTED_DATE = re.compile(r"\d+\.\d\d?\.(\d\d|\d{4})?")
 
 
-class Kinds:
+class ColumnKinds:
+    """The type of each column of a sheet, by index. A "moment" is a date with a time, and a "clock" is a time alone."""
+
     def __init__(self, sheet: Sheet, options: FitOptions) -> None:
         self._sheet, self._options = sheet, options
         rows = np.flatnonzero(sheet.kept)
@@ -37,7 +39,7 @@ class Kinds:
         return self._known[place]
 
     def sample(self, place: int) -> Cells:
-        """Cells that are not blank, from all over the column."""
+        """Return cells that are not blank, drawn evenly from the whole column."""
         if place not in self._samples:
             self._samples[place] = self._sample(place)
         return self._samples[place]
@@ -53,7 +55,7 @@ class Kinds:
         return some
 
     def stamps(self, place: int) -> Stamps:
-        """The sample as dates and times, with no complaint about the order of day and month."""
+        """Parse the sample as dates and times. If the order of day and month is ambiguous, the day is taken first."""
         try:
             return stamps(self.sample(place), "", self._options)
         except InputError:
@@ -63,7 +65,10 @@ class Kinds:
         return self[place] != "empty" and np.isfinite(self.stamps(place).day).mean() > 0.5
 
     def is_timed(self, place: int) -> bool:
-        """Midnight throughout is how a spreadsheet holds a plain date."""
+        """Return whether the column has times of day.
+
+        A spreadsheet stores a plain date as midnight, which is not one.
+        """
         clock = self.stamps(place).clock
         return self[place] != "empty" and np.isfinite(clock).mean() > 0.5 and bool((clock > 0).any())
 

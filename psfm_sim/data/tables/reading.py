@@ -1,4 +1,4 @@
-"""From CSV, TSV, xlsx or a DataFrame to one table of text, with its header found."""
+"""Reading CSV, TSV, xlsx or a DataFrame into a sheet."""
 
 import os
 from os import PathLike
@@ -11,7 +11,7 @@ from psfm_sim.common.errors import InputError
 from psfm_sim.common.notices import Notice
 from psfm_sim.data.options import FitOptions
 from psfm_sim.data.tables.arrangement import join_headers, name_blocks
-from psfm_sim.data.tables.decoding import as_utf8, out_of_zip, read_bytes
+from psfm_sim.data.tables.decoding import as_utf8, read_bytes, unzip
 from psfm_sim.data.tables.delimited import from_text
 from psfm_sim.data.tables.sheets import Sheet
 from psfm_sim.data.tables.workbooks import from_frame, from_workbook
@@ -26,6 +26,7 @@ def source_name(source: Source) -> str:
 
 
 def read_sheet(source: Source, options: FitOptions) -> Sheet:
+    """Read a source into a sheet, with its header found and its blank rows dropped."""
     sheet = from_frame(source) if isinstance(source, pd.DataFrame) else _from_bytes(read_bytes(source), options)
     blank = np.arange(len(sheet.kept))
     for column in sheet.columns:
@@ -39,7 +40,7 @@ def read_sheet(source: Source, options: FitOptions) -> Sheet:
 
 
 def _from_bytes(data: bytes, options: FitOptions) -> Sheet:
-    if data.startswith(_ZIP) and (data := out_of_zip(data)).startswith(_ZIP):
+    if data.startswith(_ZIP) and (data := unzip(data)).startswith(_ZIP):
         return from_workbook(data, options)
     notices: list[Notice] = []
     sheet = from_text(as_utf8(data, options.encoding, notices), options)

@@ -1,4 +1,4 @@
-"""One table of cells, and an account of its rows."""
+"""A table of cells, with a record of the rows that were skipped."""
 
 import re
 from collections import Counter
@@ -21,7 +21,7 @@ SECTION = "Section"  # the heading of an added column, which names the sheet or 
 
 @dataclass(eq=False)
 class Sheet:
-    """Columns of cells, and an account of the rows. Every row that is not `kept` has been counted under a reason."""
+    """Columns of cells under their headings. Each row that is not `kept`, unless blank, is counted in `skipped`."""
 
     headings: list[str]
     columns: list[Cells]
@@ -37,7 +37,7 @@ class Sheet:
         self.kept = np.ones(len(self.columns[0]), bool)
 
     def distinct(self, place: int) -> Coded:
-        """A column as codes into its distinct cells."""
+        """Return a column as a code for each row, and the distinct cells that the codes index."""
         if place not in self.coded:
             self.coded[place] = pd.factorize(self.columns[place].astype(object, copy=False), use_na_sentinel=False)
         return self.coded[place]
@@ -48,6 +48,7 @@ class Sheet:
             self.notices.append(notice)
 
     def skip(self, rows: Flags, reason: str) -> None:
+        """Drop these rows, and count those that were still kept under this reason."""
         if count := int((rows & self.kept).sum()):
             self.skipped[reason] += count
             self.kept &= ~rows

@@ -1,4 +1,4 @@
-"""Reading dates and times of day."""
+"""Parsing timestamps: dates, times of day and offsets from UTC."""
 
 import datetime
 import math
@@ -27,7 +27,7 @@ _TIME = re.compile(
 )
 _END = r"(\d\d?)(?:[:.h]?(\d\d))?(?::\d\d)? ?([ap]m)?"
 _RANGE = re.compile(rf"{_END} ?(?:[-–—]|to) ?{_END}", re.IGNORECASE)
-# A weekday or a year after the time, or the whole date.
+# This matches a time that is followed by a weekday, a year or the whole date.
 _MORE_OF_THE_DATE = re.compile(
     r"([\d:.]+(?: ?[AaPp][Mm])?(?: [A-Z]{2,3}T| UTC| GMT)?),? "
     r"(\(?[^\W\d]{3,}\)?|(?:\w[\w ,./-]*)?(?:19|20)\d\d|\d+[-/.]\d+[-/.]\d+)"
@@ -36,7 +36,7 @@ _SPLIT = re.compile(r"(.*?)[ T,_]*(\d\d?[:h]\d\d.*|(?:^|(?<= ))\d\d? ?[AaPp][Mm]
 
 
 class Stamps(NamedTuple):
-    """Each part is NaN where the cell does not give it."""
+    """A column of timestamps. Each part is NaN where the cell does not give it."""
 
     day: Floats  # since 1970
     clock: Floats  # seconds since midnight
@@ -44,18 +44,21 @@ class Stamps(NamedTuple):
 
     @property
     def wall(self) -> Floats:
+        """The seconds since 1970 in local time."""
         return self.day * DAY + self.clock
 
     @property
     def absolute(self) -> Floats:
+        """The seconds since 1970 in UTC, where the offset is known."""
         return self.wall - np.nan_to_num(self.offset)
 
 
 def stamps(cells: Cells, heading: str, options: FitOptions) -> Stamps:
+    """Parse a column of dates, times of day, or both."""
     if cells.dtype.kind == "M":
         return _from_datetimes(cells, np.full(len(cells), np.nan))
     if len(cells) > 5000 and all(ISO.fullmatch(cell) for cell in cells[:2].tolist()) and not options.timezone:
-        # pandas reads plain ISO 8601 quickly. Any other cells take the long way.
+        # pandas reads plain ISO 8601 quickly. Other cells go to the general parser.
         plain = np.array([len(cell) > 15 and cell.rfind("-") == 7 and "+" not in cell for cell in cells.tolist()])
         parsed = pd.to_datetime(pd.Series(np.where(plain, cells, "")), format="ISO8601", errors="coerce", utc=True)
         found = _from_datetimes(parsed.dt.tz_localize(None).to_numpy(), np.full(len(cells), np.nan))
@@ -67,7 +70,7 @@ def stamps(cells: Cells, heading: str, options: FitOptions) -> Stamps:
 
 
 def in_zone(found: Stamps, zone: str) -> Stamps:
-    """On the clocks of a time zone. Stamps that give no offset are taken to be on them already."""
+    """Convert timestamps to a zone's local time. Those with no offset are taken to be in that zone already."""
     try:
         clocks = zoneinfo.ZoneInfo(zone)
     except (ValueError, KeyError, OSError):
@@ -88,7 +91,7 @@ def in_zone(found: Stamps, zone: str) -> Stamps:
 
 
 def clock_time(text: str) -> tuple[float, float]:
-    """Seconds since midnight and ahead of UTC. A range, such as 09:00-09:15, stands for its start."""
+    """Return a time's seconds since midnight and its offset from UTC. A range such as 09:00-09:15 gives its start."""
     if (":" in text[:3] or text[-1:] in "mM") and math.isfinite(start := range_start(text)):
         return start, math.nan
     text = re.sub(r"^(\d\d?) ?([ap]m)$", r"\1:00 \2", text, flags=re.IGNORECASE) if text[-1:] in "mM" else text
@@ -106,7 +109,10 @@ def clock_time(text: str) -> tuple[float, float]:
 
 
 def range_start(text: str) -> float:
-    """Of 0900-0915, 9-10 or 8:00-8:30 PM. 09:00:00-05:00 is no range, but a time and its offset."""
+    """Return the start of a range such as 0900-0915, 9-10 or 8:00-8:30 PM in seconds since midnight, or else NaN.
+
+    09:00:00-05:00 is not a range, but a time with an offset.
+    """
     if not (found := _RANGE.fullmatch(text)):
         return math.nan
     first, last = (int(found[k]) * 3600 + int(found[k + 1] or 0) * 60 for k in (1, 4))
@@ -125,7 +131,7 @@ def _from_datetimes(values: Cells, offset: Floats) -> Stamps:
 
 def _from_text(cells: Cells, heading: str, options: FitOptions) -> Stamps:
     codes, distinct = pd.factorize(cells)
-    halves = [_halves(cell) for cell in distinct.tolist()]
+    halves = [_split_date_and_time(cell) for cell in distinct.tolist()]
     date_codes, texts = pd.factorize(np.array([half[0] for half in halves], dtype=object))
     time_codes, times = pd.factorize(np.array([half[1] for half in halves], dtype=object))
     day, fraction, zone = _days([tidy(date) for date in texts], heading, options)[date_codes].T
@@ -136,12 +142,12 @@ def _from_text(cells: Cells, heading: str, options: FitOptions) -> Stamps:
     return Stamps(day[codes], np.where(given, clock, fraction)[codes], np.where(given, offset, zone)[codes])
 
 
-def date_in(cell: str) -> dates.Written | None:
-    return dates.written(_halves(cell)[0])
+def date_in(cell: str) -> dates.WrittenDate | None:
+    return dates.written(_split_date_and_time(cell)[0])
 
 
-def _halves(cell: str) -> tuple[str, str]:
-    """The date and the time."""
+def _split_date_and_time(cell: str) -> tuple[str, str]:
+    """Split a cell into its date and its time."""
     colon = cell.find(":")
     if colon > 3 and cell[colon - 3] in " T" and cell[colon - 2].isdigit() and "–" not in cell and " - " not in cell:
         date, time = cell[: colon - 3], cell[colon - 2 :].rstrip()
@@ -159,7 +165,7 @@ def _halves(cell: str) -> tuple[str, str]:
 
 
 def _days(texts: list[str], heading: str, options: FitOptions) -> Floats:
-    """For each text, its day, and the time of day and offset if it is a number that holds them."""
+    """Return a row for each text: its day and, if it is a number that also holds them, its time of day and offset."""
     days = np.array([_from_number(text, options) for text in texts]).reshape(-1, 3)
     unread = np.flatnonzero(np.isnan(days).all(axis=1))
     written = {texts[place]: found for place in unread if (found := dates.written(texts[place]))}
@@ -169,7 +175,7 @@ def _days(texts: list[str], heading: str, options: FitOptions) -> Floats:
 
 
 def _from_number(text: str, options: FitOptions) -> tuple[float, float, float]:
-    """A spreadsheet's day number, Unix time, or digits such as 990201 and 19990201."""
+    """Parse a spreadsheet's serial date, a Unix time, or digits such as 990201 and 19990201."""
     if not re.fullmatch(r"\d{1,19}([.,]\d+)?", text):
         return math.nan, math.nan, math.nan
     number, digits = float(text.replace(",", ".")), len(text) if text.isdigit() else 0

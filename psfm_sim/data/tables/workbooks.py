@@ -1,4 +1,4 @@
-"""From xlsx or a DataFrame to a sheet."""
+"""Reading an xlsx workbook or a DataFrame into a sheet."""
 
 import datetime
 import io
@@ -20,6 +20,7 @@ from psfm_sim.data.tables.sheets import SECTION, Cells, Sheet
 
 
 def from_workbook(data: bytes, options: FitOptions) -> Sheet:
+    """Read the named worksheet, or else the one with the best header and any others with the same header."""
     import openpyxl
 
     try:
@@ -93,6 +94,6 @@ def _text(cell: Any) -> str:
         case datetime.datetime() if cell.year < 1905:  # a spreadsheet's clock time, on its day zero
             return cell.time().isoformat()
         case float():
-            # Never three decimals, which could be taken for thousands.
+            # Exactly three decimals could be mistaken for thousands.
             return str(int(cell)) if cell.is_integer() else f"{cell:.10f}"
     return str(cell)

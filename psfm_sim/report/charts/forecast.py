@@ -1,4 +1,4 @@
-"""A forecast beside its history: by day, and by interval."""
+"""Charts of a forecast beside its history, by day and by interval."""
 
 import io
 
@@ -67,7 +67,7 @@ def _draw_intervals(axes: Axes, demand: DemandForecast) -> None:
 
 
 def _steps(days: Ints, edges: Floats, values: Floats) -> tuple[np.ndarray, Floats]:
-    """A line that is level in each interval, and broken between days."""
+    """Return the points of a line that is level within each interval, and broken between days."""
     corners = np.append(edges.repeat(2)[1:-1], edges[-1])
     heights = np.pad(values.repeat(2, axis=1), ((0, 0), (0, 1)), constant_values=np.nan)
     return (DAY * days[:, None] + corners).ravel().round().astype("M8[s]"), heights.ravel()

@@ -64,7 +64,7 @@ def as_log(trace, **more):
 
 
 @pytest.mark.parametrize(
-    ("law", "name"),
+    ("distribution", "name"),
     [
         (3, "exponential"),
         (gamma(3, 0.5), "gamma"),
@@ -72,8 +72,8 @@ def as_log(trace, **more):
         ({"distribution": "empirical", "values": [*np.linspace(0.5, 1, 20), *np.linspace(5, 5.5, 20)]}, "empirical"),
     ],
 )
-def test_service_laws_and_censored_patience(law, name):
-    trace = trace_of(one_pool(30, 85, law, horizon=900, drain=True, patience=4))
+def test_service_distributions_and_censored_patience(distribution, name):
+    trace = trace_of(one_pool(30, 85, distribution, horizon=900, drain=True, patience=4))
     found, gone = fit(as_log(trace)).classes["calls"], trace[trace.outcome == "abandoned"]
     assert found.to_dict()["service_law"] == name
     assert found.mean_service_seconds == pytest.approx(180, rel=0.03)

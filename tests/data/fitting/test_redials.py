@@ -45,8 +45,8 @@ def test_the_chance_the_delay_and_the_fresh_demand_come_back(options):
 
 
 def test_a_delay_keeps_its_shape():
-    (law,) = fit(log_of({"chance": 0.5, "after": gamma(20, 0.3)})).scenario.network.redial_after
-    assert law.quantile(np.array([0.1, 0.9])) == pytest.approx([12.8, 27.9], rel=0.08)
+    (distribution,) = fit(log_of({"chance": 0.5, "after": gamma(20, 0.3)})).scenario.network.redial_after
+    assert distribution.quantile(np.array([0.1, 0.9])) == pytest.approx([12.8, 27.9], rel=0.08)
 
 
 def test_stamps_to_the_minute_hide_no_quick_redial():

@@ -1,4 +1,4 @@
-"""The forecast, against histories whose law is known, and on the large bank."""
+"""The forecast, against histories whose distribution is known, and on the large bank."""
 
 import numpy as np
 import pandas as pd

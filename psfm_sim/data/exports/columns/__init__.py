@@ -1,1 +1,1 @@
-"""What each column is for, and its cells read accordingly."""
+"""Assigning a role to each column, and reading its cells accordingly."""

@@ -1,4 +1,4 @@
-"""Times of day that need more than their own cell: plain numbers, and clocks that run on past noon or midnight."""
+"""Times of day that can be read only in context: plain numbers, and clocks that wrap round at noon or midnight."""
 
 import numpy as np
 
@@ -17,7 +17,7 @@ _MOST_PERIODS = 288
 
 
 def times_of_day(fields: Fields, clock: Floats, at_end: bool) -> Floats:
-    """A time column of plain numbers holds hours, hours and minutes as in 930, or the numbers of periods."""
+    """Return seconds since midnight for a time column that may hold hours, times such as 930, or period numbers."""
     place, kept = fields.roles["time"], fields.sheet.kept
     if fields.kinds[place] == "text":
         codes, distinct = fields.coded("time")
@@ -45,25 +45,25 @@ def times_of_day(fields: Fields, clock: Floats, at_end: bool) -> Floats:
     return np.where(valid & (valid[kept].mean() > 0.95), number // 100 * _HOUR + number % 100 * 60, np.nan)
 
 
-def run_on(fields: Fields, found: Stamps) -> Stamps:
-    """In rows that are in order, 1:00 after 12:30 is in the afternoon, and 00:00 after 23:30 is on the next date."""
+def unwrap_times(fields: Fields, found: Stamps) -> Stamps:
+    """Correct times that wrap in ordered rows: 1:00 after 12:30 is 13:00, and 00:00 after 23:30 is a day later."""
     rows = np.flatnonzero(fields.sheet.kept & np.isfinite(found.clock) & np.isfinite(found.day))
     if len(rows) < 3:
         return found
     clock, day = found.clock[rows], found.day[rows]
-    if clock.min() >= _HOUR and clock.max() < 13 * _HOUR and (late := _after_a_turn(clock, day, 12, 1)).any():
+    if clock.min() >= _HOUR and clock.max() < 13 * _HOUR and (late := _after_a_wrap(clock, day, 12, 1)).any():
         message = "The times have no AM or PM. Those that follow 12 o'clock were taken for the afternoon."
         fields.sheet.notify(Notice("twelve_hour_clock", message, value=int(late.sum())))
         return found._replace(clock=found.clock + 12 * _HOUR * np.isin(np.arange(len(found.day)), rows[late]))
-    if (late := _after_a_turn(clock, day, 23, 0)).any() and clock[late].max() < clock[~late].min():
+    if (late := _after_a_wrap(clock, day, 23, 0)).any() and clock[late].max() < clock[~late].min():
         message = "Times after midnight bear the date of the evening before, and were moved to the next."
         fields.sheet.notify(Notice("times_after_midnight", message, value=int(late.sum())))
         return found._replace(day=found.day + np.isin(np.arange(len(found.day)), rows[late]))
     return found
 
 
-def _after_a_turn(clock: Floats, day: Floats, last_hour: int, first_hour: int) -> Flags:
-    """The rows from each step back from the `last_hour` to the `first_hour`, up to the next break in the order."""
+def _after_a_wrap(clock: Floats, day: Floats, last_hour: int, first_hour: int) -> Flags:
+    """Mark the rows from each wrap from `last_hour` to `first_hour`, up to the next break in their order."""
     step, same_day = np.diff(clock), np.diff(day) == 0
     turns = same_day & (clock[:-1] // _HOUR == last_hour) & (clock[1:] // _HOUR == first_hour)
     breaks = ~same_day | (step < 0)

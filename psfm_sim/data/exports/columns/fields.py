@@ -1,4 +1,4 @@
-"""A sheet's columns, read by their role. Rows that cannot be used are skipped on the way."""
+"""Reading a sheet's columns by their roles. Rows that cannot be used are skipped as they are found."""
 
 import re
 from collections.abc import Iterable
@@ -16,16 +16,22 @@ from psfm_sim.data.exports.columns.systems import identify
 from psfm_sim.data.options import FitOptions, column_option
 from psfm_sim.data.tables import cells
 from psfm_sim.data.tables.cells import Labels
-from psfm_sim.data.tables.kinds import Kinds
+from psfm_sim.data.tables.kinds import ColumnKinds
 from psfm_sim.data.tables.sheets import Cells, Coded, Sheet
 from psfm_sim.data.tables.stamps import Stamps, stamps
 
 
 class Fields:
-    """`unit` is that of durations whose heading gives none."""
+    """A sheet with a role for each column that has one.
+
+    Attributes:
+        export: The known system that the sheet came from, if any.
+        roles: The index of the column for each role.
+        unit: The unit of durations whose heading gives none.
+    """
 
     def __init__(self, sheet: Sheet, options: FitOptions) -> None:
-        self.sheet, self.options, self.kinds = sheet, options, Kinds(sheet, options)
+        self.sheet, self.options, self.kinds = sheet, options, ColumnKinds(sheet, options)
         self.export = identify(sheet, self.kinds)
         self.roles = assign_roles(sheet, self.kinds, self.export, options)
         self._read: dict[str, list[int]] = {}
@@ -34,6 +40,7 @@ class Fields:
         keep_where(sheet, options.where)
 
     def use(self, role: str, place: int) -> None:
+        """Record that a column was read for a role."""
         if place not in self._read.setdefault(role, []):
             self._read[role].append(place)
 
@@ -55,7 +62,10 @@ class Fields:
         return [self.roles[role] for role in roles if role in self.roles]
 
     def free(self, *kinds: str) -> list[int]:
-        """The columns of these kinds that have no role. Each needs a heading, but for stamps that label the rows."""
+        """Return the columns of these kinds that have no role.
+
+        Each needs a heading, except a first column of timestamps.
+        """
         taken, headings = set(self.roles.values()), enumerate(self.sheet.headings)
         usable = [k for k, name in headings if name or (k == 0 and self.kinds[k] in ("moment", "date", "clock"))]
         return [k for k in usable if k not in taken and self.kinds[k] in kinds]
@@ -106,7 +116,7 @@ class Fields:
         return values
 
     def fingerprints(self, places: Iterable[int], rows: Cells | slice = slice(None)) -> Cells:
-        """A number for each row, the same where these columns are."""
+        """Return a hash of each row's cells in these columns."""
         hashes = (pd.util.hash_array(self.sheet.columns[place][rows]) // (2**13 + 2 * place) for place in places)
         return sum(hashes, np.zeros(len(self.sheet.kept[rows]), np.uint64))
 
@@ -127,6 +137,7 @@ class Fields:
                 raise InputError(message, topic="missing_column", remedies=[remedy])
 
     def frame(self, columns: dict[str, object]) -> pd.DataFrame:
+        """Return the kept rows of these columns as a DataFrame, with the index of each row's `line`."""
         kept = self.sheet.kept
         chosen = slice(None) if kept.all() else kept
         frame: dict[str, object] = {"line": np.flatnonzero(kept)}

@@ -23,7 +23,7 @@ _TOTAL = re.compile(
 )
 
 
-def place_named(name: str, headings: Sequence[str], option: Option) -> int:
+def column_named(name: str, headings: Sequence[str], option: Option) -> int:
     """Return the index of the column with this heading, in any case. An error names the `option` that gave it."""
     folded = [heading.casefold() for heading in headings]
     if tidy(name).casefold() not in folded:
@@ -33,14 +33,14 @@ def place_named(name: str, headings: Sequence[str], option: Option) -> int:
 
 
 def keep_where(sheet: Sheet, conditions: Sequence[str]) -> None:
-    """A row must have one of the values that are given for each column, and none of those that are barred."""
+    """Keep the rows that have one of the wanted values in each named column, and none of the barred values."""
     wanted: dict[tuple[int, bool], list[str]] = {}
     for condition in conditions:
         name, equals, value = condition.partition("=")
         if not equals:
             message = f"{_WHERE}: write COLUMN=VALUE or COLUMN!=VALUE, not {condition!r}"
             raise InputError(message, topic="option", remedies=[_WHERE])
-        place = place_named(name.removesuffix("!"), sheet.headings, _WHERE)
+        place = column_named(name.removesuffix("!"), sheet.headings, _WHERE)
         wanted.setdefault((place, name.endswith("!")), []).append(tidy(value).casefold())
     for (place, barred), values in wanted.items():
         found = cells.labels(sheet.distinct(place))
@@ -55,7 +55,7 @@ def keep_where(sheet: Sheet, conditions: Sequence[str]) -> None:
 
 
 def skip_totals(sheet: Sheet, of_times: Iterable[int], of_names: Iterable[int]) -> None:
-    """Total rows and repeated headers, as they show in columns of times and of names."""
+    """Skip total rows and repeated headers, which are recognised in the given columns of times and of names."""
     for place, is_time in (dict.fromkeys(of_names, False) | dict.fromkeys(of_times, True)).items():
         column = sheet.columns[place]
         if column.dtype != object:

@@ -1,4 +1,4 @@
-"""The column for each role: the user's choice, then the system's, or else a heading that the cells bear out."""
+"""Choosing the column for each role: by the user's choice, by a known system's, or by its heading and cells."""
 
 import re
 
@@ -8,20 +8,20 @@ import pandas as pd
 from psfm_sim.common.arrays import Floats
 from psfm_sim.common.errors import InputError, suggest
 from psfm_sim.common.options import Option
-from psfm_sim.data.exports.columns.filters import place_named
+from psfm_sim.data.exports.columns.filters import column_named
 from psfm_sim.data.exports.columns.systems import Export, place_of
 from psfm_sim.data.options import FitOptions
 from psfm_sim.data.tables import cells
-from psfm_sim.data.tables.headings import LOOSE, ROLES, resemble, tidy, words
-from psfm_sim.data.tables.kinds import Kinds
+from psfm_sim.data.tables.headings import LOOSE, ROLES, recognise_loosely, tidy, words
+from psfm_sim.data.tables.kinds import ColumnKinds
 from psfm_sim.data.tables.sheets import Sheet
 from psfm_sim.data.tables.stamps import range_start
 
 DURATIONS = ("wait", "service", "talk", "hold", "wrap", "elapsed", "menu", "abandon_wait", "length")
-TALLIES = ("count", "answered", "abandoned")
+COUNT_ROLES = ("count", "answered", "abandoned")
 
 # Some headings, such as Answered or Day, are used for several things. The cells show which.
-_OTHERWISE = {
+_OTHER_ROLES = {
     "time": ("date", "count"),
     "date": ("day", "weekday"),
     "count": ("time",),
@@ -33,8 +33,8 @@ _OTHERWISE = {
 _TIME_OF_DAY = re.compile(r"^([1-9]|1\d|2[0-3]|0[1-9]):\d\d:\d\d|^1\d{9}")
 
 
-def assign_roles(sheet: Sheet, kinds: Kinds, export: Export, options: FitOptions) -> dict[str, int]:
-    """An empty name in `options.columns` leaves the role out."""
+def assign_roles(sheet: Sheet, kinds: ColumnKinds, export: Export, options: FitOptions) -> dict[str, int]:
+    """Return the index of the column for each role. An empty name in `options.columns` leaves the role out."""
     roles: dict[str, int] = {}
     for role, name in options.columns.items():
         if role not in ROLES:
@@ -52,32 +52,35 @@ def assign_roles(sheet: Sheet, kinds: Kinds, export: Export, options: FitOptions
 def named_columns(name: str, sheet: Sheet, several: bool) -> list[int]:
     whole = tidy(name).casefold() in [heading.casefold() for heading in sheet.headings]
     names = name.split(",") if several and not whole else [name]
-    return [place_named(one, sheet.headings, Option("columns")) for one in names]
+    return [column_named(one, sheet.headings, Option("columns")) for one in names]
 
 
-def _of_export(sheet: Sheet, kinds: Kinds, export: Export) -> list[tuple[str, int]]:
+def _of_export(sheet: Sheet, kinds: ColumnKinds, export: Export) -> list[tuple[str, int]]:
     found = [
         (role, place_of(name, sheet.headings)) for role, names in export.roles.items() for name in names.split("|")
     ]
     return [(role, place) for role, place in found if place is not None and kinds[place] != "empty"]
 
 
-def _by_heading(sheet: Sheet, kinds: Kinds) -> list[tuple[str, int]]:
-    """Best first."""
+def _by_heading(sheet: Sheet, kinds: ColumnKinds) -> list[tuple[str, int]]:
+    """Return each role that a heading suggests and the cells confirm, with its column. The best matches are first."""
     found = []
     for place, heading in enumerate(sheet.headings):
-        if not (known := resemble(heading)):
+        if not (known := recognise_loosely(heading)):
             continue
         first, rank = known
-        for turn, role in enumerate((first, *_OTHERWISE.get(first, ()))):
-            if _bears_out(role, place, sheet, kinds, loose=rank >= LOOSE or turn > 0):
+        for turn, role in enumerate((first, *_OTHER_ROLES.get(first, ()))):
+            if _suits_role(role, place, sheet, kinds, loose=rank >= LOOSE or turn > 0):
                 found.append((rank + turn * LOOSE, "total" in words(heading), place, role))
                 break
     return [(role, place) for *_, place, role in sorted(found)]
 
 
-def _bears_out(role: str, place: int, sheet: Sheet, kinds: Kinds, loose: bool) -> bool:
-    """A plainly named column of figures that holds text is kept, so that reading it gives an error."""
+def _suits_role(role: str, place: int, sheet: Sheet, kinds: ColumnKinds, loose: bool) -> bool:
+    """Return whether a column's cells suit a role.
+
+    A column that is clearly named as figures passes even if it holds text, so that reading it gives an error.
+    """
     kind = kinds[place]
     if role == "time":
         return kind in ("moment", "clock") or _holds_hours(place, sheet, kinds) or kinds.is_timed(place)
@@ -94,7 +97,7 @@ def _bears_out(role: str, place: int, sheet: Sheet, kinds: Kinds, loose: bool) -
     if role in DURATIONS:
         is_name = kind == "text" and (loose or words(sheet.headings[place]) == ["service"])
         return kind not in ("moment", "date", "share", "empty") and not is_name
-    if role in TALLIES:
+    if role in COUNT_ROLES:
         if kind == "text":
             return role != "count" and (not loose or cells.yes_or_no(sheet.distinct(place)) is not None)
         return kind == "number" and not _TIME_OF_DAY.search(kinds.sample(place)[0])
@@ -105,8 +108,8 @@ def _bears_out(role: str, place: int, sheet: Sheet, kinds: Kinds, loose: bool) -
     return kind != "empty"
 
 
-def _holds_names(place: int, kinds: Kinds, loose: bool) -> bool:
-    """Queues may have numbers for names, but not scores of small ones; and yes and no are no names."""
+def _holds_names(place: int, kinds: ColumnKinds, loose: bool) -> bool:
+    """Return whether a column could name classes. Yes-or-no values cannot, and nor can many small numbers."""
     names = {str(cell).casefold() for cell in kinds.sample(place)}
     if kinds[place] == "number":
         return not loose and (len(names) <= 25 or _figures(place, kinds).min() >= 100)
@@ -117,14 +120,14 @@ def _holds_names(place: int, kinds: Kinds, loose: bool) -> bool:
     )
 
 
-def _figures(place: int, kinds: Kinds) -> Floats:
-    """−1 for a cell that is no number."""
+def _figures(place: int, kinds: ColumnKinds) -> Floats:
+    """Return the column's sample as numbers, with −1 for each cell that is not a number."""
     figures = pd.to_numeric(pd.Series(kinds.sample(place)).astype(str), errors="coerce").to_numpy(float)
     return np.where(np.isfinite(figures), figures, -1)
 
 
-def _holds_hours(place: int, sheet: Sheet, kinds: Kinds) -> bool:
-    """Such as 9, 930 or 0900-0915, under a heading that is not also used for counts."""
+def _holds_hours(place: int, sheet: Sheet, kinds: ColumnKinds) -> bool:
+    """Return whether the cells are times such as 9, 930 or 0900-0915, under a heading that cannot mean counts."""
     some, figures = kinds.sample(place), _figures(place, kinds)
     hours = ((figures % 1 == 0) & (figures >= 0) & (figures <= 2400) & (figures % 100 < 60)).sum()
     hours += sum(range_start(str(cell)) >= 0 for cell in some)

@@ -13,13 +13,13 @@ from psfm_sim.common.notices import Notice
 from psfm_sim.common.options import Option
 from psfm_sim.data.tables.header import numbered
 from psfm_sim.data.tables.headings import words
-from psfm_sim.data.tables.kinds import Kinds
+from psfm_sim.data.tables.kinds import ColumnKinds
 from psfm_sim.data.tables.sheets import Sheet
 
 
 @dataclass(frozen=True)
 class Export:
-    """systems.toml explains the keys. The default stands for a table of no known system."""
+    """The export format of one system. systems.toml explains the fields. The defaults stand for an unknown system."""
 
     name: str = ""
     needs: Sequence[str] = ()
@@ -46,8 +46,8 @@ def known_exports() -> list[Export]:
     return [Export(**(named.get(table.pop("like", ""), {}) | table)) for table in tables]
 
 
-def identify(sheet: Sheet, kinds: Kinds) -> Export:
-    """The first export that the sheet matches. A sheet with no header is given that export's headings."""
+def identify(sheet: Sheet, kinds: ColumnKinds) -> Export:
+    """Return the first export that the sheet matches. A sheet with no header is given that export's headings."""
     headless = sheet.headings == numbered(len(sheet.headings))
     for export in known_exports():
         headings = (
@@ -72,7 +72,7 @@ def _notice(topic: str, message: str, remedies: Mapping[str, Any] | None = None)
 
 
 def place_of(wanted: str, headings: Sequence[str]) -> int | None:
-    """`wanted` may list alternatives, with | between them. Case, spaces and marks are of no account."""
+    """Return the index of a heading, ignoring case, spaces and punctuation. `wanted` may list alternatives, as A|B."""
     plain = [_plain(heading) for heading in headings[:500]]
     return next((plain.index(key) for key in map(_plain, wanted.split("|")) if key in plain), None)
 
@@ -82,6 +82,6 @@ def _plain(heading: str) -> str:
     return "".join(words(heading.replace("%", " percent ")))
 
 
-def _holds(kinds: Kinds, place: int | None, pattern: str) -> bool:
+def _holds(kinds: ColumnKinds, place: int | None, pattern: str) -> bool:
     some = [] if place is None else kinds.sample(place).tolist()
     return 2 * sum(bool(re.fullmatch(pattern, str(cell))) for cell in some) > len(some)

@@ -1,4 +1,4 @@
-"""When each row begins, from one column or from several."""
+"""Reading when each row begins, from one column or from several."""
 
 import re
 from typing import NamedTuple
@@ -10,7 +10,7 @@ from psfm_sim.common.arrays import Floats
 from psfm_sim.common.errors import InputError
 from psfm_sim.common.notices import Notice
 from psfm_sim.common.options import Option
-from psfm_sim.data.exports.columns.clocks import run_on, times_of_day
+from psfm_sim.data.exports.columns.clocks import times_of_day, unwrap_times
 from psfm_sim.data.exports.columns.fields import Fields
 from psfm_sim.data.options import column_option, either
 from psfm_sim.data.tables import dates, skip_reasons
@@ -25,7 +25,7 @@ _LENGTH = re.compile(r"dur|length|avg|average|mean|total|max|longest|wait|talk|h
 
 
 class Timing(NamedTuple):
-    """`lacks` is what the table does not give: "clock", "year" or "date". Stand-ins take their place."""
+    """When each row begins. `lacks` holds any of "clock", "year" and "date" for which placeholders had to be used."""
 
     start: Stamps
     lacks: frozenset[str]
@@ -33,7 +33,7 @@ class Timing(NamedTuple):
 
 
 def read_timing(fields: Fields, needs_date: bool = True, needs_clock: bool = True) -> Timing:
-    """A table may have its dates or its times of day in its headings, and so not need them in a column."""
+    """Return when each row begins. A table with dates or times of day in its headings needs no column of them."""
     at_end = _choose_columns(fields, needs_date, needs_clock)
     roles, kept, unknown = fields.roles, fields.sheet.kept, np.full(len(fields.sheet.kept), np.nan)
     found = fields.stamps_of("time") if "time" in roles else Stamps(unknown, unknown, unknown)
@@ -42,7 +42,7 @@ def read_timing(fields: Fields, needs_date: bool = True, needs_clock: bool = Tru
         clock = times_of_day(fields, found.clock, at_end) if "time" in roles else unknown
         dated = _dates(fields, lacks) if needs_date else found._replace(day=np.zeros(len(kept)))
         day = _filled_down(fields, dated.day)
-        found = run_on(fields, Stamps(day, clock, found.offset)) if "time" in roles else dated._replace(day=day)
+        found = unwrap_times(fields, Stamps(day, clock, found.offset)) if "time" in roles else dated._replace(day=day)
         if "time" not in roles and (dated.clock[kept] > 0).any() and "date" in roles:
             roles["time"] = roles["date"]
             fields.forget("date")
@@ -69,8 +69,8 @@ def read_timing(fields: Fields, needs_date: bool = True, needs_clock: bool = Tru
     return Timing(in_zone(found, zone) if zone and "clock" not in lacks else found, frozenset(lacks), at_end)
 
 
-def later(fields: Fields, start: Stamps, role: str) -> Floats | None:
-    """Seconds from the start to the stamps of a role. One with no date is within a day of the start."""
+def seconds_until(fields: Fields, start: Stamps, role: str) -> Floats | None:
+    """Return the seconds from each row's start to its timestamp for a role. One with no date is within the next day."""
     if role not in fields.roles:
         return None
     found = fields.stamps_of(role)
@@ -84,7 +84,7 @@ def later(fields: Fields, start: Stamps, role: str) -> Floats | None:
 
 
 def _choose_columns(fields: Fields, needs_date: bool, needs_clock: bool) -> bool:
-    """Find by their cells what the headings did not name. True if rows are stamped at their end."""
+    """Find by their cells any time columns that headings did not name. Return whether times mark rows' ends."""
     roles, kinds, given = fields.roles, fields.kinds, fields.options.columns
     if "date" not in roles and "date" not in given and needs_date and not _is_dated(fields, "time"):
         in_parts = {"month", "day"} <= roles.keys()
@@ -96,7 +96,9 @@ def _choose_columns(fields: Fields, needs_date: bool, needs_clock: bool) -> bool
     at_end = "time" in roles and "ending" in words(fields.heading("time"))
     if not timed and "time" not in given and needs_clock:
         _take_the_earliest(
-            fields, "time", [] if "end" in roles else fields.free("moment") or _times_of_day(fields) or _unix(fields)
+            fields,
+            "time",
+            [] if "end" in roles else fields.free("moment") or _times_of_day(fields) or _unix_time_columns(fields),
         )
         if at_end := "end" in roles:
             roles["time"] = roles.pop("end")
@@ -124,7 +126,7 @@ def _is_dated(fields: Fields, role: str) -> bool:
 
 
 def _times_of_day(fields: Fields) -> list[int]:
-    """Columns such as 9:30, but for those that look like durations."""
+    """Return the free columns of times such as 9:30, except those that look like durations."""
     return [
         place
         for place in fields.free("clock")
@@ -133,8 +135,8 @@ def _times_of_day(fields: Fields) -> list[int]:
     ]
 
 
-def _unix(fields: Fields) -> list[int]:
-    """Only under a heading that speaks of time, as a telephone number can look the same."""
+def _unix_time_columns(fields: Fields) -> list[int]:
+    """Return the free columns of Unix times. The heading must mention time, since phone numbers can look the same."""
     named = [
         place for place in fields.free("number") if re.search("time|date|epoch", fields.sheet.headings[place], re.I)
     ]
@@ -142,7 +144,7 @@ def _unix(fields: Fields) -> list[int]:
 
 
 def _take_the_earliest(fields: Fields, role: str, places: list[int]) -> None:
-    """An arrival comes before all that happens to it."""
+    """Give the role to the column with the earliest times, since an arrival precedes a contact's other events."""
     if not places:
         return
     headings = fields.sheet.headings
@@ -187,7 +189,7 @@ def _dates(fields: Fields, lacks: set[str]) -> Stamps:
 
 
 def _filled_down(fields: Fields, day: Floats) -> Floats:
-    """A date that is written only on its first row, as in merged cells, holds for the rows below."""
+    """Fill dates downwards if they are written only on their first rows, as in merged cells."""
     if not {"date", "time"} <= fields.roles.keys() or np.isnan(day[fields.sheet.kept]).mean() <= 0.5:
         return day
     column = fields.column("date")
@@ -202,6 +204,7 @@ def _has_no_year(fields: Fields, role: str) -> bool:
 
 
 def _from_parts(fields: Fields) -> Floats:
+    """Return each row's day, from separate columns for the month, the day and perhaps the year."""
     roles = [role for role in ("month", "day", "year", "weekday") if role in fields.roles]
     codes, distinct = pd.MultiIndex.from_arrays([fields.column(role, use=True) for role in roles]).factorize()
     written = {}
@@ -210,7 +213,7 @@ def _from_parts(fields: Fields) -> Floats:
         weekday = dates.weekday_named(parts.pop("weekday", ""))
         parts["month"] = str(dates.month_of(parts["month"]) or parts["month"])
         if all(part.isdecimal() for part in parts.values()):
-            written[str(index)] = dates.Written([int(part) for part in parts.values()], "mdy", weekday)
+            written[str(index)] = dates.WrittenDate([int(part) for part in parts.values()], "mdy", weekday)
     days = np.full(len(distinct), np.nan)
     days[[int(index) for index in written]] = dates.days_of(written, fields.heading("month"), fields.options)
     return days[codes]

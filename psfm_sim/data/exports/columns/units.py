@@ -1,4 +1,4 @@
-"""What a duration's figures mean: their unit, and whether a report's are means or totals."""
+"""Inferring the unit of durations, and whether a report's durations are means or totals."""
 
 import re
 
@@ -14,7 +14,7 @@ from psfm_sim.data.options import Placeholder, either
 from psfm_sim.data.tables import cells
 from psfm_sim.data.tables.headings import unit_of, words
 
-_SHORTEST, _LONGEST = 15, 7200  # seconds; a usual handling time beyond these puts its unit in doubt
+_SHORTEST, _LONGEST = 15, 7200  # seconds; a typical handling time outside this range suggests another unit
 _SURELY_SECONDS = 60  # a smaller median could be in minutes
 _LONGEST_MEAN = 1800
 _ENOUGH = 10
@@ -31,10 +31,10 @@ def has_no_unit(fields: Fields, place: int) -> bool:
     return not stated and fields.kinds[place] == "number" and not fields.kinds.sample(place)[0][-1].isalpha()
 
 
-def learn_unit(fields: Fields, spans: Floats | None) -> None:
-    """The unit in which the handling times fill most of the `spans` between stamps, and no more.
+def infer_unit(fields: Fields, spans: Floats | None) -> None:
+    """Set `fields.unit` to the unit in which the handling times roughly fill the `spans` between timestamps.
 
-    Beside handling times in milliseconds, waits in the thousands are in milliseconds too.
+    If handling times are in milliseconds, waits in the thousands are taken to be in milliseconds too.
     """
     role = handling_role(fields)
     if (
@@ -58,7 +58,7 @@ def learn_unit(fields: Fields, spans: Floats | None) -> None:
 
 
 def check_unit(fields: Fields, place: int, seconds: Floats) -> None:
-    """Stop if plain numbers, taken for seconds, make no sense as handling times."""
+    """Raise an error if numbers with no unit, read as seconds, are implausible as handling times."""
     seconds = seconds[fields.sheet.kept & (seconds > 0)]
     if not len(seconds) or fields.options.handling_time or not has_no_unit(fields, place):
         return
@@ -81,13 +81,13 @@ def check_unit(fields: Fields, place: int, seconds: Floats) -> None:
 
 
 def are_totals(fields: Fields, place: int, figures: Floats, served: Floats) -> bool:
-    """Whether a report's handling times are sums. Those grow with the count, as means do not."""
+    """Return whether a report's handling times are totals. Totals grow with the count, and means do not."""
     heading = fields.sheet.headings[place]
     stated = named_as_totals(fields, heading)
     if stated is False or fields.options.durations or fields.export.name:
         return bool(stated)
     known = fields.sheet.kept & (figures > 0) & (served > 0)
-    if (grows := _grows(np.log(served[known]), np.log(figures[known]))) is not None:
+    if (grows := _grows_with_count(np.log(served[known]), np.log(figures[known]))) is not None:
         return grows
     if stated is None and known.any() and not fields.options.handling_time:
         usual, each = np.median(figures[known]), np.median(figures[known] / served[known])
@@ -105,7 +105,7 @@ def are_totals(fields: Fields, place: int, figures: Floats, served: Floats) -> b
 
 
 def named_as_totals(fields: Fields, heading: str) -> bool | None:
-    """None if neither the heading, the user nor the system says."""
+    """Return whether the heading, the user or the system says that durations are totals, or None if none says."""
     text, stated = " ".join(words(heading)), fields.options.durations or fields.export.durations
     if _MEANS.search(text):
         return False
@@ -114,8 +114,8 @@ def named_as_totals(fields: Fields, heading: str) -> bool | None:
     return True if _TOTALS.search(text) or _TOTALS.search(heading.casefold()) else None
 
 
-def _grows(counts: Floats, figures: Floats) -> bool | None:
-    """On logarithms, the slope is 1 for totals and 0 for means. None unless it is plainly nearer to one of them."""
+def _grows_with_count(counts: Floats, figures: Floats) -> bool | None:
+    """Return whether the slope of a log-log regression is nearer to 1 than to 0, or None if that is not significant."""
     if len(counts) < 4 or (spread := ((counts - counts.mean()) ** 2).sum()) < 1e-9:
         return None
     slope = (counts - counts.mean()) @ figures / spread

@@ -1,1 +1,1 @@
-"""Tables of counts."""
+"""Reading reports of counts by interval."""

@@ -1,4 +1,4 @@
-"""Several rows for one interval. They are added up, unless they are subtotals or are different measures."""
+"""Reports with several rows for one interval. These are added up, unless they are subtotals or different measures."""
 
 import re
 
@@ -33,6 +33,7 @@ def skip_subtotals(fields: Fields, times: Floats, counts: Floats) -> None:
 
 
 def check_breakdowns(fields: Fields, timing: Timing, job_class: Labels) -> None:
+    """Refuse repeated intervals that cannot be added up, and tell the user about those that are."""
     times, kept = timing.start.wall, fields.sheet.kept
     repeated = pd.DataFrame({"time": times[kept], "class": job_class.codes[kept]}).duplicated().mean() > 0.2
     added = []
@@ -67,7 +68,7 @@ def check_breakdowns(fields: Fields, timing: Timing, job_class: Labels) -> None:
 
 
 def _breakdowns(fields: Fields, times: Floats) -> list[tuple[int, Labels]]:
-    """The columns of names that differ between the rows of one interval."""
+    """Return the columns of names that differ between the rows of one interval."""
     kept, found = fields.sheet.kept, []
     if (intervals := len(pd.unique(times[kept]))) == kept.sum():
         return []

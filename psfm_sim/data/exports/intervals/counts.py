@@ -1,4 +1,4 @@
-"""A report with a row for each interval and class, or with a column for each class, time of day or date."""
+"""Reading a report with a row for each interval and class, or with a column for each class, time of day or date."""
 
 import numpy as np
 import pandas as pd
@@ -7,7 +7,7 @@ from psfm_sim.common.errors import InputError
 from psfm_sim.common.notices import Notice
 from psfm_sim.common.options import Option
 from psfm_sim.data.exports.columns.fields import Fields
-from psfm_sim.data.exports.columns.timing import Timing, later
+from psfm_sim.data.exports.columns.timing import Timing, seconds_until
 from psfm_sim.data.exports.intervals.breakdowns import check_breakdowns, skip_subtotals
 from psfm_sim.data.exports.intervals.figures import read_figures
 from psfm_sim.data.tables import skip_reasons
@@ -28,7 +28,7 @@ def read_counts(fields: Fields, timing: Timing, series: list[Series]) -> pd.Data
     counts = np.nansum([found["count"] for found in figures], axis=0)
     skip_subtotals(fields, start, counts)
     check_breakdowns(fields, timing, job_class)
-    length = later(fields, timing.start, "end") if "end" in fields.roles else fields.duration("length")
+    length = seconds_until(fields, timing.start, "end") if "end" in fields.roles else fields.duration("length")
     shared = {"length": length, "part": fields.fingerprints(fields.unused)}
     rows = pd.concat(
         [
@@ -39,13 +39,13 @@ def read_counts(fields: Fields, timing: Timing, series: list[Series]) -> pd.Data
     ).dropna(subset="count")
     if not rows.empty:
         rows["time"] = rows["time"].round()
-        rows["step"] = step = _step(rows, daily="clock" in timing.lacks)
+        rows["step"] = step = _interval_length(rows, daily="clock" in timing.lacks)
         rows["time"] -= step * timing.stamped_at_end
     return rows
 
 
 def _named(job_class: Labels, name: str) -> Labels:
-    """A row's class and a column's, as in Sales and Chats, together make one."""
+    """Combine each row's class with a column's, so that Sales and Chats make the class Sales Chats."""
     if not name:
         return job_class
     return Labels(
@@ -53,8 +53,8 @@ def _named(job_class: Labels, name: str) -> Labels:
     )
 
 
-def _step(rows: pd.DataFrame, daily: bool) -> float:
-    """The commonest length of an interval, as stated or as the gap between stamps."""
+def _interval_length(rows: pd.DataFrame, daily: bool) -> float:
+    """Return the commonest length of an interval in seconds, as stated or as the gap between timestamps."""
     times = np.unique(rows["time"])
     gaps = np.diff(times)[np.diff(times // DAY) == 0]
     stated = rows["length"].dropna().to_numpy()

@@ -1,4 +1,4 @@
-"""The figures of a report's rows: how many came, were served and abandoned, and how long they took."""
+"""Reading a report's figures: how many jobs arrived, were served and abandoned, and how long they took."""
 
 import numpy as np
 
@@ -6,24 +6,24 @@ from psfm_sim.common.arrays import Floats
 from psfm_sim.common.errors import InputError
 from psfm_sim.common.notices import Notice
 from psfm_sim.data.exports.columns.fields import Fields
-from psfm_sim.data.exports.columns.roles import DURATIONS, TALLIES
+from psfm_sim.data.exports.columns.roles import COUNT_ROLES, DURATIONS
 from psfm_sim.data.exports.columns.units import are_totals, check_unit, named_as_totals
 from psfm_sim.data.options import column_option, either
 from psfm_sim.data.tables import cells
 from psfm_sim.data.tables.headings import role_of
 
-FIGURES = (*TALLIES, "abandon_rate", "service", "talk", "hold", "wrap", "wait", "abandon_wait")
+FIGURES = (*COUNT_ROLES, "abandon_rate", "service", "talk", "hold", "wrap", "wait", "abandon_wait")
 
 
 def read_figures(fields: Fields, places: dict[str, int]) -> dict[str, Floats]:
-    """`count`, `abandoned` and `served`, the mean `service` and the total `wait`, from the column for each figure."""
+    """Return `count`, `abandoned`, `served`, the mean `service` and the total `wait`, from the given columns."""
     unwanted: tuple[str, ...] = (
         ("talk", "hold", "wrap") if "service" in places else () if "talk" in places else ("hold", "wrap")
     )
     unwanted += ("abandon_rate",) * ("abandoned" in places) + ("abandon_wait",) * ("wait" not in places)
     places = {role: place for role, place in places.items() if role not in unwanted}
     read = {role: fields.numbers_at(place, role, duration=role in DURATIONS) for role, place in places.items()}
-    offered, lost, served = _tally(fields, read, places)
+    offered, lost, served = _call_counts(fields, read, places)
     service, summed = None, False
     for role in (role for role in ("service", "talk", "hold", "wrap") if role in read):
         totals = are_totals(fields, places[role], read[role], served)
@@ -50,7 +50,7 @@ def read_figures(fields: Fields, places: dict[str, int]) -> dict[str, Floats]:
 
 
 def _require_one_wait(fields: Fields, place: int, waits: Floats) -> None:
-    """Patience is in proportion to the waits, so two columns of mean waits must roughly agree."""
+    """Raise an error if two columns of waits differ greatly, since estimated patience is proportional to them."""
     if fields.export.name or "wait" in fields.options.columns or fields.options.patience:
         return
     headings = fields.sheet.headings
@@ -68,9 +68,9 @@ def _require_one_wait(fields: Fields, place: int, waits: Floats) -> None:
                 )
 
 
-def _tally(fields: Fields, read: dict[str, Floats], places: dict[str, int]) -> tuple[Floats, Floats, Floats]:
-    """Offered, abandoned and served calls, from whichever a report has."""
-    offered, answered, lost = map(read.get, TALLIES)
+def _call_counts(fields: Fields, read: dict[str, Floats], places: dict[str, int]) -> tuple[Floats, Floats, Floats]:
+    """Return the offered, abandoned and served calls, from whichever of them the report has."""
+    offered, answered, lost = map(read.get, COUNT_ROLES)
     if "abandon_rate" in read:
         share = _share(fields, places["abandon_rate"], read["abandon_rate"])
         lost = share * offered if offered is not None else read["answered"] * share / np.maximum(1 - share, 0.01)
@@ -91,6 +91,7 @@ def _tally(fields: Fields, read: dict[str, Floats], places: dict[str, int]) -> t
 
 
 def _share(fields: Fields, place: int, figures: Floats) -> Floats:
+    """Return a column of shares as fractions, whether it holds fractions or percentages."""
     heading, most = fields.sheet.headings[place], np.nanmax(figures[fields.sheet.kept], initial=0)
     if most > 100:
         remedy = column_option("abandon_rate", "")
@@ -98,7 +99,7 @@ def _share(fields: Fields, place: int, figures: Floats) -> Floats:
         raise InputError(message, topic="not_a_share", value=float(most), limit=100, remedies=[remedy])
     if fields.kinds[place] == "share" or most > 1:
         return figures / 100
-    # A spreadsheet holds 5% as 0.05. But nobody loses a third of their calls as a rule.
+    # A spreadsheet stores 5% as 0.05, but a mean above a third is more likely to be in percent.
     scale = 100 if np.nanmean(figures[fields.sheet.kept]) > 1 / 3 else 1
     message = f"In {heading!r}, {most:g} was taken for {most / scale:.2%}."
     fields.sheet.notify(Notice("guessed_share_scale", message, value=float(most / scale)))

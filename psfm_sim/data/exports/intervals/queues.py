@@ -1,4 +1,4 @@
-"""Which columns of a report are counts of arrivals, by their headings and by how their figures behave."""
+"""Deciding which columns of a report count arrivals, from their headings and the behaviour of their figures."""
 
 import re
 from collections.abc import Iterator
@@ -23,33 +23,35 @@ _STATISTIC = re.compile(
     r"headcount|occupancy|utili[sz]ation|shrinkage|forecast\w*|predicted|lag|id|unnamed|temp|temperature|humidity|"
     r"wind|windspeed|rainfall|snowfall|precip\w*|visibility|out|outbound|cumulative|[mwy]td)\b|^(is|no$)\b"
 )
-_SIDE = re.compile(
+_OTHER_MEASURE = re.compile(
     r"\b(rate|share|duration|time|target|index|row|rank|code|zip|age|rating|score|csat|nps|price|cost|revenue|amount|"
     r"latitude|longitude|rain|weather|week|weekday|weekend|holiday|month|year|quarter|seasons?|day|hour|number|"
     r"minutes|mins|seconds)$"
 )
 _CHANNEL = re.compile(r"\b(chats?|e ?mails?|phone|voice|calls?|sms|web|tickets?|cases|messages|walk ins?)\b")
-_BENDS_TO_JUDGE = 8
+_FEWEST_DIFFERENCES = 8
 _MOST_COLUMNS_IN_A_SUM = 60
 
 
 def queue_columns(fields: Fields, places: list[int], times: Floats) -> list[int]:
-    """Those of the `places` that count arrivals. The others are noted, with the reason."""
+    """Return the candidate columns that count arrivals. A notice gives the reason for rejecting each other one."""
     sheet = fields.sheet
     rows = np.flatnonzero(sheet.kept)
     rows = rows[np.argsort(times[rows], kind="stable")]
-    figures = {k: cells.numbers(sheet, k, fields.options, unit="s") for k in places if not _is_side(sheet.headings[k])}
+    figures = {
+        k: cells.numbers(sheet, k, fields.options, unit="s") for k in places if not _is_other_measure(sheet.headings[k])
+    }
     values = {place: found.values[rows] for place, found in figures.items()}
     named = [place for place in values if _is_named(sheet.headings[place])]
     reasons = {k: "it has figures below 0" for k, found in figures.items() if found.unreadable[rows].mean() > 0.1}
     reasons |= {k: why for k in values if k not in named and (why := _not_arrivals(values[k], times[rows]))}
-    reasons |= {k: "it is a running total" for k in values if _runs_up(values[k], list(values.values()))}
+    reasons |= {k: "it is a running total" for k in values if _is_running_total(values[k], list(values.values()))}
     left = {place: column for place, column in values.items() if place not in reasons}
     reasons |= dict.fromkeys(
         totals_among(left, [k for k in left if _is_total(sheet.headings[k])]), "it is the sum of others"
     )
     left = {place: column for place, column in left.items() if place not in reasons}
-    reasons |= _unlike_the_others(fields, left, [place for place in named if place in left])
+    reasons |= _rejections_by_comparison(fields, left, [place for place in named if place in left])
     remedy = column_option("count", "A,B")
     for place, why in reasons.items():
         message = f"{sheet.headings[place]!r} was not taken for a queue: {why}. {remedy} names the queues."
@@ -58,7 +60,7 @@ def queue_columns(fields: Fields, places: list[int], times: Floats) -> list[int]
 
 
 def totals_among(columns: dict[int, Floats], labelled: list[int]) -> list[int]:
-    """The columns that are the sum of two or more others. Figures that hardly vary may be so by chance."""
+    """Return the columns that are sums of others. A sum that hardly varies could be chance, and is not counted."""
     keys, table = list(columns), np.nan_to_num(np.array(list(columns.values())))
     if len(keys) < 2:
         return []
@@ -73,7 +75,10 @@ def totals_among(columns: dict[int, Floats], labelled: list[int]) -> list[int]:
 
 
 def _is_a_sum(total: Floats, parts: Floats) -> bool:
-    """Subtotals among the parts are of no account, so the smallest are tried first."""
+    """Return whether the total is the sum of some of the parts.
+
+    The smallest are tried first, to pass over subtotals.
+    """
     parts = parts[np.argsort(parts.sum(axis=1), kind="stable")]
     independent: list[int] = []
     for index in range(len(parts)):
@@ -90,7 +95,7 @@ def _is_named(heading: str) -> bool:
 
 
 def _names_no_class(headings: list[str], place: int) -> bool:
-    """As Arrivals or Patient Arrivals, but not Sales Calls beside Sales AHT or Support Calls."""
+    """Return whether a heading is generic, as Patient Arrivals is, but Sales Calls beside Support Calls is not."""
     own = words(headings[place])
     others = [words(heading) for other, heading in enumerate(headings) if other != place and words(heading)]
     alike = any(other[0] == own[0] or other[-1] == own[-1] for other in others)
@@ -101,15 +106,18 @@ def _is_total(heading: str) -> bool:
     return bool(ONLY_TOTAL.fullmatch(heading) or {"total", "subtotal", "sum"} & set(words(heading)))
 
 
-def _is_side(heading: str) -> bool:
-    """Its last word says what a heading measures, so that Holiday Bookings may be a queue."""
+def _is_other_measure(heading: str) -> bool:
+    """Return whether a heading names something other than arrivals. Holiday does, but Holiday Bookings may not."""
     text = spelt_out(heading)
     if role_of(heading) in ("count", "answered") and not re.search("avg|average", text):
         return False
-    return bool(_STATISTIC.search(text) or _SIDE.search(re.sub(r"( \w{1,2}| \d+)+$", "", text)) or unit_of(heading))
+    return bool(
+        _STATISTIC.search(text) or _OTHER_MEASURE.search(re.sub(r"( \w{1,2}| \d+)+$", "", text)) or unit_of(heading)
+    )
 
 
 def _not_arrivals(column: Floats, times: Floats) -> str | None:
+    """Return the reason why a column cannot count arrivals, or None if it can."""
     known = np.isfinite(column)
     column, times = column[known], times[known]
     if not column.any():
@@ -126,7 +134,8 @@ def _not_arrivals(column: Floats, times: Floats) -> str | None:
     return None
 
 
-def _runs_up(column: Floats, others: list[Floats]) -> bool:
+def _is_running_total(column: Floats, others: list[Floats]) -> bool:
+    """Return whether a column is the running total of another."""
     rises = np.diff(column)
     return len(rises) > 3 and (rises > 0).mean() > 0.7 and any((rises == other[1:]).mean() > 0.7 for other in others)
 
@@ -140,25 +149,33 @@ def _calendar(times: Floats) -> Iterator[Floats]:
     yield from (np.asarray(part, float) for part in (when.hour, when.minute, 100 * when.hour + when.minute))
 
 
-def _noise(column: Floats) -> tuple[float, int]:
-    """The roughness of a series over that of Poisson counts of its size, and the number of figures behind that."""
+def _dispersion(column: Floats) -> tuple[float, int]:
+    """Return a series' mean squared second difference relative to that of Poisson counts, and the sample size."""
     column = column[np.isfinite(column)]
     if not column.any():
         return 1.0, 0
-    bends = np.abs(np.diff(column, 2))
-    # The largest bends, such as those between one day's end and the next day's start, are left out.
-    kept = np.sort(bends)[: int(0.9 * len(bends)) + 1] if column.mean() > 3 else bends
+    second_differences = np.abs(np.diff(column, 2))
+    # The largest differences, such as those between one day's end and the next day's start, are left out.
+    kept = (
+        np.sort(second_differences)[: int(0.9 * len(second_differences)) + 1]
+        if column.mean() > 3
+        else second_differences
+    )
     return (float((kept**2).mean() / (6 * column.mean())) if len(kept) else 1.0), len(kept)
 
 
-def _is_smooth(column: Floats) -> bool:
-    noise, size = _noise(column)
-    return size >= _BENDS_TO_JUDGE and noise < 0.15 and chdtr(size / 2, noise * size / 2) < 0.01
+def _is_underdispersed(column: Floats) -> bool:
+    """Return whether a series is significantly less variable than Poisson counts."""
+    noise, size = _dispersion(column)
+    return size >= _FEWEST_DIFFERENCES and noise < 0.15 and chdtr(size / 2, noise * size / 2) < 0.01
 
 
-def _unlike_the_others(fields: Fields, columns: dict[int, Floats], named: list[int]) -> dict[int, str]:
-    """Beside named counts, another column needs evidence that it is a queue. Without them, it needs none against."""
-    smooth = [place for place, column in columns.items() if _is_smooth(column)]
+def _rejections_by_comparison(fields: Fields, columns: dict[int, Floats], named: list[int]) -> dict[int, str]:
+    """Return the reason for rejecting each column that does not behave as the other queues do.
+
+    If some columns are named as counts, any other needs evidence that it is a queue. Otherwise it needs none against.
+    """
+    smooth = [place for place, column in columns.items() if _is_underdispersed(column)]
     if len(smooth) == len(columns) and not named:
         if columns:
             message = "The counts vary less than arrivals do by chance. Check that they are counts."
@@ -167,7 +184,7 @@ def _unlike_the_others(fields: Fields, columns: dict[int, Floats], named: list[i
     reasons = {place: "it varies less than arrivals do by chance" for place in smooth if place not in named}
     others = [place for place in columns if place not in reasons and place not in named]
     whole = [place for place in named if _names_no_class(fields.sheet.headings, place)]
-    doubtful = []
+    ambiguous = []
     for place in others:
         rest = sum(np.nan_to_num(columns[other]) for other in named or others if other != place)
         if not isinstance(rest, np.ndarray):
@@ -177,9 +194,9 @@ def _unlike_the_others(fields: Fields, columns: dict[int, Floats], named: list[i
         if whole and not (follows and (own > rest).any()):
             reasons[place] = f"{fields.sheet.headings[whole[0]]!r} holds the arrivals"
         elif whole or (not follows and _is_shapeless(own, rest)):
-            doubtful.append(place)
-    if doubtful:
-        _refuse(fields, [place for place in columns if place not in reasons], doubtful)
+            ambiguous.append(place)
+    if ambiguous:
+        _refuse(fields, [place for place in columns if place not in reasons], ambiguous)
     return reasons
 
 
@@ -188,18 +205,18 @@ def _correlation(first: Floats, second: Floats) -> float:
 
 
 def _is_shapeless(own: Floats, rest: Floats) -> bool:
-    """Neither rising and falling as the other queues do, nor steady with the noise of a count."""
-    bar = 3 / np.sqrt(len(own))
-    has_shape, rest_has = (_correlation(column[1:], column[:-1]) > bar for column in (own, rest))
-    return rest_has and not has_shape and abs(own.var() / own.mean() - 1) > 0.5 + bar
+    """Return whether a series has neither the autocorrelation of the other queues nor the variance of a count."""
+    threshold = 3 / np.sqrt(len(own))
+    has_shape, rest_has = (_correlation(column[1:], column[:-1]) > threshold for column in (own, rest))
+    return rest_has and not has_shape and abs(own.var() / own.mean() - 1) > 0.5 + threshold
 
 
-def _refuse(fields: Fields, candidates: list[int], doubtful: list[int]) -> None:
+def _refuse(fields: Fields, candidates: list[int], ambiguous: list[int]) -> None:
     def as_queues(places: list[int]) -> Option:
         return column_option("count", ",".join(fields.sheet.headings[place] for place in places))
 
-    names = ", ".join(repr(fields.sheet.headings[place]) for place in doubtful[:8])
-    sure = [place for place in candidates if place not in doubtful] or candidates[:1]
+    names = ", ".join(repr(fields.sheet.headings[place]) for place in ambiguous[:8])
+    sure = [place for place in candidates if place not in ambiguous] or candidates[:1]
     fewer, every = as_queues(sure), as_queues(candidates)
     message = f"it is not plain whether these columns count arrivals: {names}; give {fewer} if not, or {every} if so"
-    raise InputError(message, topic="ambiguous_count_columns", value=len(doubtful), remedies=[fewer, every])
+    raise InputError(message, topic="ambiguous_count_columns", value=len(ambiguous), remedies=[fewer, every])

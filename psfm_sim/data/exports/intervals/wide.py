@@ -1,4 +1,4 @@
-"""Where a report keeps each class's figures: in the columns for the roles, or in columns of its own."""
+"""Finding each class's figures in a report: in shared columns, or in columns of the class's own."""
 
 import re
 
@@ -19,8 +19,8 @@ from psfm_sim.data.tables.headings import recognise, role_of
 from psfm_sim.data.tables.stamps import DAY, clock_time, stamps
 
 
-def across(fields: Fields) -> tuple[str, list[Series]]:
-    """A series for each heading that is a "clock" time or a "date", and which of the two they are."""
+def series_in_headings(fields: Fields) -> tuple[str, list[Series]]:
+    """Return "clock" or "date" if the headings are times of day or dates, with a series for each such heading."""
     headings = fields.sheet.headings
     clocks = {place: clock for place, heading in enumerate(headings) if (clock := clock_time(heading)[0]) >= 0}
     if clocks:
@@ -35,7 +35,10 @@ def across(fields: Fields) -> tuple[str, list[Series]]:
 
 
 def class_series(fields: Fields, timing: Timing) -> list[Series]:
-    """From headings such as Sales, Sales AHT or Calls Offered. Figures that name no class serve for all."""
+    """Return a series for each class, from headings such as Sales, Sales AHT or Calls Offered.
+
+    A figure whose heading names no class applies to every class.
+    """
     headings, roles = fields.sheet.headings, fields.roles
     _drop_misnamed(fields, timing)
     shared = {role: roles[role] for role in FIGURES if role in roles}
@@ -65,7 +68,7 @@ def class_series(fields: Fields, timing: Timing) -> list[Series]:
 
 
 def _drop_misnamed(fields: Fields, timing: Timing) -> None:
-    """Arrivals are no fewer than the calls answered; and a name that is alone in each interval is no queue."""
+    """Drop a count that is well below the calls answered, and a class column with only one row to an interval."""
     roles, kept, given = fields.roles, fields.sheet.kept, fields.options.columns
     if {"count", "answered"} <= roles.keys() and "count" not in given and not recognise(fields.heading("count")):
         offered, answered = (
@@ -81,7 +84,7 @@ def _drop_misnamed(fields: Fields, timing: Timing) -> None:
             fields.forget("class")
 
 
-def refuse_for_want_of_counts(fields: Fields) -> InputError:
+def no_counts_error(fields: Fields) -> InputError:
     candidates = fields.choices("count", fields.free("number")) or [column_option("count")]
     as_log = Option("layout", "calls")
     return InputError(
@@ -93,7 +96,7 @@ def refuse_for_want_of_counts(fields: Fields) -> InputError:
 
 
 def _is_plain(fields: Fields, role: str) -> bool:
-    """Whether the role has a column whose heading names no class."""
+    """Return whether the role has a column whose heading names no class."""
     if role not in fields.roles:
         return False
     heading = fields.heading(role)
@@ -101,7 +104,7 @@ def _is_plain(fields: Fields, role: str) -> bool:
 
 
 def _is_of_a_class(fields: Fields, heading: str) -> bool:
-    """Sales AHT is, if there is also a Sales or a Sales Calls, and some other class."""
+    """Return whether a heading names a class, as Sales AHT does if there is also a Sales or a Sales Calls."""
     parts = [_split(other) for other in fields.sheet.headings]
     names = [name for name, figure in parts if figure in ("count", "answered")]
     figures = [figure for name, figure in parts if name]
@@ -110,7 +113,7 @@ def _is_of_a_class(fields: Fields, heading: str) -> bool:
 
 
 def _split(heading: str) -> tuple[str, str]:
-    """The class and the figure. A heading that ends in no figure's name is a count, as is 'Customer Service'."""
+    """Split a heading into a class and a figure. One that names no figure, such as Customer Service, is a count."""
     parts = re.split(r"[\s_]+", heading)
     for first in range(len(parts) if parts[-1].casefold() != "service" else 0):
         if (figure := role_of(" ".join(parts[first:]))) and figure in FIGURES:

@@ -1,1 +1,1 @@
-"""Tables with a row for each contact, or for each leg, state or step of one."""
+"""Reading tables that have a row for each contact, or for each leg, state or step of one."""

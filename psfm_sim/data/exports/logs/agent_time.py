@@ -1,4 +1,4 @@
-"""Who served each row, and for how long."""
+"""Reading who served each row, and for how long."""
 
 import re
 
@@ -13,7 +13,7 @@ _NOBODY = re.compile(r"no[ _]?(server|agent)|\[?none]?|\?|unknown|unassigned", r
 
 
 def handling(fields: Fields, between_stamps: Floats | None) -> Floats | None:
-    """Handling time, or else talk with any hold and wrap-up. Talk that is reckoned from stamps includes its holds."""
+    """Return the handling times, or else talk plus any hold and wrap-up. Talk between timestamps includes its holds."""
     role = handling_role(fields)
     main = between_stamps if role is None else fields.duration(role)
     if main is None:
@@ -27,7 +27,7 @@ def handling(fields: Fields, between_stamps: Floats | None) -> Floats | None:
 
 
 def workers(fields: Fields) -> dict[str, Labels]:
-    """The agent and the group, where the file has them."""
+    """Return the columns of agents and of groups, where the file has them."""
     return {role: fields.labels(role) for role in ("agent", "group") if role in fields.roles}
 
 
@@ -36,7 +36,7 @@ def by_nobody(who: dict[str, Labels]) -> Flags | bool:
 
 
 def work(who: dict[str, Labels], service: Floats | None, served: Flags) -> dict[str, Labels | Floats | None]:
-    """A service of no length, or by nobody, was not observed."""
+    """Return each row's agent, group and service time. A service of no length, or by nobody, counts as unobserved."""
     seen = served & ~np.asarray(by_nobody(who))
     named = {role: Labels(np.where(seen, found.codes, -1), found.names) for role, found in who.items()}
     return {**named, "service": None if service is None else np.where(seen & (service > 0), service, np.nan)}

@@ -1,4 +1,4 @@
-"""Who rang, where a log says so."""
+"""Identifying the callers in a log."""
 
 import re
 
@@ -21,19 +21,20 @@ _FEWEST_CALLERS = 0.02  # as a share of the rows; a column with fewer names a li
 
 
 def callers(fields: Fields) -> Ints | None:
-    """A number for each row, the same for one caller in every file, and 0 for those who are not identified."""
-    if "caller" not in fields.roles and ("caller" in fields.options.columns or not _find(fields)):
+    """Return a hash of each row's caller, which is the same in every file. It is 0 if the caller is not identified."""
+    if "caller" not in fields.roles and ("caller" in fields.options.columns or not _find_caller_column(fields)):
         return None
     codes, names = fields.coded("caller", use=True)
     texts = pd.Series(names, dtype=object).astype(str).str.casefold().str.strip()
-    # One phone number may be written with or without its country's code, and with any marks.
+    # One phone number may be written with or without its country's code, and with any punctuation.
     digits = texts.str.removesuffix(".0").str.replace(r"\D", "", regex=True).str[-_DIGITS:].str.lstrip("0")
     keys = texts.mask(texts.str.fullmatch(r"[\d\s+().-]+"), digits)
     numbers = pd.util.hash_array(keys.to_numpy(object), categorize=False).view(np.int64)
     return np.where(texts.str.fullmatch(_NOBODY), 0, numbers)[codes]
 
 
-def _find(fields: Fields) -> bool:
+def _find_caller_column(fields: Fields) -> bool:
+    """Look for a column of callers, give it the role, and return whether there was one."""
     taken = {place for role, place in fields.roles.items() if role not in ("id", "direction")}
     for place, heading in enumerate(fields.sheet.headings):
         is_named = place not in taken and _HEADING.fullmatch(spelt_out(heading))

@@ -1,4 +1,4 @@
-"""A log of calls, chats or tickets."""
+"""Reading a log of calls, chats or tickets."""
 
 import numpy as np
 import pandas as pd
@@ -7,8 +7,8 @@ from psfm_sim.common.arrays import Flags, Floats
 from psfm_sim.common.notices import Notice
 from psfm_sim.common.options import Option
 from psfm_sim.data.exports.columns.fields import Fields
-from psfm_sim.data.exports.columns.timing import Timing, later
-from psfm_sim.data.exports.columns.units import handling_role, learn_unit
+from psfm_sim.data.exports.columns.timing import Timing, seconds_until
+from psfm_sim.data.exports.columns.units import handling_role, infer_unit
 from psfm_sim.data.exports.logs import contacts, identity, pbx
 from psfm_sim.data.exports.logs.agent_time import by_nobody, handling, work, workers
 from psfm_sim.data.exports.logs.callers import callers
@@ -22,7 +22,7 @@ _UNSORTED = "(none)"  # a ticket with no category is still work
 
 
 def read_calls(fields: Fields, timing: Timing) -> tuple[pd.DataFrame, bool]:
-    """The visits, and whether they are of work that is never abandoned."""
+    """Return a row for each visit to a class, and whether the work is of a kind that is never abandoned."""
     sheet, start = fields.sheet, timing.start
     identity.find_id(fields, start.wall)
     contact = identity.contact_codes(fields)
@@ -35,7 +35,7 @@ def read_calls(fields: Fields, timing: Timing) -> tuple[pd.DataFrame, bool]:
     ):
         fields.roles["class"] = fields.roles.pop("group")  # a ticket waits for its own group
     job_class, who = fields.classes(), workers(fields)
-    answered, ended = later(fields, start, "answered_at"), later(fields, start, "end")
+    answered, ended = seconds_until(fields, start, "answered_at"), seconds_until(fields, start, "end")
     wait, service = _wait_and_service(fields, answered, ended)
     menu = fields.duration("menu")
     events = contacts.event_kinds(fields) if contact is not None and not patient and _is_sparse(service) else {}
@@ -43,7 +43,7 @@ def read_calls(fields: Fields, timing: Timing) -> tuple[pd.DataFrame, bool]:
         found = Outcomes(np.ones(len(sheet.kept), bool), np.zeros(len(sheet.kept), bool))
     else:
         found = outcomes(fields, _worked(fields, who, answered, service), patient)
-    wait = _until_abandoning(fields, wait, found.abandoned, ended)
+    wait = _with_abandonment_waits(fields, wait, found.abandoned, ended)
     frame: dict[str, object] = {
         "time": start.wall if menu is None else start.wall + np.nan_to_num(menu),
         "job_class": job_class,
@@ -58,7 +58,7 @@ def read_calls(fields: Fields, timing: Timing) -> tuple[pd.DataFrame, bool]:
         frame["caller"] = caller
     rows = fields.frame(frame | work(who, service, found.served) | ({} if contact is None else {"contact": contact}))
     if fields.export.queued and service is not None:
-        rows = pbx.of_an_exchange(fields, rows, queued, service)
+        rows = pbx.correct_exchange_legs(fields, rows, queued, service)
     if timing.stamped_at_end:
         rows["time"] -= rows["wait"].fillna(0) + rows["service"].fillna(0)
     patient |= found.of_tickets
@@ -83,11 +83,11 @@ def read_calls(fields: Fields, timing: Timing) -> tuple[pd.DataFrame, bool]:
 def _wait_and_service(
     fields: Fields, answered: Floats | None, ended: Floats | None
 ) -> tuple[Floats | None, Floats | None]:
-    learn_unit(fields, ended)
+    infer_unit(fields, ended)
     wait = fields.duration("wait")
     if wait is None and answered is not None:
         wait = np.where(np.isnan(answered), np.nan if ended is None else ended, answered)
-    includes_wait = wait is not None and _is_whole_length(fields, wait, ended)
+    includes_wait = wait is not None and _includes_wait(fields, wait, ended)
     talk = (
         None
         if ended is None
@@ -109,8 +109,11 @@ def _wait_and_service(
     return wait, service
 
 
-def _is_whole_length(fields: Fields, wait: Floats, ended: Floats | None) -> bool:
-    """A Duration includes the wait if it is the time between the stamps, or is just the wait on lost calls."""
+def _includes_wait(fields: Fields, wait: Floats, ended: Floats | None) -> bool:
+    """Return whether a column such as Duration includes the wait.
+
+    It does if it equals the time between the start and the end, or if it equals the wait on lost calls.
+    """
     if handling_role(fields) != "talk" or "talk" in words(fields.heading("talk")):
         return False
     whole, kept = fields.duration("talk"), fields.sheet.kept
@@ -126,12 +129,12 @@ def _usual(fields: Fields, seconds: Floats) -> float:
 
 
 def _is_sparse(service: Floats | None) -> bool:
-    """Rows of events give a duration on one of a contact's rows, if at all."""
+    """Return whether most rows lack a duration, as in a log with several event rows for each contact."""
     return service is None or (service > 0).mean() < 0.5
 
 
 def _worked(fields: Fields, who: dict[str, Labels], answered: Floats | None, service: Floats | None) -> Flags | None:
-    """The rows that someone answered, by the best sign that the file has."""
+    """Return whether someone answered each row, by the best evidence that the file has."""
     if answered is not None:
         return answered >= 0
     if "agent" in who and (not handling_role(fields) or fields.export.name):
@@ -139,8 +142,10 @@ def _worked(fields: Fields, who: dict[str, Labels], answered: Floats | None, ser
     return None if service is None else service > 0
 
 
-def _until_abandoning(fields: Fields, wait: Floats | None, abandoned: Flags, ended: Floats | None) -> Floats | None:
-    """Waits, with those of abandoned calls from a column of their own, or else from the end of the call."""
+def _with_abandonment_waits(
+    fields: Fields, wait: Floats | None, abandoned: Flags, ended: Floats | None
+) -> Floats | None:
+    """Return the waits, taking those of abandoned calls from their own column or from the end of the call."""
     if (stated := fields.duration("abandon_wait")) is not None:
         wait = np.where(abandoned & (stated > 0), stated, np.nan if wait is None else wait)
     if ended is None or wait is None:

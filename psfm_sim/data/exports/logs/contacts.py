@@ -1,4 +1,4 @@
-"""One contact, one arrival: ring legs, transfers, states and event rows become visits to a class."""
+"""Merging a contact's ring legs, transfers, states and event rows into visits, so that it is one arrival."""
 
 import re
 
@@ -20,7 +20,7 @@ _EVENTS = {
 
 
 def read_events(fields: Fields, legs: pd.DataFrame, kinds: dict[str, Flags]) -> pd.DataFrame:
-    """Legs whose outcome and service come from rows such as ENTERQUEUE, CONNECT and ABANDON."""
+    """Return legs whose outcomes and service times come from event rows such as ENTERQUEUE, CONNECT and ABANDON."""
     legs = legs.assign(**{kind: rows[legs["line"]] for kind, rows in kinds.items()})
     begun = legs.groupby("contact")["arrives"].transform("any").to_numpy()
     legs = skip(fields, legs, ~begun, skip_reasons.NOT_A_QUEUE_EVENT)
@@ -37,7 +37,7 @@ def read_events(fields: Fields, legs: pd.DataFrame, kinds: dict[str, Flags]) -> 
 
 
 def event_kinds(fields: Fields) -> dict[str, Flags]:
-    """The rows of each kind of event; empty unless there are events for both arriving and being answered."""
+    """Return the rows of each kind of event, or nothing unless there are events for both arriving and answering."""
     if not (role := next((role for role in ("lifecycle", "outcome") if role in fields.roles), None)):
         return {}
     events = cells.labels(fields.coded(role))
@@ -51,13 +51,13 @@ def event_kinds(fields: Fields) -> dict[str, Flags]:
 
 
 def join_legs(fields: Fields, legs: pd.DataFrame, lasting: bool) -> pd.DataFrame:
-    """One row for each visit. A contact that one class serves and passes to another makes two, which share a `case`."""
+    """Return a row for each visit. A contact that is served and then transferred makes two, which share a `case`."""
     alone = ~legs["contact"].duplicated(keep=False).to_numpy()
     if alone.all():
         return legs.drop(columns="contact")
     singles, legs = legs[alone], legs[~alone]
     legs = legs.assign(idle=legs["service"].isna()).sort_values(["contact", "time", "idle", "line"], ignore_index=True)
-    legs = skip(fields, legs, _copies(fields, legs), skip_reasons.DUPLICATE)
+    legs = skip(fields, legs, _exact_duplicates(fields, legs), skip_reasons.DUPLICATE)
     legs["contact"] = split_reused(legs, fields, lasting) + singles["contact"].to_numpy().max(initial=0)
     legs["job_class"] = legs.groupby("contact")["job_class"].ffill()
     legs["job_class"] = legs.groupby("contact")["job_class"].bfill()
@@ -72,6 +72,7 @@ def join_legs(fields: Fields, legs: pd.DataFrame, lasting: bool) -> pd.DataFrame
 
 
 def skip(fields: Fields, legs: pd.DataFrame, unwanted: Flags, reason: str) -> pd.DataFrame:
+    """Return the legs without the unwanted ones, which the sheet counts as skipped for this reason."""
     if not unwanted.any():
         return legs
     rows = np.zeros(len(fields.sheet.kept), bool)
@@ -80,7 +81,7 @@ def skip(fields: Fields, legs: pd.DataFrame, unwanted: Flags, reason: str) -> pd
     return legs[~unwanted].reset_index(drop=True)
 
 
-def _copies(fields: Fields, legs: pd.DataFrame) -> Flags:
+def _exact_duplicates(fields: Fields, legs: pd.DataFrame) -> Flags:
     suspect, copies = legs.duplicated(["contact", "time"], keep=False).to_numpy(), np.zeros(len(legs), bool)
     whole = fields.fingerprints(range(len(fields.sheet.headings)), legs["line"].to_numpy()[suspect])
     copies[suspect] = pd.Series(whole).duplicated()
@@ -88,27 +89,27 @@ def _copies(fields: Fields, legs: pd.DataFrame) -> Flags:
 
 
 def _work(legs: pd.DataFrame) -> Floats:
-    """Each leg's service, less any that another leg has shown: the same talk again, or one agent's at the same time."""
+    """Return each leg's service time, less any that repeats another leg's or overlaps the same agent's other legs."""
     ends = (legs["begins"] + legs["service"]).mask(legs.duplicated(["contact", "begins", "service"]))
     keys = [legs["contact"], legs["agent"].cat.codes] if "agent" in legs else [legs["contact"]]
     reached = ends.fillna(-np.inf).groupby(keys).cummax().groupby(keys).shift(fill_value=-np.inf)
-    # Legs that all bear the contact's own stamp do not say when they began.
-    stamped_alike = legs.duplicated(["contact", "time"]) & _moved(legs)
+    # Legs that all carry the contact's own timestamp do not say when they began.
+    stamped_alike = legs.duplicated(["contact", "time"]) & _changes_class(legs)
     return (ends - np.maximum(legs["begins"], reached.mask(stamped_alike, -np.inf))).clip(lower=0).to_numpy()
 
 
-def _moved(legs: pd.DataFrame) -> pd.Series:
+def _changes_class(legs: pd.DataFrame) -> pd.Series:
     return legs["job_class"].cat.codes.diff() != 0
 
 
 def _starts_a_visit(legs: pd.DataFrame) -> Flags:
     first = legs["contact"].diff() != 0
-    begins_run = first | _moved(legs)
+    begins_run = first | _changes_class(legs)
     runs = legs.assign(worked=legs["work"] > 0, began=legs["begins"].where(legs["work"] > 0)).groupby(
         begins_run.cumsum()
     )
     worked, abandoned = (runs[name].transform("any") for name in ("worked", "abandoned"))
-    # Legs that rang while another was being answered are no transfer.
+    # Legs that rang while another was being answered are not transfers.
     gave_up_later = abandoned & (legs["time"] > runs["began"].transform("max").shift())
     return (first | (begins_run & worked.shift(fill_value=False) & (worked | gave_up_later))).to_numpy()
 

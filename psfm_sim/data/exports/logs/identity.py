@@ -1,4 +1,4 @@
-"""Which rows belong to one contact."""
+"""Deciding which rows belong to one contact."""
 
 import re
 
@@ -12,7 +12,7 @@ from psfm_sim.data.exports.columns.fields import Fields
 from psfm_sim.data.options import column_option
 from psfm_sim.data.tables.headings import words
 
-_LONGEST_PAUSE = 1800  # seconds between two legs of a call
+_LONGEST_PAUSE = 1800  # the most seconds between two legs of one call
 _TICKET = re.compile(r"ticket|case|incident|issue|request|order|complaint|application|chamado")
 _NO_ID = ["", "0", "-", "NONE", "None", "NULL", "null", "N/A", "NA", "nan", "#N/A"]
 _NO_CONTACT = re.compile(
@@ -23,7 +23,7 @@ _SEARCHED = 5000
 
 
 def id_role(fields: Fields) -> str | None:
-    """A call that is about a case is one arrival, however many calls the case has."""
+    """Return the role that identifies contacts. A call's own id comes first, since one case may have many calls."""
     return next((role for role in ("id", "parent", "case") if role in fields.roles), None)
 
 
@@ -33,7 +33,7 @@ def names_tickets(fields: Fields) -> bool:
 
 
 def find_id(fields: Fields, times: Floats) -> None:
-    """Where no named id repeats, look for another column whose repeats come together in time."""
+    """If no named id repeats, look for another column whose repeated values are close together in time."""
     rows, role = np.flatnonzero(fields.sheet.kept[:_SEARCHED]), id_role(fields)
     if fields.options.columns.keys() & {"id", "parent"} or fields.export.name or len(rows) < 6:
         return
@@ -50,7 +50,7 @@ def find_id(fields: Fields, times: Floats) -> None:
                 topic="ambiguous_legs",
                 remedies=[joined, apart],
             )
-        if not _NO_CONTACT.search(heading) and _come_together(legs, is_called_an_id=heading.endswith("id")):
+        if not _NO_CONTACT.search(heading) and _are_close_in_time(legs, is_called_an_id=heading.endswith("id")):
             fields.roles["parent" if role else "id"] = place
             apart = column_option("parent", "")
             message = f"Rows with one {fields.sheet.headings[place]!r} were joined. {apart} keeps them apart."
@@ -58,13 +58,16 @@ def find_id(fields: Fields, times: Floats) -> None:
             return
 
 
-def _come_together(legs: pd.DataFrame, is_called_an_id: bool) -> bool:
-    """The rows of an id follow closely. Without such a heading, they must be just the rows that share a stamp."""
+def _are_close_in_time(legs: pd.DataFrame, is_called_an_id: bool) -> bool:
+    """Return whether rows with the same value follow each other closely, as the legs of a call do.
+
+    Unless the heading names an id, they must be exactly the rows that share a timestamp.
+    """
     gaps = legs[~legs["name"].isin(_NO_ID)].groupby("name")["time"].diff().dropna()
     stamps, names = legs["time"].unique(), legs["name"].nunique()
     if len(gaps) < max(0.1 * len(legs), 3) or names < max(len(legs) / 20, 3):
         return False
-    # Coarse or crowded stamps are shared by chance.
+    # Coarse or crowded timestamps are shared by chance.
     if not (stamps % 300).any():
         return False
     if is_called_an_id:
@@ -82,7 +85,7 @@ def _are_crowded(stamps: Floats) -> bool:
 
 
 def contact_codes(fields: Fields) -> Ints | None:
-    """A number for each row, the same for rows with one id; None if no id repeats."""
+    """Return a code for each row that is the same for rows with the same id, or None if no id repeats."""
     if not (role := id_role(fields)):
         return None
     names = fields.column(role, use=True)
@@ -97,9 +100,10 @@ def contact_codes(fields: Fields) -> Ints | None:
 
 
 def split_reused(legs: pd.DataFrame, fields: Fields, lasting: bool) -> Ints:
-    """Contacts, for legs in order of id and time. Phone systems reuse their ids, so legs must also follow closely.
+    """Return a contact number for each leg. The legs must be sorted by id and time.
 
-    The id of a ticket is `lasting`. One whose repeats seldom follow closely, such as a customer's, joins nothing.
+    Phone systems reuse ids, so the legs of one contact must also be close in time, unless the id is `lasting`, as a
+    ticket's is. An id whose repeats are seldom close, such as a customer's, joins only legs that start together.
     """
     same = np.append(False, np.diff(legs["contact"]) == 0)
     if lasting:
@@ -108,11 +112,11 @@ def split_reused(legs: pd.DataFrame, fields: Fields, lasting: bool) -> Ints:
     pause = legs["time"].to_numpy() - np.roll(ends.to_numpy(), 1)
     close = same & (pause <= _LONGEST_PAUSE)
     trusted = fields.export.name or fields.options.columns.keys() & {"id", "parent"}
-    if not trusted and (2 * close.sum() <= (same & (pause < 12 * 3600)).sum() or _too_few(legs["contact"], close)):
+    if not trusted and (2 * close.sum() <= (same & (pause < 12 * 3600)).sum() or _names_a_line(legs["contact"], close)):
         close = same & (np.append(1, np.diff(legs["time"])) == 0)
     return np.cumsum(~close)
 
 
-def _too_few(contacts: pd.Series, close: np.ndarray) -> bool:
-    """An id with scores of rows in a run names a line or an agent."""
+def _names_a_line(contacts: pd.Series, close: np.ndarray) -> bool:
+    """Return whether each id has so many consecutive rows that it must name a line or an agent."""
     return bool(close.sum() > 30 * contacts[close].nunique())

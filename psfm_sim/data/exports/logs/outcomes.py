@@ -1,4 +1,4 @@
-"""Whether each row was served or abandoned."""
+"""Deciding whether each row was served or abandoned."""
 
 import re
 from typing import NamedTuple, NoReturn
@@ -33,7 +33,7 @@ class Outcomes(NamedTuple):
 
 
 def outcomes(fields: Fields, worked: Flags | None, patient: bool) -> Outcomes:
-    """By yes-or-no columns, or else by the outcome's words, or else by whether anyone `worked` on the row.
+    """Return the outcomes from yes-or-no columns, or else from outcome words, or else from who `worked` on the rows.
 
     Work that is `patient` is abandoned only where the file says so.
     """

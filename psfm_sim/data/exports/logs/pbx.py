@@ -1,4 +1,4 @@
-"""The log of a telephone exchange, in which only some calls, and some legs of those, are in a queue."""
+"""Reading the log of a telephone exchange, in which only some calls, and some legs of those, are in a queue."""
 
 import re
 
@@ -14,7 +14,7 @@ from psfm_sim.data.tables import cells, skip_reasons
 
 
 def queue_rows(fields: Fields, contact: Ints | None) -> Flags | None:
-    """The rows that are in a queue, if there are any. Calls that never came to one are then skipped."""
+    """Return which rows are in a queue, or None if none is. Calls that never reached a queue are then skipped."""
     for heading, pattern in fields.export.queued.items():
         place = place_of(heading, fields.sheet.headings)
         queued = None if place is None else cells.labels(fields.sheet.distinct(place)).where(re.compile(pattern).match)
@@ -29,8 +29,8 @@ def queue_rows(fields: Fields, contact: Ints | None) -> Flags | None:
     return None
 
 
-def of_an_exchange(fields: Fields, legs: pd.DataFrame, queued: Flags | None, lasted: Floats) -> pd.DataFrame:
-    """An exchange answers a call itself, to play music. That time is waiting, though it is logged as talk."""
+def correct_exchange_legs(fields: Fields, legs: pd.DataFrame, queued: Flags | None, lasted: Floats) -> pd.DataFrame:
+    """Count as waiting the time for which the exchange itself answered to play music, which it logs as talk."""
     if queued is not None and fields.export.queue_rows_wait:
         legs = _with_rows_of_agents(fields, legs, queued[legs["line"]])
     elif "agent" in legs:
@@ -44,7 +44,7 @@ def of_an_exchange(fields: Fields, legs: pd.DataFrame, queued: Flags | None, las
 
 
 def _with_rows_of_agents(fields: Fields, legs: pd.DataFrame, in_queue: Flags) -> pd.DataFrame:
-    """Other legs count only while the last queue that the call entered says that it was taken from there."""
+    """Keep an agent's leg only if the row of the call's latest queue says that the call was answered."""
     legs = legs.assign(in_queue=in_queue, taken=(1.0 - legs["abandoned"]).where(in_queue))
     legs = legs.sort_values(["time", "in_queue"], ascending=[True, False], ignore_index=True)
     in_queue, taken = legs.pop("in_queue"), legs.pop("taken").groupby(legs.get("contact", legs["line"])).ffill()

@@ -1,4 +1,4 @@
-"""An event log, with a row for each step of a case."""
+"""Reading an event log, which has a row for each step of a case."""
 
 import re
 
@@ -8,8 +8,8 @@ import pandas as pd
 from psfm_sim.common.arrays import Floats
 from psfm_sim.common.notices import Notice
 from psfm_sim.data.exports.columns.fields import Fields
-from psfm_sim.data.exports.columns.timing import Timing, later
-from psfm_sim.data.exports.columns.units import learn_unit
+from psfm_sim.data.exports.columns.timing import Timing, seconds_until
+from psfm_sim.data.exports.columns.units import infer_unit
 from psfm_sim.data.exports.logs.agent_time import handling, work, workers
 from psfm_sim.data.tables import skip_reasons
 from psfm_sim.data.tables.cells import Labels
@@ -22,8 +22,8 @@ def read_steps(fields: Fields, timing: Timing) -> pd.DataFrame:
     sheet.skip(job_class.codes < 0, skip_reasons.NO_CLASS)
     sheet.skip(case == "", skip_reasons.NO_CASE)
     _find_end(fields, timing)
-    ended = later(fields, start, "end")
-    learn_unit(fields, ended)
+    ended = seconds_until(fields, start, "end")
+    infer_unit(fields, ended)
     service = handling(fields, ended)
     if service is None and "lifecycle" in fields.roles:
         service = _from_lifecycle(fields, pd.DataFrame({"case": case, "step": job_class.codes, "at": start.absolute}))
@@ -37,7 +37,7 @@ def read_steps(fields: Fields, timing: Timing) -> pd.DataFrame:
 
 
 def _find_end(fields: Fields, timing: Timing) -> None:
-    """With no other sign of how long steps take, it is the one column of stamps that come after their starts."""
+    """If nothing else gives durations, take for the end the only column of timestamps that follow the starts."""
     if fields.roles.keys() & {"end", "service", "talk"} or "end" in fields.options.columns or timing.stamped_at_end:
         return
     rows = np.flatnonzero(fields.sheet.kept)[:2000]
@@ -51,7 +51,7 @@ def _find_end(fields: Fields, timing: Timing) -> None:
 
 
 def _skip_instant_steps(fields: Fields, job_class: Labels, service: Floats) -> None:
-    """Markers such as Start and End need no staff, and cases pass straight through them."""
+    """Skip steps that never take time, such as Start and End, since they need no staff."""
     codes = job_class.codes % (len(job_class.names) + 1)
     instant, lasting = (
         np.bincount(codes[fields.sheet.kept & rows], minlength=len(job_class.names) + 1) > 0
@@ -65,7 +65,7 @@ def _skip_instant_steps(fields: Fields, job_class: Labels, service: Floats) -> N
 
 
 def _from_lifecycle(fields: Fields, events: pd.DataFrame) -> Floats | None:
-    """Where a step has a row for its start and another for its end, keep the first, with the time until the second."""
+    """Pair each step's start and end rows, keep only the starts, and return the time between them."""
     kind = fields.labels("lifecycle")
     starts, ends = (
         kind.where(re.compile(word, re.I).match) & fields.sheet.kept for word in ("start", "complete|end|finish")
