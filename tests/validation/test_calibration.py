@@ -55,6 +55,10 @@ def test_a_model_that_is_far_off_is_called_so(psfm):
     found = psfm("fit", "in.csv", "--json")
     assert found.json["calibration"]["service_level"]["log"] == 0
     assert "far from the log" in " ".join(found.err.split())
+    calibration = fit("in.csv").calibration
+    (notice,) = calibration.notices
+    assert (notice.topic, notice.severity, notice.message) == ("poor_calibration", "warning", calibration.warning)
+    assert notice.value > notice.limit
 
 
 def test_a_log_that_names_no_agents_has_no_calibration():

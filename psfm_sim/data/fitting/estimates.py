@@ -104,17 +104,12 @@ def fit_activities(
     for pool in skilled:
         own = rows[rows["pool"] == pool] if len(skilled) > 1 else rows
         own = own if own["service"].count() >= _ENOUGH_FOR_A_POOL else rows
-        distribution = (
-            service_distribution(own, speeds[pool] * 60 * whole.mean / own["service"].mean())
-            if pool in speeds
-            else None
-        )
+        service = whole
+        if pool in speeds:
+            service = service_distribution(own, speeds[pool] * 60 * whole.mean / own["service"].mean()) or whole
         shares = own["next"].value_counts(sort=False) / len(own) if "next" in rows else pd.Series(dtype=float)
-        activities.append(
-            FittedActivity(
-                index, pool, distribution or whole, {name: share for name, share in shares.items() if share > 0}
-            )
-        )
+        routes = {name: share for name, share in shares.items() if share > 0}
+        activities.append(FittedActivity(index, pool, service, routes))
     return activities
 
 

@@ -138,7 +138,7 @@ class NetworkText:
         self._add("pool", self._pools.names[activity.pool])
         if activity.distribution.misfit:
             distances = ", ".join(
-                f"{distribution} {distance:.3f}" for distribution, distance in activity.distribution.misfit.items()
+                f"{family} {distance:.3f}" for family, distance in activity.distribution.misfit.items()
             )
             self.lines.append(f"# Kolmogorov-Smirnov distances: {distances}")
         reason = f"Handling takes {activity.distribution.mean * 60:.0f} s where the file does not say"
@@ -165,14 +165,11 @@ def _abandons(found: ClassFit) -> bool:
 
 def _work_to_finish(classes: dict[str, ClassFit], activities: list[FittedActivity]) -> Floats:
     """Return the expected minutes of service that a job of each class needs, including its later stages."""
-    onward, skilled = (
-        np.zeros((len(classes), len(classes))),
-        np.bincount([activity.job_class for activity in activities]),
-    )
+    onward = np.zeros((len(classes), len(classes)))
+    skilled = np.bincount([activity.job_class for activity in activities])
     for activity in activities:
-        onward[activity.job_class] += (
-            np.array([activity.routes.get(name, 0) for name in classes]) / skilled[activity.job_class]
-        )
+        routes = np.array([activity.routes.get(name, 0) for name in classes])
+        onward[activity.job_class] += routes / skilled[activity.job_class]
     own = np.array([found.mean_service_seconds / 60 for found in classes.values()])
     return np.maximum(np.linalg.lstsq(np.eye(len(own)) - onward, own)[0], own) if onward.any() else own
 
