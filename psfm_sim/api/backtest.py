@@ -8,8 +8,10 @@ import pandas as pd
 from pydantic import Field
 
 from psfm_sim.api.fit import Fit
-from psfm_sim.api.workers import Workers, following, working
+from psfm_sim.api.progress_argument import reporting
+from psfm_sim.api.workers import Workers, working
 from psfm_sim.common.errors import InputError
+from psfm_sim.common.notices import Notice
 from psfm_sim.common.option_checks import Seed, between, check_option
 from psfm_sim.common.options import Option
 from psfm_sim.common.progress import Progress, task
@@ -55,6 +57,11 @@ class Backtest:
     differences: dict[str, dict[str, dict[str, Estimate]]]
     cut_short: bool = False
     sources: dict[str, dict[str, Estimate]] = field(default_factory=dict)
+
+    @property
+    def notices(self) -> tuple[Notice, ...]:
+        """What the fit had to assume, and its other messages, as data."""
+        return self.fit.notices
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result as plain data, which is also the command's JSON."""
@@ -165,7 +172,7 @@ def backtest(
                 days.setdefault(method, []).append(day)
             advance(1)
     replayed = {}
-    with following(progress), task("Replaying", len(days)) as advance:
+    with reporting(progress), task("Replaying", len(days)) as advance:
         for method, own in days.items():
             replayed[method] = ReplayedMethod(own, service_target, replications, seed)
             advance(1)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 
-from psfm_sim.api.workers import following
+from psfm_sim.api.progress_argument import reporting
 from psfm_sim.common.files import check_output, write_atomically
 from psfm_sim.common.notices import Notice
 from psfm_sim.common.progress import Progress
@@ -150,6 +150,6 @@ def fit(sources: Source | Sequence[Source], *, progress: Progress | bool = False
     Raises:
         InputError: If a file cannot be read, or is ambiguous. Its `notice.remedies` are the options that settle it.
     """
-    with following(progress):
+    with reporting(progress):
         history = read_history(sources, options)
         return Fit.of(fit_model(history, history.grid()))

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import numpy as np
 import pandas as pd
 
-from psfm_sim.api.workers import following
+from psfm_sim.api.progress_argument import reporting
 from psfm_sim.common import formats
 from psfm_sim.common.arrays import Floats, Ints
 from psfm_sim.common.errors import InputError, bad_option
@@ -190,7 +190,7 @@ def forecast(
     check_option("days", days, Annotated[int, between(1, _MOST_DAYS)])
     adjustments = Adjustments.of({name: options.pop(name) for name in Adjustments.names() if name in options})
     first = None if start is None else _day(start)
-    with following(progress):
+    with reporting(progress):
         history = read_history(files, options | {"interval": interval})
         dates = _dates(history, first, days)
         span = int(history.rows["day"].min()), int(dates[-1])

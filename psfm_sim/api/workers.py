@@ -1,12 +1,13 @@
-"""`Workers`, and the handling of the `workers`, `cluster` and `progress` arguments that long functions share."""
+"""`Workers`, and the handling of the `workers` and `cluster` arguments that long functions share."""
 
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Self
 
+from psfm_sim.api.progress_argument import reporting
 from psfm_sim.common.errors import bad_option
 from psfm_sim.common.options import Option
-from psfm_sim.common.progress import Progress, reporting_to
+from psfm_sim.common.progress import Progress
 from psfm_sim.study.runner import Runner
 
 
@@ -34,17 +35,6 @@ class Workers:
         self._runner.close()
 
 
-def following(progress: Progress | bool) -> AbstractContextManager[None]:
-    """Return a context in which work is reported to a `progress` argument. True stands for bars on the terminal."""
-    if isinstance(progress, Progress):
-        return reporting_to(progress)
-    if not progress:
-        return reporting_to(None)
-    from psfm_sim.report.progress_bars import ProgressBars
-
-    return reporting_to(ProgressBars())
-
-
 @contextmanager
 def working(workers: Workers | int | None, cluster: str | None, progress: Progress | bool) -> Iterator[Runner]:
     """Yield the runner for one call. Workers started for the call are stopped afterwards, and a shared pool is not."""
@@ -53,5 +43,5 @@ def working(workers: Workers | int | None, cluster: str | None, progress: Progre
             workers = stack.enter_context(Workers(workers, cluster=cluster))
         elif cluster is not None:
             raise bad_option("cluster", f"does not go with a pool as {Option('workers')}; give it to the pool instead")
-        stack.enter_context(following(progress))
+        stack.enter_context(reporting(progress))
         yield workers._runner  # noqa: SLF001 - the one place that looks inside a pool

@@ -25,7 +25,7 @@ def first_test_day(history: History, days: Ints, train: int | None, test_from: s
     if train is not None and test_from is not None:
         raise InputError(f"give {_TRAIN} or {_TEST_FROM}, not both", topic="option", remedies=[_TRAIN, _TEST_FROM])
     if test_from is not None:
-        train = int(days.searchsorted(day_of(test_from, str(_TEST_FROM))))
+        train = int(days.searchsorted(day_of(test_from, _TEST_FROM)))
     elif train is None:
         spans = history.rows.groupby("file")["day"].agg(["min", "max"]).sort_values("min")
         apart = 1 < len(spans) <= 3 and spans["max"].iloc[:-1].max() < spans["min"].iloc[-1]

@@ -95,6 +95,15 @@ def test_a_plan_keeps_to_the_people_in_the_log_unless_that_is_lifted(psfm):
     assert plan(fit(teams(1), headcount="any").scenario).servers["Senior"] > 5
 
 
+@pytest.mark.parametrize("shrinkage", [0.1, 0.2, 0.3, 0.4])
+def test_the_limit_leaves_room_for_work_that_cannot_be_lost_whatever_the_shrinkage(shrinkage):
+    """One call a minute takes 4.9 minutes. A limit of five servers would allow only 4.5 at 10% shrinkage."""
+    log = pd.DataFrame({"Start": START + pd.to_timedelta(np.arange(240), unit="min"), "Handle Time": 294})
+    scenario = fit(log.assign(Agent=[f"a{call % 5}" for call in range(240)]), patience="never").scenario
+    (servers,) = plan(scenario.adjusted(shrinkage=shrinkage)).servers.values()
+    assert 4.9 <= servers < 4.9 + 1 - shrinkage + 1e-9
+
+
 def test_a_small_pool_is_drawn_towards_its_class_and_a_large_one_hardly():
     def senior_seconds(log):
         return 60 / fit(log).scenario.network.service_rate[1] / log["Handle Time"][log.Team == "Senior"].mean()

@@ -11,7 +11,8 @@ from psfm_sim.data.fitting.skills import Pools
 def most_servers(pools: Pools, activities: list[FittedActivity], peaks: Floats) -> list[int | None]:
     """Return each pool's limit: the people in the log, or more if the work that cannot be lost needs more.
 
-    Each row of `peaks` holds that work's arrivals per minute, by class.
+    Each row of `peaks` holds that work's arrivals per minute, by class. The limit is one server above that work,
+    because under shrinkage whole heads can fall short of a limit by up to a server.
     """
     shares = np.array([(pools.people[activity.pool] or 1) / activity.distribution.mean for activity in activities])
     job_class = np.array([activity.job_class for activity in activities])
@@ -19,7 +20,7 @@ def most_servers(pools: Pools, activities: list[FittedActivity], peaks: Floats) 
     work = np.zeros((peaks.shape[1], len(pools.names)))
     for activity, share in zip(activities, shares, strict=True):
         work[activity.job_class, activity.pool] += share * activity.distribution.mean
-    needed = np.ceil(1.01 * (peaks @ work).max(axis=0)).astype(int).tolist()
+    needed = (np.ceil(1.01 * (peaks @ work).max(axis=0)) + 1).astype(int).tolist()
     return [people and max(people, least) for people, least in zip(pools.people, needed, strict=True)]
 
 

@@ -19,13 +19,13 @@ def date_of(day: int) -> datetime.date:
     return datetime.date(1970, 1, 1) + datetime.timedelta(int(day))
 
 
-def day_of(text: str, option: Option | str) -> int:
+def day_of(text: str, option: Option) -> int:
     """Return an ISO date as days since 1970. An error names the `option` that gave it."""
     try:
         return (datetime.date.fromisoformat(str(text)) - date_of(0)).days
     except ValueError:
         message = f"{option} must be a date such as 2025-03-14, not {text!r}"
-        raise InputError(message, topic="option", remedies=[option] if isinstance(option, Option) else []) from None
+        raise InputError(message, topic="option", remedies=[option]) from None
 
 
 def weekday_of(days: Ints) -> Ints:
