@@ -92,7 +92,7 @@ class ErlangQueue:
         if self.patience == math.inf:
             answered = special.gammainc(ahead + 1, capacity * self.within)
             return answered, 1 - answered
-        # With V the wait that a patient caller would have, exp(−V / patience) has a beta law.
+        # With V the wait that a patient caller would have, exp(−V / patience) has a beta distribution.
         shape, gone = max(capacity * self.patience, 1e-300), -math.expm1(-self.within / self.patience)
         answered = shape / (shape + ahead + 1) * special.betainc(ahead + 1, shape + 1, gone)
         return answered, (1 - gone) * special.betaincc(ahead + 1, shape, gone)

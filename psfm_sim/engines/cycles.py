@@ -18,7 +18,7 @@ def one_cycle(experiment: Experiment, run: Callable[[Experiment], Tally]) -> Tal
     Its visits are followed into the next cycle. The last period of the tally, which would hold the follow-up, holds
     only the growth over the cycle of each queue whose jobs never abandon.
     """
-    system, (longer, offset, laps) = experiment.system, unrolled(experiment.system)
+    system, (longer, offset, cycles) = experiment.system, unrolled(experiment.system)
     edges = np.concatenate([[0], offset + experiment.edges, [longer.horizon]])
     first = 1 + (system.warm_up > 0)
     tally = run(replace(experiment, system=longer, edges=edges, measured=range(first, len(edges) - 2)))
@@ -39,7 +39,7 @@ def one_cycle(experiment: Experiment, run: Callable[[Experiment], Tally]) -> Tal
         visits=None if tally.visits is None else _visits_within(tally.visits, offset, system),
     )
     cycle.classes["last_queue"][-1] = (queues[-3] - queues[0]) * (system.network.abandon_rate == 0)
-    cycle.effort.laps = laps
+    cycle.effort.jobs_ratio = cycles
     return cycle
 
 

@@ -41,14 +41,14 @@ class Effort:
         directives: The number of those times that the directive changed.
         value_functions: A digest of each distinct value function.
         rebuilt: Whether a preemptive allocation had to be rebuilt at each event, because it could not be repaired.
-        laps: The ratio of the jobs that were simulated to the jobs in the tally.
+        jobs_ratio: The ratio of the jobs that were simulated to the jobs in the tally.
     """
 
     reviews: int = 0
     directives: int = 0
     value_functions: set[int] = field(default_factory=set)
     rebuilt: bool = False
-    laps: float = 1.0
+    jobs_ratio: float = 1.0
 
 
 @dataclass(eq=False)

@@ -23,7 +23,7 @@ class Unrolled(NamedTuple):
 
     system: System
     offset: float
-    laps: float  # how many cycles' worth of jobs arrive
+    cycles: float  # how many cycles' worth of jobs arrive
 
 
 @dataclass(frozen=True)
@@ -36,8 +36,8 @@ class _Window:
 
     def pieces(self, starts: Floats) -> tuple[Floats, Floats]:
         """Repeat a cycle's pieces over the window. Return their edges, and where in the cycle each starts."""
-        laps = self.cycle * np.arange(math.ceil(self.end / self.cycle - 1e-9))
-        times, within = np.round(laps[:, None] + starts, 9).ravel(), np.tile(starts, len(laps))
+        offsets = self.cycle * np.arange(math.ceil(self.end / self.cycle - 1e-9))
+        times, within = np.round(offsets[:, None] + starts, 9).ravel(), np.tile(starts, len(offsets))
         kept = (times > self.begin) & (times < self.end)
         return np.concatenate([[self.begin], times[kept], [self.end]]), np.append(self.begin % self.cycle, within[kept])
 
@@ -50,8 +50,8 @@ class _Window:
     def demand(self, demand: Demand) -> Demand:
         if not isinstance(demand, TraceDemand):
             return _Repeated(demand, self)
-        laps = self.cycle * np.arange(math.ceil(self.end / self.cycle))[:, None]
-        arrivals = [(laps + times).ravel() for times in demand.arrivals]
+        offsets = self.cycle * np.arange(math.ceil(self.end / self.cycle))[:, None]
+        arrivals = [(offsets + times).ravel() for times in demand.arrivals]
         interval = float(demand.profiles[0].edges[1])
         return TraceDemand([times[times >= self.begin] for times in arrivals], self.end, interval)
 

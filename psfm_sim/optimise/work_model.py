@@ -26,7 +26,7 @@ def seconds_of(experiment: Experiment, tallies: Sequence[Tally]) -> float:
     for tally, effort in zip(tallies, efforts, strict=True):
         seconds += _REPLICATION + _PERIOD * len(tally.edges)
         seconds += _REVIEW * effort.reviews + _DIRECTIVE * effort.directives
-        seconds += float(tally.outcomes["arrived"].sum()) * effort.laps * _per_visit(experiment, tally)
+        seconds += float(tally.outcomes["arrived"].sum()) * effort.jobs_ratio * _per_visit(experiment, tally)
     return seconds
 
 
