@@ -44,5 +44,5 @@ def test_a_time_limit_that_is_not_reached_changes_nothing(search, monkeypatch):
 
 
 def test_a_bad_time_limit_is_refused():
-    with pytest.raises(InputError, match="time limit must be"):
+    with pytest.raises(InputError, match="`time_limit` must be"):
         SEARCHES["tune"](time_limit=0)
