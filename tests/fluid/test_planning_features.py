@@ -148,7 +148,7 @@ def test_a_target_is_not_left_to_a_cheap_team_that_may_answer_only_when_it_is_to
     alone = plan(scenario.replace(pools={"backup": {"servers": 0}}), refine=True, budget=3, workers=1)
     assert found.refinement.confirmed
     assert found.wages <= alone.wages * 1.04
-    assert found.erlang_c == alone.erlang_c
+    assert found.erlang_c.to_dict() == alone.erlang_c.to_dict()
 
 
 def test_weights_sets_and_tunes_overflow():
