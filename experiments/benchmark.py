@@ -47,7 +47,7 @@ def seconds_for(work: Callable[[], Any], jobs: float = 1) -> Timer:
     return timer
 
 
-def seconds_a_job(scenario: Scenario, policy: str, engine: str, replications: int = 1) -> Timer:
+def seconds_a_job(scenario: Scenario, policy: str | psfm_sim.Policy, engine: str, replications: int = 1) -> Timer:
     def timer() -> float:
         result = psfm_sim.simulate(scenario, policy, engine=engine, replications=replications, workers=1)[0]
         return result.seconds / result.jobs
@@ -85,6 +85,21 @@ def between_engines(size: float) -> Iterator[Row]:
     timers = seconds_a_job(bank, "psfm", "compiled", 100), seconds_a_job(bank, "psfm", "simpy", 2)
     ours, theirs = np.reciprocal(fastest(*timers))
     yield Row("us-bank under psfm, compiled against SimPy", ours / theirs, ours, theirs, "jobs/s")
+
+
+class LongestWaiting(psfm_sim.Policy):
+    """First come, first served, decided in Python at every event."""
+
+    def choose(self, options, situation):
+        return min(options, key=lambda activity: situation.waiting(self.network.activity_class[activity])[0].arrived)
+
+
+def at_every_event(size: float) -> Iterator[Row]:
+    bank = psfm_sim.plan("us-bank").scenario.replace(horizon=360 * size)
+    for name, scenario in {"Erlang A": one_pool(100, 100, horizon=200 * size, patience=2), "us-bank": bank}.items():
+        timers = seconds_a_job(scenario, LongestWaiting(), "simpy"), seconds_a_job(scenario, "fcfs", "compiled", 100)
+        ours, theirs = np.multiply(1e9, fastest(*timers))
+        yield Row(f"{name}, a policy with choose against a directive", ours / theirs, ours, theirs, "ns/job")
 
 
 def skill_network(classes: int, pools: int, days: int = 0, skills: int = 3) -> Scenario:
@@ -274,6 +289,7 @@ PARTS = [
     against_ciw,
     against_cimba,
     between_engines,
+    at_every_event,
     growth,
     against_plain_fcfs,
     environments,

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Mapping
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from rich import box
 from rich.console import Console
@@ -12,11 +13,13 @@ from rich.text import Text
 from psfm_sim.optimise.plan import StaffingPlan, review_of
 from psfm_sim.optimise.plan_review import WEAK_SPOT, Review
 from psfm_sim.report import day_table, plan_tables, simulation_tables, weak_spots
-from psfm_sim.report.contents import ReportContents
 from psfm_sim.report.headline import headline_lines
 from psfm_sim.report.notices import all_notices, messages
 from psfm_sim.report.text import Table
 from psfm_sim.study.results import Simulation
+
+if TYPE_CHECKING:  # it loads pandas, which most commands do not need
+    from psfm_sim.report.contents import ReportContents
 
 _WIDTH_IN_A_FILE = 200
 
@@ -67,7 +70,7 @@ def show_simulation(simulation: Simulation) -> None:
     )
 
 
-def show_run(contents: ReportContents, written: Mapping[str, Path]) -> None:
+def show_run(contents: "ReportContents", written: Mapping[str, Path]) -> None:
     """Print a run's main results in one screen, followed by the plan's tables if it was refined or varies in time."""
     plan, simulation, review, intervals = contents.plan, contents.simulation, contents.review, contents.intervals
     show(*_weak_spots(review), *headline_lines(plan, simulation, contents.policy, review), "")

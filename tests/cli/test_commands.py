@@ -105,6 +105,13 @@ def test_help_loads_no_numerical_library():
     assert "numpy" not in done.stderr
 
 
+def test_planning_and_simulating_do_not_load_pandas():
+    script = "import sys; from psfm_sim.cli import terminal; from psfm_sim import plan, simulate; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
+    assert "psfm_sim.api.simulate" in loaded
+    assert "pandas" not in loaded
+
+
 def test_run_leads_with_its_answer_in_one_screen(psfm):
     lines = psfm("run", "us-bank", "-n", 10).out.splitlines()
     assert lines[0].startswith("Plan for")
