@@ -17,6 +17,7 @@ def test_a_read_only_wheel_runs_the_main_job_from_any_folder_and_compiles_once(t
     script = (
         f"import sys; sys.path.insert(0, {str(installed)!r}); import psfm_sim, psfm_policies.psfm as policy;"
         "psfm_sim.run('erlang-a', out='out', replications=2);"
+        "[psfm_sim.load_scenario(name) for name in ('n-model', 'blend-day', 'learned/reentrant-6')];"
         "print(psfm_sim.__file__, policy.__file__)"
     )
     options = {"cwd": tmp_path, "env": os.environ | {"XDG_CACHE_HOME": str(tmp_path / "cache")}, "text": True}

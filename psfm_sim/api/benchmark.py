@@ -1,4 +1,4 @@
-"""`benchmark`: policies on the published networks, beside the best figures known."""
+"""`benchmark`: policies on suites of bundled networks, beside the best figures known."""
 
 import math
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ from psfm_sim.model.schema.scenario import Scenario
 from psfm_sim.study import frames
 from psfm_sim.study.request import Request
 from psfm_sim.study.statistics.estimates import Estimate
-from psfm_sim.validation.benchmark_cases import case_names, load_case
+from psfm_sim.validation.benchmark_cases import load_cases
 from psfm_sim.validation.benchmark_scores import Score, simulated_score, solved_score
 
 if TYPE_CHECKING:
@@ -29,14 +29,18 @@ class CaseResult:
     Attributes:
         name: The name of the case.
         best_known: The lowest operating cost per time unit that is known for the case, or None.
-        source: Where that figure comes from.
+        source: Where that figure comes from. For a daily case, which has no figure, it names the rival.
         results: The score of each policy, in the order given.
+        suite: "steady", "daily" or "learned", or None for any other scenario.
+        rival: For a daily case, the cheapest untuned bundled policy other than psfm-plus. Otherwise it is None.
     """
 
     name: str
     best_known: float | None
     source: str
     results: tuple[Score, ...]
+    suite: str | None = None
+    rival: str | None = None
 
     def gap(self, score: Score) -> Estimate | None:
         """Return how far a score lies above the best known cost, as a share of that cost, or None if none is known."""
@@ -46,8 +50,14 @@ class CaseResult:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the case as plain data."""
-        results = [score.to_dict() for score in self.results]
-        return {"name": self.name, "best_known": self.best_known, "source": self.source, "results": results}
+        return {
+            "name": self.name,
+            "suite": self.suite,
+            "best_known": self.best_known,
+            "source": self.source,
+            "rival": self.rival,
+            "results": [score.to_dict() for score in self.results],
+        }
 
 
 @dataclass(frozen=True)
@@ -86,6 +96,7 @@ def benchmark(
     cases: ScenarioLike | Sequence[ScenarioLike] | None = None,
     policies: Policies = "psfm-plus",
     *,
+    suite: str | None = None,
     replications: int | None = None,
     seed: int = 0,
     workers: Workers | int | None = None,
@@ -97,10 +108,13 @@ def benchmark(
     The cost is computed exactly where the case's Markov chain can be solved, and is simulated otherwise.
 
     Args:
-        cases: The name of a published network, the path of a scenario file or a Scenario, or a list of these. By
-            default all the published networks are run.
+        cases: The name of a case of any suite, the path of a scenario file or a Scenario, or a list of these. A case
+            may also be named as SUITE/NAME. By default the whole suite is run.
         policies: A policy's name or a Policy, a list of them, or a dictionary of them by label. The default is
             "psfm-plus".
+        suite: "steady" for published networks with steady demand, "daily" for demand that changes, "learned" for the
+            networks on which learned policies are compared, or "all". If neither this nor `cases` is given, the steady
+            suite is run. If both are given, the cases are looked up in this suite alone.
         replications: The number of runs in each simulation. By default each case has its own number.
         seed: The random seed, 0 by default. The same seed gives the same customers under every policy and staffing.
         workers: The number of processes to use, or a `Workers` pool to share between calls. By default every core is
@@ -109,9 +123,12 @@ def benchmark(
             they run on this machine.
         progress: True to show progress bars on stderr, or a `Progress`, which receives reports and can cancel the call.
             By default nothing is shown.
+
+    Raises:
+        InputError: If the suite is unknown, or a case is not in it.
     """
-    listed = [cases] if isinstance(cases, str | PathLike | Scenario) else cases or case_names()
-    loaded = [load_case(case) for case in listed]
+    listed = [cases] if isinstance(cases, str | PathLike | Scenario) else cases or []
+    loaded = load_cases(listed, suite)
     requests = [
         Request(
             label_policies(policies, case.system), case.replications if replications is None else replications, seed
@@ -130,5 +147,5 @@ def benchmark(
                 solved = solved_score(experiment) if case.solvable else None
                 scores.append(solved or simulated_score(experiment, request.replications, runner))
                 advance(1 / len(request.policies))
-            results.append(CaseResult(case.name, case.best_known, case.source, tuple(scores)))
+            results.append(CaseResult(case.name, case.best_known, case.source, tuple(scores), case.suite, case.rival))
     return Benchmark(tuple(results))

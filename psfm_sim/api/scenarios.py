@@ -10,8 +10,8 @@ def load_scenario(scenario: ScenarioLike) -> Scenario:
     """Read a scenario, check it, and return it as a Scenario.
 
     Args:
-        scenario: The path of a scenario file, or the name of a bundled example. A file takes precedence over an example
-            of the same name. A Scenario is returned as it is.
+        scenario: The path of a scenario file, or the name of a bundled example or benchmark case. A file takes
+            precedence over an example of the same name. A Scenario is returned as it is.
 
     Raises:
         InputError: If the scenario is not valid. The message names the key at fault.
@@ -28,7 +28,8 @@ def example_text(name: str) -> str:
     """Return the text of a bundled scenario's file, with its comments.
 
     Args:
-        name: The name of an example, as `examples` lists them, or of a published benchmark network.
+        name: The name of an example, as `examples` lists them, or of a benchmark case, such as "blend-day" or
+            "learned/reentrant-6".
     """
     bundled = bundled_scenarios()
     if name not in bundled:

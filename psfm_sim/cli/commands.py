@@ -223,7 +223,11 @@ def tune(
 def benchmark(
     cases: Annotated[
         list[str] | None,
-        Argument(metavar="[CASE]...", help="Published networks or scenario files. By default, all published networks."),
+        Argument(metavar="[CASE]...", help="Cases of any suite, or scenario files. By default, the whole suite."),
+    ] = None,
+    suite: Annotated[
+        str | None,
+        Option(metavar="steady|daily|learned|all", help="The suite to run (default steady), or to find the cases in."),
     ] = None,
     policy: Policies = None,
     replications: Annotated[
@@ -234,12 +238,12 @@ def benchmark(
     cluster: Cluster = None,
     json: Json = False,
 ) -> None:
-    """Run policies on the published networks."""
+    """Run policies on a suite of benchmark networks."""
     from psfm_sim.cli import terminal
     from psfm_sim.cli.tables import benchmark
 
     options: dict[str, Any] = {"seed": seed, "workers": workers, "cluster": cluster, "progress": True}
-    result = psfm_sim.benchmark(cases, policy or "psfm-plus", replications=replications, **options)
+    result = psfm_sim.benchmark(cases, policy or "psfm-plus", suite=suite, replications=replications, **options)
     print_json(result.to_dict()) if json else terminal.show(*benchmark.overview(result))
 
 

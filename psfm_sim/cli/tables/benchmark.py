@@ -1,27 +1,63 @@
 """A benchmark as a table, and as a chart in text."""
 
+from itertools import compress
+
 import numpy as np
 
 from psfm_sim.api.benchmark import Benchmark, CaseResult
+from psfm_sim.common.options import Option
 from psfm_sim.report.text import Table, number
 from psfm_sim.study.statistics.estimates import Estimate
 from psfm_sim.validation.benchmark_scores import Score
 
 _WIDTH = 5  # characters from one tick to the next
 _TICKS = (0, 1, 3, 10, 30, 100, 300)  # percentages, which are drawn evenly spaced
+_TITLES = {
+    "steady": "Published networks with steady demand",
+    "daily": "Networks with demand that changes",
+    "learned": "Networks with published costs of learned policies",
+    None: "Other scenarios",
+}
 
 
 def overview(result: Benchmark) -> list[Table | str]:
-    rows, notes = [], []
+    """Return a table for each suite, a chart of the gaps to the best known costs, and any warnings."""
+    suites: dict[str | None, list[CaseResult]] = {}
     for case in result.cases:
-        for place, score in enumerate(case.results):
-            known = "" if case.best_known is None else f"{case.best_known:g}"
-            name, source, known = ("", "", "") if place else (case.name, case.source, known)
-            rows.append([name, source, score.policy, known, *_figures(case, score)])
-            notes += [f"Note: {case.name}, under {score.policy}: {warning}" for warning in score.warnings]
-    header = ["Case", "Source", "Policy", "Best known", "Cost rate", "Above it"]
-    note = "Operating cost per time unit. ± is a 95% interval; a figure without one is exact."
-    return [Table("Published networks", header, rows, note, labels=3), *_chart(result), *notes]
+        suites.setdefault(case.suite, []).append(case)
+    notes = [
+        f"Note: {case.name}, under {score.policy}: {warning}"
+        for case in result.cases
+        for score in case.results
+        for warning in score.warnings
+    ]
+    return [*(_table(suite, cases) for suite, cases in suites.items()), *_chart(result), *notes]
+
+
+def _table(suite: str | None, cases: list[CaseResult]) -> Table:
+    """Return the table of one suite, without the columns that are empty for all its cases."""
+    notes = ["Operating cost per time unit. ± is a 95% interval; a figure without one is exact."]
+    sources = {case.source for case in cases}
+    if has_rivals := all(case.rival for case in cases):
+        notes.append(
+            "No cost is published for these networks. The rival is the cheapest untuned policy other than psfm-plus; "
+            f"give it to {Option('policies')} to compare."
+        )
+    elif suite and len(sources) == 1:
+        notes.append(f"Source: {cases[0].source}.")
+
+    rows = []
+    for case in cases:
+        source = case.source if len(sources) > 1 and not has_rivals else ""
+        known = "" if case.best_known is None else f"{case.best_known:g}"
+        labels = [case.name, source, case.rival or ""]
+        for score in case.results:
+            rows.append([*labels, score.policy, known, *_figures(case, score)])
+            labels, known = ["", "", ""], ""
+    header = ["Case", "Source", "Best bundled rival", "Policy", "Best known", "Cost rate", "Above it"]
+    used = [any(column) for column in zip(*rows, strict=True)]
+    header, *rows = (list(compress(row, used)) for row in (header, *rows))
+    return Table(_TITLES[suite], header, rows, "\n".join(notes), labels=header.index("Policy") + 1)
 
 
 def _figures(case: CaseResult, score: Score) -> tuple[str, str]:

@@ -11,6 +11,9 @@ from psfm_sim.model.system import System
 
 ScenarioLike = Scenario | str | PathLike[str]
 
+# The folder of each benchmark suite. A name that two suites share means the case of the earlier one.
+SUITE_FOLDERS = {"steady": "examples/published", "daily": "examples/daily", "learned": "examples/learned"}
+
 
 def bundled_examples(folder: str = "examples") -> dict[str, str]:
     files = {file.name.removesuffix(".toml"): file for file in resources.files("psfm_sim").joinpath(folder).iterdir()}
@@ -18,8 +21,18 @@ def bundled_examples(folder: str = "examples") -> dict[str, str]:
 
 
 def bundled_scenarios() -> dict[str, str]:
-    """Return the path of each bundled example and each published benchmark network, by name."""
-    return bundled_examples() | bundled_examples("examples/published")
+    """Return the path of each bundled example and each benchmark case, by name. A case is also called SUITE/NAME."""
+    bare, qualified = bundled_examples(), {}
+    for suite, folder in SUITE_FOLDERS.items():
+        for name, path in bundled_examples(folder).items():
+            bare.setdefault(name, path)
+            qualified[f"{suite}/{name}"] = path
+    return bare | qualified
+
+
+def read_bundled(name: str) -> Scenario:
+    """Read the bundled scenario of this name, whatever files the working folder holds."""
+    return Scenario(read_toml(bundled_scenarios()[name]), source=name)
 
 
 def read_scenario(scenario: ScenarioLike) -> Scenario:
@@ -30,7 +43,7 @@ def read_scenario(scenario: ScenarioLike) -> Scenario:
         raise InputError(f"a scenario is a path, an example's name or a Scenario, not a {type(scenario).__name__}")
     name, bundled = os.fspath(scenario), bundled_scenarios()
     if name in bundled and not os.path.isfile(name):
-        return Scenario(read_toml(bundled[name]), source=name)
+        return read_bundled(name)
     if not os.path.exists(name):
         raise InputError(f"{name}: no such file or bundled example; {suggest(name, bundled)}")
     return Scenario(read_toml(name), source=name)
