@@ -19,7 +19,7 @@ def waiting_cost(network: Network) -> Floats:
 def rounded_off(values: Floats) -> Floats:
     """Round to about nine digits. Processors differ in the last few, and those must not break a tie between scores."""
     fraction, exponent = np.frexp(values)
-    return np.ldexp(np.round(fraction * 2.0**30), exponent - 30)
+    return np.ldexp(np.rint(fraction * 2.0**30), exponent - 30)
 
 
 def by_name(option: str, given: ByName, names: tuple[str, ...], default: Floats | float) -> Floats:

@@ -1,6 +1,7 @@
 """What the policies that re-solve the fluid problem at each review have in common."""
 
 import math
+from collections.abc import Callable
 from operator import attrgetter
 
 import numpy as np
@@ -8,13 +9,13 @@ from numpy.typing import NDArray
 
 from psfm_sim import Directive, FluidModel, Observation, Policy, Setting
 
-from ._rates import Estimator, rescaled_forecast, sliding_window
+from ._rates import Estimator, credible_ratio, observed_ratio, rescaled_forecast, running_ratio, sliding_window
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
-_REVIEW_MINUTES = 15
+REVIEW_MINUTES = 15
 _SOURCES = ("observed", "estimated", "rescaled")
 
 
@@ -41,7 +42,7 @@ class FluidPolicy(Policy):
     def start(self, setting: Setting) -> None:
         self.network, self.preemptive = setting.network, setting.preemptive
         self.fluid = FluidModel(setting.network)
-        self.review_every = every = self.review_every or _REVIEW_MINUTES * setting.minute
+        self.review_every = every = self.review_every or REVIEW_MINUTES * setting.minute
         self._estimate: Estimator = attrgetter("rates")
         if self._source == "estimated":
             self._estimate = sliding_window(self._window or 2 * every)
@@ -55,6 +56,12 @@ class FluidPolicy(Policy):
         if (inputs := rates.tobytes() + observation.servers.tobytes()) != self._solved_for:
             self._solved_for, self._directive = inputs, self.direct(rates, observation.servers)
         return self._directive
+
+    def ratio_estimator(self, setting: Setting, review_every: float) -> Callable[[Observation], Floats]:
+        """Return an estimator of the ratio of each class's present rate to its forecast, from the chosen source."""
+        if self._source == "estimated":
+            return credible_ratio(setting, self._window or 2 * review_every)
+        return running_ratio(setting) if self._source == "rescaled" else observed_ratio(setting)
 
     def direct(self, rates: Floats, servers: Ints) -> Directive:
         """Return the directive for these arrival rates, by class, and these servers, by pool."""

@@ -22,6 +22,11 @@ class Factors(NamedTuple):
     pressure: tuple[float, ...]
     stock: tuple[float, ...]
 
+    @property
+    def are_neutral(self) -> bool:
+        """Whether the chains' curves and the prices are left as they are."""
+        return {*self.value, *self.weight, *self.alone, *self.price} == {1} and not any(self.spill)
+
 
 # The size of a useful change in each.
 _STEPS = {

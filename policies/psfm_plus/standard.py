@@ -4,8 +4,9 @@ Names are in alphabetical order, and the units of time and cost come from the ne
 longer than every wait is treated as infinite. A caller who will redial counts as still waiting.
 """
 
-from functools import lru_cache
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -13,29 +14,102 @@ from psfm_sim import Network, Scenario
 
 from .._costs import rounded_off, waiting_cost
 from .._tracking import Flags, Floats, Ints
+from .records import ACTIVITY, CLASS, POOL, Snapshot, new_records
 
 ENDLESS_PATIENCE = 1000  # patience of more than this many of the slowest service times is treated as infinite
 _ROUNDS = 2000
 
 
-class StandardForm(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class StandardForm:
     """The network in standard form, with what is needed to convert back to the original.
 
     Attributes:
-        classes, pools, activities: The index in the original network of each class, pool and activity.
+        records: The same network for compiled code, with no operating point.
+        classes, pools: The index in the original network of each class and pool.
+        class_places, activity_places: The index here of each class and activity of the original network.
         time, cost_rate: The standard units of time and of cost rate, measured in the original's units.
         spending: The least that the remaining activities of a job in each class will cost, under any policy.
+        cost_of_serving: By activity, the part of its score that comes from its own cost and from that spending.
         lossless: Whether each class can neither abandon, balk nor be blocked.
     """
 
     network: Network
+    records: Snapshot
     classes: Ints
     pools: Ints
-    activities: Ints
+    class_places: Ints
+    activity_places: Ints
     time: float
     cost_rate: float
     spending: Floats
+    cost_of_serving: Floats
     lossless: Flags
+
+    @cached_property
+    def endless(self) -> float:
+        """The patience that counts as infinite."""
+        return float(ENDLESS_PATIENCE / self.records.activities["speed"].min())
+
+    @cached_property
+    def parts(self) -> int:
+        """The number of connected components that have classes."""
+        return int(self.records.classes["part"].max()) + 1
+
+    @cached_property
+    def is_routed(self) -> bool:
+        return bool(self.records.created.any())
+
+    @cached_property
+    def is_convex(self) -> bool:
+        return bool(self.records.classes["convex_cost"].any())
+
+    @cached_property
+    def only_lossless_stages(self) -> Flags:
+        """Whether each class is in a connected component that routes jobs onward, and never loses one."""
+        part = self.records.classes["part"]
+        is_fed, loses = (np.bincount(part, flags) > 0 for flags in (self.records.created.any(axis=1), ~self.lossless))
+        return (is_fed & ~loses)[part]
+
+    @cached_property
+    def blocks_by_wait(self) -> Flags:
+        """Whether each class can be blocked and has a non-exponential patience that the fluid model can weigh."""
+        is_timed = [bool(patience and patience.distribution != "exponential") for patience in self.network.patience]
+        return is_timed & np.isfinite(self.network.block_cost) & (not self.is_convex)
+
+    @cached_property
+    def feeds_and_abandons(self) -> Flags:
+        """Whether each activity sends jobs on, and takes them from a class in which they do not wait for ever."""
+        leaves = (self.records.classes["loss_rate"] * self.endless > 1 + 1e-6) & ~self.lossless
+        return self.network.routing.any(axis=0) & leaves[self.network.activity_class]
+
+    @cached_property
+    def visits(self) -> Floats:
+        """The visits to each class (row) of a job that enters each class (column), if activities share equally."""
+        network = self.network
+        onward = network.routing @ network.incidence.T / np.maximum(network.incidence.sum(axis=1), 1)
+        return rounded_off(np.linalg.inv(np.eye(len(onward)) - onward * (1 - 1e-6)).clip(0))
+
+    @cached_property
+    def fastest_first(self) -> Ints:
+        return np.argsort(-self.records.activities["speed"], kind="stable")
+
+    @cached_property
+    def slowest(self) -> Floats:
+        """The mean service time of each class's slowest activity."""
+        return np.where(self.network.incidence > 0, 1 / self.network.service_rate, 0).max(axis=1)
+
+    @cached_property
+    def giving_up(self) -> Floats:
+        """The rate at which a waiting job of each class leaves, or runs up the cost of having been blocked."""
+        classes = self.records.classes
+        blocking = classes["linear_cost"] / np.maximum(classes["block_cost"], 1e-300)
+        return np.maximum(classes["loss_rate"] * ~self.lossless, blocking)
+
+    @cached_property
+    def most_entries(self) -> int:
+        """The most classes and pools that one activity affects."""
+        return int(np.count_nonzero(self.records.created, axis=0).max()) + 2
 
 
 @lru_cache(maxsize=8)
@@ -69,10 +143,10 @@ def standard_form(network: Network) -> StandardForm:
                 key: table[key] and table[key] * attempts[i] for key in ("abandon_cost", "block_cost", "balk_cost")
             }
             table["patience"] = None if patient[i] else attempts[i] / network.abandon_rate[i]
-        if patient[i]:
+        if patient[i] and network.holding_power[i] == 1:
             table["holding_cost"] = waiting_cost(network)[i] / cost_rate
         if lossless[i]:  # the fluid model needs some price on what it cannot serve
-            table |= {"patience": endless, "abandon_cost": max(spending[i], 0) / cost_rate, "holding_power": 1}
+            table |= {"patience": endless, "abandon_cost": max(spending[i], 0) / cost_rate}
         return {key: value for key, value in table.items() if value is not None}
 
     def activity_table(j: int) -> dict[str, Any]:
@@ -94,7 +168,54 @@ def standard_form(network: Network) -> StandardForm:
     }
     standard = Scenario(table).scaled(speed=time).network
     spending = rounded_off(spending[classes] / cost_rate / time)
-    return StandardForm(standard, classes, pools, activities, time, cost_rate, spending, lossless[classes])
+    # The engine and the costs of waiting both subtract the spending that abandonment saves, so it is added back once.
+    refund = network.abandon_rate[classes] * time * spending
+    return StandardForm(
+        network=standard,
+        records=_records_of(standard, spending),
+        classes=classes,
+        pools=pools,
+        class_places=classes.argsort(),
+        activity_places=activities.argsort(),
+        time=time,
+        cost_rate=cost_rate,
+        spending=spending,
+        cost_of_serving=refund[standard.activity_class] - standard.activity_cost,
+        lossless=lossless[classes],
+    )
+
+
+def _records_of(network: Network, spending: Floats) -> Snapshot:
+    from scipy.sparse.csgraph import connected_components
+
+    count, speed = len(network.classes), network.service_rate
+    # An announcement drives jobs away as if they had about twice their willingness as patience.
+    balk_rate = np.array([0.5 / limit.expectation if limit else 0 for limit in network.willingness])
+    loss_rate, is_convex = network.abandon_rate + balk_rate, network.holding_power > 1
+    losing = network.abandon_rate * network.abandon_cost + balk_rate * network.balk_cost
+    touches = np.vstack([network.incidence + network.routing, network.capacity_use])
+    part = connected_components(touches @ touches.T > 0)[1]
+    classes = new_records(
+        CLASS,
+        count,
+        part=part[:count],
+        service=rounded_off(1 / np.maximum((network.incidence * speed).max(axis=1), speed.min())),
+        loss_rate=rounded_off(loss_rate),
+        linear_cost=rounded_off(np.maximum(network.holding_cost * ~is_convex + losing - loss_rate * spending, 0)),
+        convex_cost=rounded_off(network.holding_cost * is_convex),
+        power=network.holding_power,
+        block_cost=rounded_off(np.maximum(network.block_cost - spending, 0)),
+    )
+    activities = new_records(
+        ACTIVITY,
+        len(speed),
+        job_class=network.activity_class,
+        pool=network.activity_pool,
+        speed=rounded_off(speed),
+        cost=np.maximum(network.activity_cost - spending @ network.input_output, 0).round(9),
+    )
+    pools, created = new_records(POOL, len(network.pools), part=part[count:]), rounded_off(network.creation)
+    return Snapshot(classes, pools, activities, np.ascontiguousarray(created), np.zeros((count, count)))
 
 
 def _least_spending(network: Network) -> Floats:

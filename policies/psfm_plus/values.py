@@ -1,91 +1,87 @@
-"""The curves of a directive's JobValues, on the standard network."""
+"""A directive's JobValues, from the curves of the chains and of the patient groups."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from .._tracking import Floats
-from .approximations import Approximations, PatientGroup
-from .birth_death import POINTS
-from .congestion import Curves
-from .factors import Factors
-from .standard import StandardForm
+from psfm_sim import JobValues
 
-# Both approximations assume that servers are shared, but a policy that ranks can starve a class. So a class's own queue
-# adds to its value, by a share of the backlog's typical slope. The first share goes with the chains' values, and the
-# second with the backlog's.
-_PRESSURE = (0.45, 0.05)
-_FAR = 20  # max-pressure starts to take over at this multiple of the mean queue
-_REACH, _NO_END = 1e4, 1e9  # the numbers of jobs at which the backlog's values and the pressure level off
-_OVERLOAD = 1.02
+from .._costs import rounded_off
+from .._tracking import Floats
+from .birth_death import POINTS
+from .chains import Curves, chain_curves
+from .factors import Factors
+from .parameters import Parameters
+from .patient import PatientGroup
+from .records import Snapshot
+from .standard import StandardForm
 
 
 class Values(NamedTuple):
-    floors: Curves
-    ceilings: Curves
-    added: Curves
-    most: Floats
-    slopes: Floats  # the derivatives of the backlog's part of each class's value, in the jobs of each class
+    """The value function.
 
-
-def values_of(approximations: Approximations, standard: StandardForm, factors: Factors) -> Values:
-    """Return the curves that blend the chains' values with the backlog's, and add the least spending."""
-    network, congestion, classes = standard.network, approximations.congestion, len(standard.spending)
-    of_chains = 1 - sum((group.share for group in approximations.groups), np.zeros(classes))
-    served_by = network.incidence @ network.capacity_use.T
-    rivals = (served_by @ served_by.T > 0) * (1 - np.eye(classes)) * np.array(factors.spill)[:, None]
-
-    def adjusted(curves: Curves, weights: Floats, shares: tuple[float, ...] | float) -> Curves:
-        offsets = curves.offsets + (curves.weights - weights) @ congestion.load
-        return Curves(weights, offsets, curves.tables, curves.shares * shares * of_chains)
-
-    alone, together, at_worst = approximations.alone, approximations.together, approximations.at_worst
-    floors = [
-        adjusted(alone, alone.weights + rivals * alone.weights.diagonal()[:, None], factors.alone),
-        adjusted(together, together.weights * factors.weight, factors.value),
-    ]
-    added = [Curves(np.zeros((1, classes)), np.zeros(1), np.ones((1, POINTS)), standard.spending[None])]
-    slopes = np.zeros((classes, classes))
-    for group in approximations.groups:
-        curves = _backlog_curves(group, congestion.waiting_cost, factors)
-        added += [curves, _pressure_curves(group, standard)]
-        slopes += curves.shares.T @ (curves.weights * np.diff(curves.tables[:, :2]))
-    most = congestion.most * factors.urgency * of_chains
-    return Values(stacked(floors), stacked([adjusted(at_worst, at_worst.weights, 1)]), stacked(added), most, slopes)
-
-
-def stacked(parts: list[Curves]) -> Curves:
-    """Concatenate the curves, leaving out those in which no class has a share."""
-    curves = Curves(*map(np.concatenate, zip(*parts, strict=True)))
-    return Curves(*(part[curves.shares.any(axis=1)] for part in curves))
-
-
-def _backlog_curves(group: PatientGroup, waiting_cost: Floats, factors: Factors) -> Curves:
-    backlog, own = group.backlog, np.eye(len(group.classes))[group.classes]
-    typical, costs = _typical_slope(group), own @ waiting_cost
-    strength = np.interp(group.staged, [0, 1], _PRESSURE)
-    pressure = strength * typical * costs / (costs.mean() or 1) * (own @ factors.pressure)
-    base = group.staged * backlog.base - pressure * backlog.busy - typical * (own @ factors.stock)
-    slopes = (group.staged * backlog.slopes + np.diag(pressure)) @ own
-    return _ramps(slopes, base, _REACH * typical, group.patience * own)
-
-
-def _pressure_curves(group: PatientGroup, standard: StandardForm) -> Curves:
-    """Return curves that grow with very long queues.
-
-    All other values are bounded, so for long queues the policy becomes max-pressure, which is throughput-optimal.
+    Attributes:
+        job_values: Its tables, for the original network; None if no job has a value.
+        slopes: The derivatives of the patient groups' part of each class's value, in the jobs of each class.
     """
-    backlog, own = group.backlog, np.eye(len(group.classes))[group.classes]
-    threshold = 2 * backlog.busy + _FAR * (1 + backlog.waiting.sum())
-    guarded = standard.lossless * (backlog.load < _OVERLOAD)
-    return _ramps(own, -threshold, _NO_END, _typical_slope(group) * own * guarded)
+
+    job_values: JobValues | None
+    slopes: Floats
 
 
-def _typical_slope(group: PatientGroup) -> float:
-    return max(float(np.abs(group.backlog.slopes.diagonal()).mean()), 1e-6)
+def values_of(
+    standard: StandardForm,
+    snapshot: Snapshot,
+    groups: list[PatientGroup],
+    preemptive: bool,
+    factors: Factors,
+    parameters: Parameters,
+) -> Values:
+    """Return values that blend those of the chains with those of the patient groups, and add the least spending."""
+    classes, count = snapshot.classes, len(snapshot.classes)
+    chains = chain_curves(standard, snapshot, preemptive, parameters)
+    _adjust(chains, standard, classes["load"], factors)
+    chains.shares[:count] *= parameters.own_queues
+    chains.shares[count:] *= parameters.shared_queue
+    added, slopes, most = [], np.zeros((count, count)), classes["most"] * factors.urgency
+    if standard.spending.any():
+        added.append(Curves(np.zeros((1, count)), np.zeros(1), np.ones((1, POINTS)), standard.spending[None]))
+    for group in groups:
+        curves = group.value_curves(classes["waiting_cost"], factors, parameters)
+        added += [curves, group.stabilising_curves(standard.lossless, parameters)]
+        slopes += curves.shares.T @ (curves.weights * np.diff(curves.tables[:, :2]))
+        chains.shares[:] *= 1 - group.share
+        most *= np.maximum(1 - group.share, 1e-9)
+
+    curves = Curves(*map(np.concatenate, zip(chains, *added, strict=True))) if added else chains
+    used, back = np.flatnonzero(curves.shares.any(axis=1)), standard.class_places
+    if not len(used):
+        return Values(None, slopes)
+    # One table holds them all, since a review has little time for each array.
+    parts = curves.weights.take(back, 1), curves.shares.take(back, 1), curves.offsets[:, None], curves.tables
+    table, money = rounded_off(np.concatenate(parts, axis=1).take(used, 0)), standard.cost_rate * standard.time
+    block_above = np.maximum(standard.spending + classes["block_cost"] * factors.admit, 0)
+    job_values = JobValues(
+        weights=table[:, :count],
+        shares=table[:, count : 2 * count],
+        offsets=table[:, 2 * count],
+        tables=table[:, 2 * count + 1 :] * money,
+        added=used >= len(chains.offsets),
+        most=rounded_off(most[back]) * money,
+        block_above=block_above[back] * money,
+    )
+    return Values(job_values, slopes)
 
 
-def _ramps(slopes: Floats, base: Floats, top: float, shares: Floats) -> Curves:
-    """Return the curves base + slopes @ Z, clipped to the range from 0 to `top`."""
-    step = top / (POINTS - 1)
-    return Curves(slopes / step, base / step, np.tile(np.linspace(0, top, POINTS), (len(base), 1)), shares)
+def _adjust(chains: Curves, standard: StandardForm, load: Floats, factors: Factors) -> None:
+    """Apply the tunable factors to the chains' curves. No curve moves at the mean numbers of jobs."""
+    if factors.are_neutral:
+        return
+    count, before = len(load), chains.weights @ load
+    served_by = standard.network.incidence @ standard.network.capacity_use.T
+    rivals = (served_by @ served_by.T > 0) * (1 - np.eye(count))
+    chains.weights[:count] += rivals * (factors.spill * chains.weights.diagonal())[:, None]
+    chains.weights[count:] *= factors.weight
+    chains.offsets[:] += before - chains.weights @ load
+    chains.shares[:count] *= factors.alone
+    chains.shares[count:] *= factors.value

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from psfm_sim.analytic.markov_chain import Chain, Control
 from psfm_sim.common.arrays import Ints, frozen
 from psfm_sim.common.errors import InputError, PolicyError
 from psfm_sim.control.errors import BrokenRule
-from psfm_sim.control.policy import Observation, Policy, Setting, decides_each_event
+from psfm_sim.control.policy import Observation, Policy, decides_each_event, setting_of
 from psfm_sim.control.rules import Rules, tie_order
 from psfm_sim.control.scoring import Scorer
 from psfm_sim.engines.matching import assignments
@@ -21,9 +22,8 @@ def control_of_policy(system: System, label: str, policy: Policy) -> Callable[[C
     """Return a function that gives a chain the control that follows the policy's directive for an empty system."""
     network, demand, servers = system.network, system.demand, system.staffing.counts[0]
     policy, none = copy.deepcopy(policy), frozen(np.zeros(len(network.classes)), np.int64)
-    policy.start(
-        Setting(network, system.horizon, system.minute, True, demand.mean_path.volume, np.random.default_rng(0))
-    )
+    # The chain describes a run without end, so the policy is given no horizon to plan for.
+    policy.start(replace(setting_of(system, np.random.default_rng(0)), preemptive=True, rate_forecast=None))
     idle, rates = (
         frozen(np.zeros(len(network.activities)), np.int64),
         demand.mean_at(0) if policy.observes_rates else None,

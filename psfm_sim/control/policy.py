@@ -9,7 +9,10 @@ import numpy as np
 
 from psfm_sim.common.arrays import Floats, Ints
 from psfm_sim.control.directive import Directive
+from psfm_sim.model.demand.rate_forecast import RateForecast
 from psfm_sim.model.network import Network
+from psfm_sim.model.staffing import Staffing
+from psfm_sim.model.system import System
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +27,12 @@ class Setting:
         expected_arrivals: The forecast, as a function from a time t to the expected arrivals of each class from 0 to t,
             E ∫ Λ. It is None if the demand is a trace of arrival times.
         random: A random generator for the policy's own use, seeded for this replication.
+        staffing: The schedule of servers. Row k of its `counts` has the servers of each pool from `times[k]` on, and
+            `at(time)` returns the row for a time. With shrinkage the counts are means, and can be fractions.
+        drain: Whether the run goes on after the horizon until the system is empty.
+        rate_forecast: The mean and the autocovariance of `Observation.rates`, or None if the demand is a trace. Its
+            `mean(time)` is the mean rate of each class. `volume(times)` integrates that up to each time, and
+            `covariance(lags)` is relative to it; both return a row for each entry and a column for each class.
     """
 
     network: Network
@@ -32,6 +41,24 @@ class Setting:
     preemptive: bool
     expected_arrivals: Callable[[float], Floats] | None
     random: np.random.Generator
+    staffing: Staffing | None = None
+    drain: bool = False
+    rate_forecast: RateForecast | None = None
+
+
+def setting_of(system: System, random: np.random.Generator) -> Setting:
+    """Return what a policy is told about a staffed system."""
+    return Setting(
+        network=system.network,
+        horizon=system.horizon,
+        minute=system.minute,
+        preemptive=system.preemptive,
+        expected_arrivals=None if system.is_traced else system.demand.mean_path.volume,
+        random=random,
+        staffing=system.staffing,
+        drain=system.drain,
+        rate_forecast=None if system.is_traced else system.rate_forecast,
+    )
 
 
 @dataclass(frozen=True, eq=False)

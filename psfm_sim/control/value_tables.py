@@ -52,10 +52,9 @@ def checked_values(values: JobValues, network: Network) -> tuple[Valuation, Floa
     tables = np.array(values.tables, ndmin=2)
     curves, classes = len(tables), len(network.classes)
     try:
-        weights = np.broadcast_to(values.weights, (curves, classes))
-        shares = np.broadcast_to(values.shares, (curves, classes))
+        weights, shares = np.full((curves, classes), values.weights), np.full((curves, classes), values.shares)
         offsets = np.full(curves, values.offsets)
-        kinds = np.select([np.full(curves, values.added) != 0, np.full(curves, values.ceilings) != 0], [ADDED, CEILING])
+        kinds = np.where(np.full(curves, values.added), ADDED, CEILING * (np.full(curves, values.ceilings) != 0))
         most = np.full(classes, values.most)
         block_above = np.full(classes, network.block_cost if values.block_above is None else values.block_above)
     except ValueError:

@@ -17,21 +17,19 @@ from psfm_sim.common.arrays import Floats, Ints, frozen
 from psfm_sim.common.errors import InputError, PolicyError, SimulationError, reworded
 from psfm_sim.control.directive import Directive
 from psfm_sim.control.errors import BrokenRule
-from psfm_sim.control.policy import Observation, Policy, Setting
+from psfm_sim.control.policy import Observation, Policy, setting_of
 from psfm_sim.control.rules import Rules, checked
 from psfm_sim.control.scoring import Scorer
 from psfm_sim.engines.arrivals import arrival_batches
 from psfm_sim.engines.exact_times import snapped, ticks_per_unit
 from psfm_sim.engines.tally import Tally
 from psfm_sim.engines.wait_histogram import BINS
-from psfm_sim.model.demand.distribution import Demand, TraceDemand
-from psfm_sim.model.demand.rate_path import RatePath
+from psfm_sim.model.demand.distribution import Demand
+from psfm_sim.model.demand.rate_path import JUST_AFTER, RatePath
 from psfm_sim.model.demand.stratification import rank_of
 from psfm_sim.model.system import System
 
 _FOR_DEMAND, _FOR_JOBS, _FOR_POLICY = range(3)
-# Rates are read at a time multiplied by this, so that a time a rounding error before a step counts as at the step.
-JUST_AFTER = 1 + 1e-14
 # The follow-up allows this many more visits for each job present at the horizon, so that no routing loop prolongs it.
 _FOLLOWED_VISITS = 20
 
@@ -101,12 +99,11 @@ class Replication:
         measured = experiment.measured or range(int(system.warm_up > 0), len(edges) + system.drain)
         self.binned = range(measured.start, measured.stop * experiment.counts_waits)
 
-        forecast = None if isinstance(demand, TraceDemand) else demand.mean_path.volume
         random = np.random.default_rng(_stream(experiment.seed, number, _FOR_POLICY))
         self._rules: Rules | None = None
         try:
             self.policy = copy.deepcopy(experiment.policy)
-            self.policy.start(Setting(self.network, system.horizon, system.minute, system.preemptive, forecast, random))
+            self.policy.start(setting_of(system, random))
             self._review_every = self._checked_interval()
         except Exception as error:
             self.raise_policy_error(0.0, error)

@@ -3,8 +3,7 @@
 import numpy as np
 
 from psfm_sim.common.arrays import Floats
-from psfm_sim.engines.replication import JUST_AFTER
-from psfm_sim.model.demand.rate_path import RatePath
+from psfm_sim.model.demand.rate_path import JUST_AFTER, RatePath
 
 
 class ObservedRates:

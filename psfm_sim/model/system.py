@@ -17,6 +17,7 @@ from psfm_sim.model.absences import absences_of, rounded_up
 from psfm_sim.model.calendar import Calendar
 from psfm_sim.model.components import Activity, JobClass, PlannedPolicy, PlanSettings, Pool, Targets
 from psfm_sim.model.demand.distribution import Demand, TraceDemand
+from psfm_sim.model.demand.rate_forecast import RateForecast
 from psfm_sim.model.demand.rate_path import RatePath
 from psfm_sim.model.network import Network
 from psfm_sim.model.shifts import Shift, concurrencies, servers_of, wages
@@ -109,6 +110,12 @@ class System:
         if "load" not in self.shared:
             self.shared["load"] = self.demand.times(self.work) if self.work else self.demand
         return self.shared["load"]
+
+    @property
+    def rate_forecast(self) -> RateForecast:
+        if "forecast" not in self.shared:
+            self.shared["forecast"] = RateForecast(self.demand, self.load)
+        return self.shared["forecast"]
 
     @property
     def expected_jobs(self) -> float:

@@ -14,7 +14,7 @@ from psfm_sim.engines.tally import Tally
 _REPLICATION, _PERIOD = 9e-4, 2e-5
 _REVIEW, _DIRECTIVE = 7e-5, 2e-4
 _SCORES = 4e-5  # the seconds for each visit, if a learnt function is called at every event
-_NEW_VALUES, _NEW_VALUES_PER_ACTIVITY = 3e-3, 5e-5
+_NEW_VALUES, _NEW_VALUES_PER_ACTIVITY = 1e-3, 5e-5
 
 
 def seconds_of(experiment: Experiment, tallies: Sequence[Tally]) -> float:

@@ -7,6 +7,9 @@ import numpy as np
 
 from psfm_sim.common.arrays import Floats
 
+# Rates are read at a time multiplied by this, so that a time a rounding error before a step counts as at the step.
+JUST_AFTER = 1 + 1e-14
+
 
 @dataclass(frozen=True, eq=False)
 class RatePath:
