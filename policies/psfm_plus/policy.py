@@ -143,7 +143,7 @@ def _has_no_choice(network: Network) -> bool:
     return bool(len(network.activities) == 1 and np.isinf(network.block_cost).all() and worth_doing)
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=2048)
 def _steady_directive(
     problem: Problem, rates: Numbers, servers: Numbers, on_duty: Numbers, is_last: bool = False
 ) -> Directive:
@@ -151,7 +151,7 @@ def _steady_directive(
     return directive_for(problem, steps, np.zeros(len(rates)))
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=2048)
 def _deferring_directive(
     problem: Problem, outlook: Outlook, time: float, ratio: Numbers, backlog: Numbers
 ) -> Directive:

@@ -111,7 +111,7 @@ class _Watcher(event.Listener):
     paused_for = None
 
     def on_start(self, started: Any) -> None:
-        if not started.data["dispatcher"].py_func.__module__.startswith("psfm_sim."):
+        if not started.data["dispatcher"].py_func.__module__.startswith(("psfm_sim.", "psfm_policies.")):
             return
         if not self.announced:
             self.announced = True

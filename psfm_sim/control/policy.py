@@ -28,7 +28,8 @@ class Setting:
             E ∫ Λ. It is None if the demand is a trace of arrival times.
         random: A random generator for the policy's own use, seeded for this replication.
         staffing: The schedule of servers. Row k of its `counts` has the servers of each pool from `times[k]` on, and
-            `at(time)` returns the row for a time. With shrinkage the counts are means, and can be fractions.
+            `at(time)` returns the row for a time. `scheduled_time(edges)` returns the server time in each period. With
+            shrinkage the counts are means, and can be fractions.
         drain: Whether the run goes on after the horizon until the system is empty.
         rate_forecast: The mean and the autocovariance of `Observation.rates`, or None if the demand is a trace. Its
             `mean(time)` is the mean rate of each class. `volume(times)` integrates that up to each time, and
@@ -168,7 +169,7 @@ class Policy:
         """Prepare for a run. By default this keeps `setting.network` as `self.network`.
 
         Args:
-            setting: The network, the horizon, the forecast and a random generator.
+            setting: The network, the horizon, the staffing schedule, the forecast and a random generator.
         """
         self.network = setting.network
 
