@@ -66,6 +66,12 @@ def interval_line(axes: Axes, x: Any, mean: Any, half_width: Any, label: str, **
     axes.errorbar(x, mean, half_width, marker="o", markersize=3, capsize=2, elinewidth=0.8, label=label, **look)
 
 
+DAILY = [
+    *("blend-day", "blend-step", "blend-n", "blend-preemptive", "emergency", "wards", "chain"),
+    *("m-shifts", "n-antiphase", "v-convex", "v-spikes", "w-diffusion", "x-convex", "x-surge"),
+    *("bank-day-3", "bank-day-17", "bank-day-30"),
+]
+
 # Each rival in every form that may be its stronger. A league takes the best of a rival's forms on each network.
 RIVALS = {
     "psfm": ["psfm"],

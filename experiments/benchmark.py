@@ -19,7 +19,7 @@ from scipy.optimize import linprog
 import psfm_sim
 from psfm_sim import FluidModel, Scenario
 
-from _common import Run, one_pool
+from _common import DAILY, Run, one_pool
 
 Timer = Callable[[], float]
 _HUNDRED_CLASSES = Path(__file__).resolve().parents[2] / "shared" / "benchmarks" / "bank-100x70.toml"
@@ -160,6 +160,22 @@ def against_plain_fcfs(size: float) -> Iterator[Row]:
         yield row("bank-100x70", psfm_sim.load_scenario(_HUNDRED_CLASSES), "psfm-plus", True, 2)
 
 
+def on_changing_days(size: float) -> Iterator[Row]:
+    def row(name: str, policy: str) -> Row:
+        def timer(chosen: str) -> float:
+            # A new scenario shares no cached work with the last, so every timing includes all of it.
+            return seconds_a_job(Scenario(table), chosen, "compiled", max(round(runs * size), 1))()
+
+        table, runs = psfm_sim.load_scenario(name).to_dict(), 12 if name.startswith("bank") else 50
+        ours, theirs = np.multiply(1e9, fastest(partial(timer, policy), partial(timer, "cmu"), rounds=2))
+        return Row(f"{name}, {policy}, against cmu", ours / theirs, ours, theirs, "ns/job")
+
+    rows = sorted((row(name, "psfm-plus") for name in DAILY[: None if size == 1 else 1]), key=lambda row: row.ratio)
+    yield rows[len(rows) // 2]._replace(work=f"Median daily case: {rows[len(rows) // 2].work}")
+    yield rows[-1]._replace(work=f"Slowest daily case: {rows[-1].work}")
+    yield row("wards", "psfm-plus:rates=estimated")
+
+
 def environments(size: float) -> Iterator[Row]:
     from gymnasium.vector import SyncVectorEnv
 
@@ -292,6 +308,7 @@ PARTS = [
     at_every_event,
     growth,
     against_plain_fcfs,
+    on_changing_days,
     environments,
     memory,
     review_lp,

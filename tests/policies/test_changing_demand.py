@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from psfm_policies._rates import credible_ratio
 from psfm_sim import Observation, Scenario, load_policy, load_scenario, plan, simulate
 from psfm_sim.control.policy import setting_of
 from psfm_sim.engines.replication import Experiment
@@ -15,7 +16,7 @@ from psfm_sim.validation.benchmark_cases import load_case
 from _changing_networks import changing_networks
 from _common import DAILY
 from support import assert_at_most
-from support.build import steps, way
+from support.build import gamma, steps, way
 from support.strategies import seeds
 
 
@@ -132,6 +133,36 @@ def test_it_looks_ahead_alike_whatever_the_order_of_the_file_and_the_unit_of_mon
             found[1:3], money * np.array([priority, weight]), atol=1e-5 * money * abs(priority).max()
         )
         np.testing.assert_array_equal(found[3:], counts)
+
+
+@pytest.mark.parametrize("preemptive", [False, True])
+def test_it_looks_ahead_in_seconds_as_in_minutes(preemptive):
+    def cost(time_unit, minute):
+        table = {
+            "time_unit": time_unit,
+            "horizon": 240 * minute,
+            "drain": True,
+            "preemptive": preemptive,
+            "classes": {"calls": {"patience": 3 * minute, "abandon_cost": 5}, "mail": {"holding_cost": 0.01 / minute}},
+            "pools": {"agents": {"servers": steps([0, 100 * minute], [20, 17])}},
+            "activities": {"a": way("calls", "agents", 4 * minute), "b": way("mail", "agents", 6 * minute)},
+            "demand": {"times": [0, 120 * minute], "rates": {"calls": [4.5 / minute, 1 / minute], "mail": 1 / minute}},
+        }
+        return simulate(Scenario(table), "psfm-plus", replications=3)[0].operating_cost.mean
+
+    assert cost("second", 60) == pytest.approx(cost("minute", 1), rel=1e-6)
+
+
+def test_estimated_rates_count_for_as_much_as_demand_is_uncertain():
+    def ratio(level):
+        system = system_of(blend({"rates": {"calls": 5, "mail": 2}, "level": level}))
+        estimate = credible_ratio(setting_of(system, np.random.default_rng(0)), 10)
+        return [estimate(Observation(time, *[None] * 3, np.array(seen), None)) for time, seen in counts][-1]
+
+    counts = [(0, [0, 0]), (10, [70, 20])]
+    # A gamma level of shape 25 is conjugate to Poisson counts, so its posterior mean is (25 + seen) / (25 + expected).
+    assert ratio(gamma(1, 0.2)) == pytest.approx([95 / 75, 1], rel=0.005)
+    assert ratio(gamma(1, 0.001)) == pytest.approx([1, 1], rel=0.005)
 
 
 @settings(max_examples=2)

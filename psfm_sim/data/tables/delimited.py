@@ -152,6 +152,7 @@ def _frame(lines: memoryview, delimiter: str, storage: list[str]) -> tuple[pd.Da
     how |= {"dtype": dict(enumerate(storage)), "low_memory": False}
     # A first row of the full width stops pandas from guessing the width, or that a column holds numbers.
     padded = io.BytesIO(b"".join([(delimiter * (width - 1) + "\n").encode(), lines]))
+    # pandas counts the rows that are too long only in a warning. pyarrow has a callback, but cannot pad a short row.
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         frame = pd.read_csv(padded, sep=delimiter, header=None, names=range(width), on_bad_lines="warn", **how)
