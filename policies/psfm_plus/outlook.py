@@ -151,7 +151,8 @@ def outlook_of(setting: Setting, standard: StandardForm, review: float | None, p
     assert setting.staffing
     schedule = setting.staffing.times.tobytes(), setting.staffing.counts.tobytes()
     key = standard, setting.rate_forecast, schedule, setting.drain, review, parameters
-    outlook = _KEPT[key] = _KEPT.pop(key, None) or Outlook(setting, standard, review, parameters)
+    kept = _KEPT.pop(key, None)
+    outlook = _KEPT[key] = kept or Outlook(setting, standard, review, parameters)
     while len(_KEPT) > _MOST_KEPT:
         _KEPT.popitem(last=False)
     return outlook
