@@ -60,7 +60,7 @@ def run(
     **options: Any,
 ) -> None:
     """Plan the staffing, simulate it, and write a report."""
-    from psfm_sim.api.run import contents_of
+    from psfm_sim.api.run_result import contents_of
     from psfm_sim.cli import terminal
     from psfm_sim.report.folder import check_folder, write_folder
 

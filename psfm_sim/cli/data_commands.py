@@ -126,7 +126,7 @@ def forecast(
     **options: Any,
 ) -> None:
     """Forecast dates to come, as a table or as a scenario to run."""
-    from psfm_sim.api.forecast import PICTURES, check_forecast_output
+    from psfm_sim.api.forecast_result import PICTURES, check_forecast_output
     from psfm_sim.cli import terminal
     from psfm_sim.views.tables.forecast import forecast_tables
 

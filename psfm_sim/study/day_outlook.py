@@ -46,7 +46,7 @@ def day_outlooks(experiment: Experiment, groups: list[list[int]], replications: 
     edges = np.unique([0, start, system.actual.until if system.actual and actual else 0, end, system.horizon])
     whole = replace(system, warm_up=0.0, shared={})
     experiment = replace(experiment, system=whole, edges=edges, trace=False, counts_waits=False)
-    sample = runner.sample(experiment, runner.replicate(experiment, range(replications)).tallies)
+    sample = runner.measure(experiment, range(replications))
     today = slice(*edges.searchsorted([start, end]))
     answered, counted = (part[:, today].astype(float) for part in sample.ratios()["service_level"])
     for name, own in actual.items():

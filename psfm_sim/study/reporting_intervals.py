@@ -39,5 +39,5 @@ def simulated_intervals(
     edges = reporting_edges(experiment.system, interval)
     experiment = replace(experiment, edges=np.union1d([0.0], edges), trace=False, counts_waits=False)
     with task("Simulating each interval", replications) as advance:
-        tallies = runner.replicate(experiment, range(replications), advance).tallies
-    return IntervalSample(runner.sample(experiment, tallies), edges, experiment.label)
+        sample = runner.measure(experiment, range(replications), advance)
+    return IntervalSample(sample, edges, experiment.label)

@@ -70,7 +70,7 @@ def fixes_of(experiment: Experiment, replications: int, runner: Runner) -> list[
     numbers = range(min(replications, max(_FULL_RUNS * replications // len(names), AMPLE)))
 
     def sample_of(own: Experiment) -> Sample:
-        return runner.sample(own, runner.replicate(own, numbers).tallies)
+        return runner.measure(own, numbers)
 
     fixes, with_all = [], sample_of(experiment)
     with task("Pricing each fix", len(names)) as advance:

@@ -74,6 +74,12 @@ class Runner:
         tail_runs = with_stand_ins([results[index] for index in range(len(chunks))], tallies)
         return Sample.collect(experiment.system, tallies, tail_runs)
 
+    def measure(
+        self, experiment: Experiment, numbers: range, advance: Callable[[float], None] = lambda _: None
+    ) -> Sample:
+        """Run the numbered replications, and return them as a Sample."""
+        return self.sample(experiment, self.replicate(experiment, numbers, advance).tallies)
+
     def stream(self, chunks: Sequence[Chunk]) -> Iterator[tuple[int, Batch | PsfmError]]:
         """Run chunks of any sizes, and yield the index of each as it ends, with its tallies or its first error."""
         pieces = _pieces(chunks, self._executor.count if self._executor else self._count)

@@ -46,7 +46,7 @@ def sensitivity(experiment: Experiment, replications: int, runner: Runner) -> li
 
     def sample_of(staffed: System) -> Sample:
         varied = replace(experiment, system=staffed, edges=period_edges(staffed), trace=False, counts_waits=False)
-        return runner.sample(varied, runner.replicate(varied, numbers).tallies)
+        return runner.measure(varied, numbers)
 
     base, variations = sample_of(system), []
     for change in (-2 * step, -step, step, 2 * step):

@@ -66,7 +66,7 @@ def solved_score(experiment: Experiment) -> Score | None:
 
 def simulated_score(experiment: Experiment, replications: int, runner: Runner) -> Score:
     system = experiment.system
-    sample = runner.sample(experiment, runner.replicate(experiment, range(replications)).tallies)
+    sample = runner.measure(experiment, range(replications))
     cost_rate = sample.design.mean(sample.operating_cost() / (system.horizon - system.warm_up))
     notices = [notice for notice in simulation_notices(sample) if notice.topic == "unbounded_queue"]
     return Score(experiment.label, cost_rate, "simulated", tuple(notices))

@@ -10,8 +10,8 @@ from psfm_sim.api.backtest import Backtest
 from psfm_sim.api.benchmark import Benchmark
 from psfm_sim.api.check_policy import PolicyCheck
 from psfm_sim.api.fit import Fit
-from psfm_sim.api.forecast import Forecast, demand_of
-from psfm_sim.api.run import Report, contents_of
+from psfm_sim.api.forecast_result import Forecast, demand_of
+from psfm_sim.api.run_result import Report, contents_of
 from psfm_sim.api.skills import CrossTraining
 from psfm_sim.api.tune import Tuned
 from psfm_sim.api.what_if import WhatIf

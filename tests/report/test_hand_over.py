@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from psfm_sim import Scenario, run
-from psfm_sim.api.run import contents_of
+from psfm_sim.api.run_result import contents_of
 from psfm_sim.report import day_table
 from psfm_sim.report.workbook import plan_workbook
 from psfm_sim.report.workbook_columns import figure_columns

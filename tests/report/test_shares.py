@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from psfm_sim import plan, run
-from psfm_sim.api.run import contents_of
+from psfm_sim.api.run_result import contents_of
 
 from support.build import fixed, one_pool, steps
 from support.strategies import random_network, seeds, with_call_centre_features, with_shrinkage

@@ -7,7 +7,7 @@ from psfm_sim.report.text import Table, number
 from psfm_sim.views.tables.notices import notice_lines
 
 if TYPE_CHECKING:
-    from psfm_sim.api.forecast import Forecast
+    from psfm_sim.api.forecast_result import Forecast
     from psfm_sim.data.forecasting.outturn import Errors, Score
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from psfm_sim.api.forecast import Forecast, demand_of
+from psfm_sim.api.forecast_result import Forecast, demand_of
 from psfm_sim.common.arrays import Floats
 from psfm_sim.model.calendar import time_of_day
 from psfm_sim.model.system import System

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import psfm_sim
-from psfm_sim.api.run import contents_of
+from psfm_sim.api.run_result import contents_of
 from psfm_sim.common.files import write_atomically
 from psfm_sim.common.formats import toml_text
 from psfm_sim.common.progress import Progress
