@@ -2,10 +2,13 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from psfm_sim.model.notices import ROSTER_NOTE
 from psfm_sim.model.schema.replanning import roster_notes
 from psfm_sim.model.system import System
 from psfm_sim.report import backlog, day_table, plan_tables, simulation_tables, weak_spots, week_table
+from psfm_sim.report.channels import Channel, channels_of
 from psfm_sim.report.charts import panels
 from psfm_sim.report.charts.backlog import backlog_panels
 from psfm_sim.report.charts.heat_map import heat_map_figure
@@ -18,6 +21,8 @@ from psfm_sim.report.plan_tables import spans_days
 from psfm_sim.report.roster import tables as roster_tables
 from psfm_sim.report.templates import rendered
 from psfm_sim.report.text import number, servers_text, total_servers_text
+from psfm_sim.study.sample import Sample
+from psfm_sim.study.statistics.estimates import Estimate
 
 
 @dataclass(frozen=True)
@@ -59,6 +64,7 @@ def render(contents: ReportContents) -> str:
         "page.html",
         scenario=simulation.scenario,
         leader=leader,
+        service=_service_card(sample),
         is_cheapest=leader is simulation.ranking[0],
         heads=total_servers_text(system),
         planned=bool(plan and plan.planned),
@@ -98,6 +104,22 @@ def render(contents: ReportContents) -> str:
         sections=sections,
         legend=[(result.policy, colour(position)) for position, result in enumerate(simulation.results)],
     )
+
+
+def _service_card(sample: Sample) -> tuple[Estimate, str]:
+    """Return the service level to lead with, and whose it is. Channels have different terms, so the weakest stands."""
+    channels = channels_of(sample.system)
+    in_time, counted = (part.sum(axis=1) for part in sample.ratios()["service_level"])
+
+    def level(channel: Channel) -> Estimate:
+        return sample.design.share(*(part[:, channel.classes].sum(axis=1) for part in (in_time, counted)))
+
+    def slack(channel: Channel) -> float:
+        return float(np.nan_to_num(level(channel).mean - (channel.terms.service_target or 0), nan=np.inf))
+
+    weakest = min(channels, key=slack)
+    whose = f"{weakest.name} ({weakest.terms.text(sample.system.minute)}), the weakest of {len(channels)} channels"
+    return level(weakest), whose if len(channels) > 1 else "all classes"
 
 
 def _window(system: System) -> str:

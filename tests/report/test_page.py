@@ -48,3 +48,23 @@ def test_names_stay_text_in_a_spreadsheet(folder):
 
 def test_a_scenario_without_a_fluid_model_still_gets_a_page():
     assert "the fluid model gives no cost here" in run(one_pool(1, 2), replications=2).html()
+
+
+def test_the_leading_service_level_is_that_of_the_channel_furthest_below_its_target():
+    terms = {"calls": {"service_target": 0.3}, "mail": {"answer_within": 2, "service_target": 0.99}}
+    table = {
+        "horizon": 200,
+        "classes": terms,
+        "pools": {"agents": {"servers": 5}},
+        "activities": {name: way(name, "agents", 2) for name in terms},
+        "demand": {"rates": dict.fromkeys(terms, 1)},
+    }
+    report = run(Scenario(table), "fcfs", replications=5)
+    calls, mail = (report.simulation[0].classes[name].service_level for name in terms)
+    assert calls.mean < mail.mean
+    assert f"Service level<b>{mail:%}</b><span>mail (99% in 2 min), the weakest of 2 channels" in report.html()
+
+
+def test_with_one_channel_the_leading_service_level_is_that_of_all_classes():
+    report = run(one_pool(1, 2, warm_up=5), "fcfs", replications=3)
+    assert f"Service level<b>{report.simulation[0].overall.service_level:%}</b><span>all classes" in report.html()
