@@ -125,6 +125,10 @@ class ResponseSurface:
         kept = ~chosen[:, :, None] | skilled
         return self._with_response(self.response * kept[:, :, None], chosen, task)
 
+    def without_pools(self, pools: Flags) -> Self:
+        """Return the surface on which the servers of these pools gain nothing."""
+        return replace(self, slope=self.slope * ~pools, response=self.response * ~pools)
+
     def _with_response(self, response: Floats, chosen: Flags, task: Task) -> Self:
         """Return the surface with this response, and a minimum effect of each skilled pool where `chosen` is true."""
         skilled = task.space.relevant_pools(task.checks)

@@ -17,7 +17,7 @@ from psfm_sim.optimise.estimators.joint import JointEffects
 from psfm_sim.optimise.estimators.option_space import OptionSpace
 from psfm_sim.optimise.estimators.period_smoothing import PeriodSmoothing
 from psfm_sim.optimise.local_model.head_moves import HeadMoves
-from psfm_sim.optimise.local_model.response_surface import Levels, OptionEffects
+from psfm_sim.optimise.local_model.response_surface import Levels, OptionEffects, ResponseSurface
 from psfm_sim.optimise.local_model.trust_region import Region, best_step
 from psfm_sim.optimise.search.history import Merit, SearchStep, Visit, filtered
 from psfm_sim.optimise.search.step_sizes import StepSizes
@@ -48,6 +48,8 @@ class Search:
         self._pool_steps, self._option_steps = (
             StepSizes(size, task.parameters) for size in (space.covered.shape, (count,))
         )
+        # Near the end, the mean effect of an option that acts by jumps is too rough a guide to meeting a target.
+        self._jumps = options.jumps if options and task.checks.targets else np.zeros(count, bool)
         self._smoothing = PeriodSmoothing(task)
         # Trials of options can measure many pools at no extra cost, but they cannot tell one period from another.
         many_pools = len(space.covered) == 1 and len(space.pools) >= task.parameters.fewest_together
@@ -78,7 +80,7 @@ class Search:
         self._pool_steps = StepSizes(task.space.covered.shape, self._parameters)
         visit = self._visit(self.point, test, before=None)
         self.visits.append(visit)
-        surface = visit.surface.with_skilled_pools_only(task.checks.by_period(missed), task)
+        surface = self._without_openings(visit.surface.with_skilled_pools_only(task.checks.by_period(missed), task))
         with suppress(OutOfTime):
             self._step(replace(visit, surface=surface), self._parameters.pool_trust[0], self._last_trust(1)[1])
 
@@ -89,6 +91,10 @@ class Search:
         weights, began = parameters.growth ** np.arange(parameters.iterations), budget.used
         fewest = FEWEST_RUNS * (1 + sum(each.fewest_plans for each in estimators))
         for_steps = 0.0  # the share of the budget that the last iteration spent on anything but its samples
+
+        def progress_at(number: int, until: float) -> float:
+            return min(max(number / (len(weights) - 1), (budget.used - began) / (until - began)), 1)
+
         for number, weight in enumerate(weights):
             until = parameters.learning_ends if self.visits else parameters.settling_ends
             if (left := task.evaluator.affords(until - for_steps)) < fewest:
@@ -97,7 +103,10 @@ class Search:
             least = max(fewest, min(budget.worth(for_steps), left))
             runs = max(task.evaluator.affords(parameters.learning_ends, weight / weights[number:].sum()), least)
             enough = max(task.enough * weight / weights[-1], FEWEST_RUNS)
-            numbers = budget.fresh(np.clip(parameters.centre * runs, FEWEST_RUNS, enough))
+            centre_runs = np.clip(parameters.centre * runs, FEWEST_RUNS, enough)
+            if progress_at(number, until) > parameters.jumps_end:
+                self._choose_jumps(centre_runs)
+            numbers = budget.fresh(centre_runs)
             (centre,) = task.evaluator.samples([task.trial(self.point)], numbers)
             if centre is None:  # it cannot finish a run
                 if not self.visits:
@@ -105,14 +114,12 @@ class Search:
                 self.point = self.visits[-1].point
                 self._option_steps.shorten()
                 continue
-            progress = min(max(number / (len(weights) - 1), (budget.used - began) / (until - began)), 1)
+            progress = progress_at(number, until)
             size, pool_trust, option_trust = (
                 first * (last / first) ** progress
                 for first, last in (parameters.perturbation, parameters.pool_trust, parameters.option_trust)
             )
             each = (runs - len(numbers)) / len(estimators)
-            if progress > parameters.jumps_end:
-                self._fix_jumps()
             if self._differences:
                 self._differences.learn(self.point, centre, numbers, each, size)
             if self._joint:
@@ -132,7 +139,7 @@ class Search:
         best = min(
             self.visits, key=lambda each: ((each.point.options != self.point.options)[fixed].any(), _merit(each))
         )
-        self._fix_jumps()
+        self._option_steps.fix(self._jumps)
         others = [best.repaired, *(rival._replace(heads=self.point.heads) for rival in self._rivals)]
         tried, for_steps = set[bytes](), 0.0
         for number in range(parameters.most_settling):
@@ -172,6 +179,9 @@ class Search:
         is_safe = last.step.within_targets and len(self.visits) > learnt
         if is_safe and (task.evaluator.is_exact or moves.outcome(last.point.heads).cost <= promised):
             self.point = last.point
+        if self._jumps.any():  # a late move of the options can cost servers that an earlier plan did not need
+            safe = [visit.point for visit in self.visits[learnt:] if visit.step.within_targets]
+            self.point = min([self.point, *safe], key=lambda each: moves.outcome(each.heads).cost)
         trimmed = moves.outcome(self.point.heads).cost - moves.outcome(moves.trimmed(self.point.heads)).cost
         recent = min(visit.merit.cost for visit in self.visits[: max(learnt - 1, 1)]) - last.merit.cost
         tolerance = self._parameters.converged * abs(last.merit.cost) + last.step.cost.half_width
@@ -179,10 +189,22 @@ class Search:
         is_precise = task.evaluator.is_exact or self.visits[learnt - 1].step.replications >= min(AMPLE, task.enough / 2)
         self.converged = is_precise and max(trimmed, recent) <= tolerance
 
-    def _fix_jumps(self) -> None:
-        """Stop moving the options that tend to act by jumps, whose mean effect is too rough a guide near the end."""
-        if self._options and self._task.checks.targets:
-            self._option_steps.fix(self._options.jumps)
+    def _choose_jumps(self, runs: float) -> None:
+        """Race the plan against the best earlier one, so that no jump is fixed on its worse side."""
+        task = self._task
+        if self._jumps.any() and self.visits and not self._option_steps.has_fixed:
+            points = [self.point, min(self.visits, key=_merit).repaired]
+            self._adopt(points, task.evaluator.samples([task.trial(each) for each in points], task.budget.fresh(runs)))
+        self._option_steps.fix(self._jumps)
+
+    def _without_openings(self, surface: ResponseSurface) -> ResponseSurface:
+        """Return the surface with no gain from an empty pool, once jumps are fixed.
+
+        A policy may treat a class differently when its own pool has any server, so opening one is a jump too.
+        """
+        if not self._option_steps.has_fixed:
+            return surface
+        return surface.without_pools(self._task.space.needless_pools(surface.centre))
 
     def _last_trust(self, precision: float) -> tuple[float, float]:
         """Return the radii for pools and options while settling, which are smaller for a more precise sample."""
@@ -231,7 +253,7 @@ class Search:
 
         estimator = self._differences or self._joint
         assert estimator
-        surface = estimator.surface(servers, levels).with_minimum_responses(task)
+        surface = self._without_openings(estimator.surface(servers, levels).with_minimum_responses(task))
         is_tuned = self._joint and len(point.options)
         effects = (
             self._joint.option_effects(surface) if self._joint and is_tuned else OptionEffects.none(checks.shape[1])

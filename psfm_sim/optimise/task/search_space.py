@@ -73,6 +73,13 @@ class SearchSpace:
         """Return whether each planned pool directly affects each target, as targets × planned pools."""
         return (checks.members.T @ self.skills) | checks.pools[self.pools].T
 
+    def needless_pools(self, servers: Floats) -> Flags:
+        """Return which pools are empty, and have only skills that a staffed pool can always take more of."""
+        is_empty = ~servers.any(axis=0)
+        has_room = self.covered & (servers < self.most_heads) & ~is_empty
+        lacks_room = self.covered.T @ ~(has_room @ self.skills.T)  # by pool and class, in any of the pool's periods
+        return is_empty & ~(lacks_room & self.skills.T).any(axis=1)
+
     def perturbed_system(self, servers: Floats, heads: Floats) -> System:
         """Return the system with these servers, which need not be a feasible plan, and with `heads` in the warm-up."""
         counts = self.problem.servers(heads)[: self._periods[-1] + 1, self.pools]

@@ -3,11 +3,13 @@
 import json
 from functools import cache
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from psfm_sim import InputError, load_scenario, plan, run, simulate
 
+from _centres import drawn_centre
 from support import assert_at_least
 from support.build import one_pool, two_skills, way
 
@@ -95,3 +97,17 @@ def test_run_tests_the_tuned_policy_and_writes_its_rule(tmp_path):
     assert json.loads((tmp_path / "summary.json").read_text())["plan"]["rule"]
     assert all(words in report.html() for words in ("Points a second", "Under fcfs", "Beside Erlang C"))
     assert (tmp_path / "routing.csv").exists()
+
+
+def drawn(place):
+    """Return one of the centres of experiments/drawn_centres.py."""
+    sizes = [(2, 2, 8), (2, 3, 150), (3, 1, 40), (3, 4, 15), (4, 6, 60), (5, 3, 400), (6, 9, 25), (8, 8, 120)]
+    random = np.random.default_rng(2027)
+    return [drawn_centre(*size, random) for size in sizes][place]
+
+
+@pytest.mark.parametrize("place", [2, 7], ids=["a bonus swings over a jump", "a first server reroutes a class"])
+def test_a_jump_late_in_the_search_does_not_leave_it_behind_fcfs(place):
+    found, plain = (plan(drawn(place), refine=True, tune=tune, budget=12, workers=1) for tune in (True, False))
+    assert found.refinement.confirmed
+    assert found.wages <= plain.wages
