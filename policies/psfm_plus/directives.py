@@ -135,4 +135,6 @@ def _tune_prices(snapshot: Snapshot, factors: Factors) -> None:
 
 def _in_original_terms(standard: StandardForm, *scores: Floats) -> dict[str, Any]:
     rows = rounded_off(np.array(scores).take(standard.activity_places, 1)) * standard.cost_rate
-    return dict(zip(("priority", "queue_weight", "min_score"), rows, strict=True))
+    powers = standard.network.holding_power[standard.network.activity_class][standard.activity_places]
+    fields = dict(zip(("priority", "queue_weight", "min_score"), rows, strict=True))
+    return fields | {"queue_power": np.where(powers > 1, powers - 1, 1)}

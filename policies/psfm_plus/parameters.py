@@ -26,7 +26,6 @@ class Parameters:
         reserve_allowance: The capacity that the plan sets aside for reserves, in √s for each factor e between costs.
         smallest_reserving: The servers up to which it sets none aside, as jobs lost by chance make up for it.
         typical_queue: The least queue at which a convex cost is evaluated, in √load.
-        chance_queue: The least queue up to which it is made linear in a score, as a share of s / (the idle servers).
         convex_persistence: The service times for which a convex cost of waiting is taken to last.
 
         own_queues: Whether a job is worth at least its value in a chain for its class alone.
@@ -72,7 +71,6 @@ class Parameters:
     reserve_allowance: float = 0.13
     smallest_reserving: float = 3.0
     typical_queue: float = 0.5
-    chance_queue: float = 0.5
     convex_persistence: float = 12.0
 
     own_queues: bool = True

@@ -109,8 +109,11 @@ def patient_groups(
         patience = float(min(np.average(own[members], weights=weights) for weights in (load, load * cost)))
         if not (patience or lossless[members].any()):
             continue
+        staged = min(2 * _routed_share(standard.network, snapshot, members), 1)
+        # They also take each cost as linear. With convex costs and one stage, the Gcμ terms are a better guide.
+        if classes["convex_cost"][members].any() and not round(staged, 2):
+            continue
         if backlog := _backlog_values(standard.network, tuple(members.tolist()), *inputs):
-            staged = min(2 * _routed_share(standard.network, snapshot, members), 1)
             guard = max(float((cost * lossless[members]).max() / cost.max()), _LEAST_GUARD)
             groups.append(PatientGroup(members, round(patience, 2), round(staged, 2), guard, backlog))
     return groups

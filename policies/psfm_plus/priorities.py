@@ -10,27 +10,23 @@ from .._costs import rounded_off
 from .._tracking import Floats
 from .factors import Factors
 from .parameters import Parameters
-from .records import Snapshot, marginal_cost
+from .records import Snapshot
 
 _TIE_BREAKER = 1e-7  # as a share of the highest cost of waiting
 
 
 def waiting_costs(snapshot: Snapshot, window: float, factors: Factors, parameters: Parameters) -> tuple[Floats, Floats]:
-    """Return the cost of a waiting job in each class, as a constant and a weight on the class's queue.
+    """Return the cost of a waiting job in each class, as a constant and a weight on Q^(`holding_power` − 1).
 
     The cost includes the change in the job's price from this step to the next. It is therefore near 0 for a job that
     the plan leaves waiting, since its price then falls as fast as its cost of waiting accrues.
     """
     classes = snapshot.classes
-    constant, slope = classes["linear_cost"].copy(), np.zeros(len(classes))
-    for i in (convex := classes["convex_cost"].nonzero()[0]):
-        # Most of a convex cost falls in the long queues that chance builds, so the line must hold there.
-        queue = max(classes["typical_queue"][i], parameters.chance_queue * _chance_queue(snapshot, int(i)), 2.0)
-        first = marginal_cost(classes[i], 1.0)
-        slope[i] = (marginal_cost(classes[i], queue) - first) / (queue - 1)
-        constant[i] = first - slope[i]
+    # The marginal cost is exact for the first job, and has the derivative's term for a long queue.
+    slope = classes["convex_cost"] * classes["power"]
+    constant = classes["linear_cost"] + classes["convex_cost"] - slope
     constant = constant * factors.urgency + classes["deferral_cost"] - classes["price"] / window
-    if not len(convex):
+    if not slope.any():
         return constant, slope
 
     # A cost of waiting that lasts also adds to the job's value, which a faster activity removes sooner, as in Gcμ.
@@ -38,13 +34,6 @@ def waiting_costs(snapshot: Snapshot, window: float, factors: Factors, parameter
     added = classes["speed"] * lasts / (1 + classes["loss_rate"] * lasts)
     net = constant - classes["loss_rate"] * classes["price"]
     return constant + added * np.where(slope > 0, net, np.maximum(net, 0)), slope * factors.urgency * (1 + added)
-
-
-def _chance_queue(snapshot: Snapshot, i: int) -> float:
-    """Return the mean length of a queue at the pools of class i, given that there is one, as in an M/M/s queue."""
-    job_class, activities = snapshot.classes[i], snapshot.activities
-    pools = snapshot.pools[activities["pool"][activities["job_class"] == i]]
-    return float(min(pools["servers"].sum() / max(pools["idle"].sum(), 1), job_class["inflow"] * job_class["patience"]))
 
 
 def charges(snapshot: Snapshot, parameters: Parameters) -> Floats:

@@ -64,7 +64,8 @@ def _greedy(chain: Chain, rules: Rules) -> Ints:
         queues = chain.jobs - busy @ network.incidence.T
         queue = queues[:, network.activity_class]
         idle = (chain.servers - busy @ network.capacity_use.T)[:, network.activity_pool]
-        score = rule["priority"] + rule["queue_weight"] * queue + rule["shortfall_weight"] * (rule["dedicated"] - busy)
+        score = rule["priority"] + rule["queue_weight"] * queue ** rule["queue_power"]
+        score += rule["shortfall_weight"] * (rule["dedicated"] - busy)
         for target in range(len(network.classes)):
             score = score - rule["downstream_weight"] * network.routing[target] * queues[:, [target]]
         entitled = (queue > 0) & (idle > 0) & (busy < rule["dedicated"])

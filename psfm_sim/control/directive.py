@@ -17,8 +17,8 @@ class Directive:
     highest score. With Q the queue of the activity's class, and p_lj the probability that it sends a job on to class l,
     the score is:
 
-        priority + queue_weight × Q − downstream_weight × Σ p_lj Q_l + shortfall_weight × (dedicated − busy)
-        + wait_weight × (the wait so far of the first job in the queue)
+        priority + queue_weight × Q^queue_power − downstream_weight × Σ p_lj Q_l
+        + shortfall_weight × (dedicated − busy) + wait_weight × (the wait so far of the first job in the queue)
 
     Ties go to the earlier class in the file, then to the faster activity, and then to the earlier activity.
 
@@ -38,6 +38,7 @@ class Directive:
         min_score: It borrows only while its score, without the term for waiting, is at least this.
         priority: The constant term of its score.
         queue_weight: The weight in its score of its own queue.
+        queue_power: The power of that queue, from 0 to 10.
         downstream_weight: The weight in its score of the queues to which it sends jobs.
         shortfall_weight: The weight in its score of the number of its dedicated servers that it is not using.
         wait_weight: The weight in its score of the wait of the first job in its queue.
@@ -53,7 +54,7 @@ class Directive:
         assignment: Whether, with preemption, all servers are placed at once so as to maximise the total score. Q then
             counts every job present. Servers that this leaves idle take the remaining jobs, best score first, down to
             `min_score`. The only other fields for activities that may be set with it are `priority`, `queue_weight`,
-            `downstream_weight` and `min_wait`.
+            `queue_power`, `downstream_weight` and `min_wait`.
     """
 
     dedicated: ArrayLike = 0
@@ -63,6 +64,7 @@ class Directive:
     min_score: ArrayLike = -inf
     priority: ArrayLike = 0
     queue_weight: ArrayLike = 0
+    queue_power: ArrayLike = 1
     downstream_weight: ArrayLike = 0
     shortfall_weight: ArrayLike = 0
     wait_weight: ArrayLike = 0

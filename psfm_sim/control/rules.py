@@ -19,7 +19,12 @@ RULE = np.dtype([(name, np.float64) for name in _FIELDS])
 _COUNTS = ("dedicated", "borrow", "reserve", "min_queue")
 _CONDITIONS = ("borrow", "reserve", "min_queue", "min_score")  # These may be infinite.
 _WEIGHTS = ("queue_weight", "downstream_weight", "shortfall_weight", "wait_weight")
-_FOR_ASSIGNMENTS = ("priority", "queue_weight", "downstream_weight", "min_score")
+_FOR_ASSIGNMENTS = ("priority", "queue_weight", "queue_power", "downstream_weight", "min_score")
+_MOST_POWER = 10  # No queue can then make a score overflow.
+_NEEDS = dict.fromkeys(_COUNTS, "a whole number, at least 0") | {
+    "min_wait": "a finite number, at least 0",
+    "queue_power": f"from 0 to {_MOST_POWER}",
+}
 _DEFAULT = Directive()
 _OUT_OF_REACH = 1e300  # No score reaches this, so it keeps activities with a `min_wait` out of an assignment.
 
@@ -30,7 +35,7 @@ def _among(names: tuple[str, ...]) -> Flags:
 
 # A review checks all the fields at once, as the columns of one table.
 _IS_COUNT, _IS_CONDITION, _IS_WEIGHT = _among(_COUNTS), _among(_CONDITIONS), _among(_WEIGHTS)
-_IS_TIME = _among(("min_wait",))
+_IS_TIME, _IS_POWER = _among(("min_wait",)), _among(("queue_power",))
 _NO_CONDITIONS = np.array([getattr(_DEFAULT, name) for name in _CONDITIONS])
 
 
@@ -103,16 +108,12 @@ class Rules:
     def _check_activities(self, table: Floats) -> None:
         is_number = np.isfinite(table) | (np.isinf(table) & _IS_CONDITION)
         is_count = (table >= 0) & (table == np.floor(table))
-        valid = is_number & (is_count | ~_IS_COUNT) & ((table >= 0) | ~_IS_TIME)
+        is_power = (table >= 0) & (table <= _MOST_POWER)
+        valid = is_number & (is_count | ~_IS_COUNT) & ((table >= 0) | ~_IS_TIME) & (is_power | ~_IS_POWER)
         if valid.all():
             return
         activity, column = np.argwhere(~valid)[0]
-        name = self._network.activities[activity]
-        need = (
-            "a whole number, at least 0"
-            if _IS_COUNT[column]
-            else "a finite number" + ", at least 0" * int(_IS_TIME[column])
-        )
+        name, need = self._network.activities[activity], _NEEDS.get(_FIELDS[column], "a finite number")
         raise BrokenRule(f"`{_FIELDS[column]}` is {table[activity, column]:g} for activity {name!r}; it must be {need}")
 
     def _check_assignment(self, by_name: bool) -> None:

@@ -80,7 +80,7 @@ def best_allocations(
 def assignments(rules: Rules, network: Network, jobs: Ints, servers: Ints, bonus: Floats) -> Ints:
     """Return a directive's assignment for each row of `jobs` present, with the arithmetic of the compiled engine."""
     rule = rules.activities
-    varying = bonus + rule["queue_weight"] * jobs[:, network.activity_class]
+    varying = bonus + rule["queue_weight"] * jobs[:, network.activity_class] ** rule["queue_power"]
     if rule["downstream_weight"].any():
         for target, chances in enumerate(network.routing):
             varying -= rule["downstream_weight"] * chances * jobs[:, [target]]

@@ -30,6 +30,7 @@ class Repairable(Whimsical):
             name: self.random.choice([0, 0.5, 1], len(self.network.classes))[own] * self.random.integers(2)
             for name in ("queue_weight", "wait_weight")
         }
+        weights["queue_power"] = self.random.choice([1, 0.5, 2], len(self.network.classes))[own]
         return Directive(**weights, **{name: fields[name] for name in kept})
 
 

@@ -71,7 +71,7 @@ def test_while_the_tables_grow():
 class Assigning(Whimsical):
     def review(self, observation):
         fields = vars(super().review(observation))
-        kept = ("priority", "queue_weight", "downstream_weight", "min_score", "queue_limit")
+        kept = ("priority", "queue_weight", "queue_power", "downstream_weight", "min_score", "queue_limit")
         return Directive(assignment=True, **{name: fields[name] for name in kept})
 
 

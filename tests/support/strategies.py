@@ -137,6 +137,7 @@ class Whimsical(Policy):
             "min_score": [-np.inf, -np.inf, 0],
             **dict.fromkeys(("priority", "queue_weight", "downstream_weight", "shortfall_weight"), (-1, 0, 1, 2)),
             "wait_weight": [0, 1, 0.5],
+            "queue_power": [1, 0, 0.5, 2.5],
         }
         fields = {name: random.choice(values, size) for name, values in choices.items()}
         fields |= {"dedicated": dedicated, "queue_limit": limits}

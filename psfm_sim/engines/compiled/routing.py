@@ -19,6 +19,12 @@ Rank = tuple[int, float]  # A rank is a standing, which is one of the three abov
 
 
 @inlined
+def queue_term(rule: Any, queue: int) -> float:
+    """Return the part of a score that comes from the class's own queue. The usual power of 1 costs no call."""
+    return rule.queue_weight * (float(queue) if rule.queue_power == 1 else float(queue) ** rule.queue_power)
+
+
+@inlined
 def rank(state: State, index: Any, busy: int, idle: int, wait: float, bonus: float, afresh: bool) -> Rank:
     """Return the standing and score of an activity that has a waiting job and an idle server.
 
@@ -27,7 +33,7 @@ def rank(state: State, index: Any, busy: int, idle: int, wait: float, bonus: flo
     rule, activity = state.rules[index], state.activities[index]
     buffer = state.buffers[activity.job_class]
     queue = buffer.unplaced if afresh else buffer.waiting
-    score = rule.priority + bonus + rule.queue_weight * queue + rule.shortfall_weight * (rule.dedicated - busy)
+    score = rule.priority + bonus + queue_term(rule, queue) + rule.shortfall_weight * (rule.dedicated - busy)
     if rule.downstream_weight != 0:
         for place in range(activity.first_route, activity.last_route):
             route = state.routes[place]

@@ -20,6 +20,7 @@ class Rule:
     min_score: float
     priority: float
     queue_weight: float
+    queue_power: float
     downstream_weight: float
     shortfall_weight: float
     wait_weight: float

@@ -14,7 +14,8 @@ def rank(activity: Activity, busy: int, idle: int, queue_of: Callable[[Buffer], 
     The highest rank starts first.
     """
     rule, queue = activity.rule, queue_of(activity.buffer)
-    score = rule.priority + activity.bonus + rule.queue_weight * queue + rule.shortfall_weight * (rule.dedicated - busy)
+    score = rule.priority + activity.bonus + rule.queue_weight * queue**rule.queue_power
+    score += rule.shortfall_weight * (rule.dedicated - busy)
     if rule.downstream_weight:
         for buffer, probability in activity.routes:
             score -= rule.downstream_weight * probability * queue_of(buffer)

@@ -11,6 +11,7 @@ from psfm_sim.engines.compiled.preemption.oldest_jobs import heap_insert, heap_r
 from psfm_sim.engines.compiled.preemption.rebuild import build_quotas, build_sorted_quotas
 from psfm_sim.engines.compiled.preemption.records import ASSIGNED, REBUILT, REPAIRED, SORTED, Preemption
 from psfm_sim.engines.compiled.preemption.repair import count_changed, repair_quotas, withdraw
+from psfm_sim.engines.compiled.routing import queue_term
 from psfm_sim.engines.compiled.state import NOBODY, State
 from psfm_sim.engines.compiled.timers import cancel_timer
 from psfm_sim.engines.matching import match
@@ -85,7 +86,7 @@ def _assign_quotas(state: State, preemption: Preemption) -> None:
 def _add_queue_terms(state: State, scores: Any) -> None:
     for index, activity in enumerate(state.activities):
         rule = state.rules[index]
-        scores[index] += rule.queue_weight * state.present[activity.job_class]
+        scores[index] += queue_term(rule, state.present[activity.job_class])
         if rule.downstream_weight != 0:
             for route in state.routes[activity.first_route : activity.last_route]:
                 scores[index] -= rule.downstream_weight * route.probability * state.present[route.job_class]

@@ -23,7 +23,7 @@ _MODE = record(places="method", flags="drifts")
 _SENIORITY = record(counts="number", places="child sibling previous")
 # A lane serves `held` jobs of consecutive ages. The youngest is in slot `cursor`, and is its class's `end`-th oldest.
 _LANE = record(
-    reals="priority queue_weight wait_weight min_queue min_score most",
+    reals="priority queue_weight queue_power wait_weight min_queue min_score most",
     counts="held end standing tie_rank",
     places="activity job_class pool cursor",
 )
@@ -88,7 +88,7 @@ def _lanes(rules: Rules, network: Network) -> Records:
     """Return the lanes of all activities, or no lanes if the directive's allocation cannot be repaired."""
     rule, activities = rules.activities, len(network.activities)
     lanes = np.zeros((2, activities), _LANE)
-    for name in ("priority", "queue_weight", "wait_weight", "min_queue", "min_score"):
+    for name in ("priority", "queue_weight", "queue_power", "wait_weight", "min_queue", "min_score"):
         lanes[name] = rule[name]
     lanes["min_queue"][1], lanes["min_score"][1] = 0, -np.inf
     lanes["most"], lanes["standing"] = [rule["borrow"], rule["dedicated"]], [[1], [2]]
@@ -112,4 +112,5 @@ def _have_fixed_order(lanes: Records) -> bool:
     wins_ties = one["tie_rank"] < other["tie_rank"]
     never_ties = lead[0] + lead[1] > _SCORE_TOLERANCE * np.abs(weights).max(initial=0)
     apart = (one["job_class"] != other["job_class"]) | (one["standing"] != other["standing"])
-    return bool((apart | ((lead >= 0).all(axis=0) & (wins_ties | never_ties))).all())
+    stays_ahead = (lead >= 0).all(axis=0) & (one["queue_power"] == other["queue_power"])
+    return bool((apart | (stays_ahead & (wins_ties | never_ties))).all())

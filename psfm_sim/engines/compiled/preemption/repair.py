@@ -14,6 +14,7 @@ import numpy as np
 from psfm_sim.common.jit import inlined
 from psfm_sim.engines.compiled import jobs
 from psfm_sim.engines.compiled.preemption.records import Preemption
+from psfm_sim.engines.compiled.routing import queue_term
 from psfm_sim.engines.compiled.state import NOBODY, State
 
 # A rank is a standing, which is 0 if the job is not eligible, then a score, and then a number that breaks ties.
@@ -62,7 +63,7 @@ def _exchange(state: State, preemption: Preemption, pool: Any, servers: int) -> 
 
 @inlined
 def _rank(state: State, lane: Any, slot: Any, queue: int) -> Rank:
-    score = lane.priority + lane.queue_weight * queue
+    score = lane.priority + queue_term(lane, queue)
     standing = lane.standing if queue >= lane.min_queue and score >= lane.min_score else 0
     return standing, score + lane.wait_weight * (state.run[0].now - state.jobs[slot].arrived), -lane.tie_rank
 
