@@ -17,6 +17,8 @@ PARTS = {
     "Discounting later steps": {"discount": 1.0},
     "Congestion of patient jobs": {"patient_congestion": 0.0},
     "Allowance for reserves": {"reserve_allowance": 0.0},
+    "No such allowance in small pools": {"smallest_reserving": 0.0},
+    "Room for patient jobs to wait": {"patient_room": 0.0},
     "Gcμ weights": {"convex_persistence": 0.0},
     "Each class's own chain": {"own_queues": False},
     "The shared chain": {"shared_queue": False},

@@ -24,6 +24,7 @@ from _page import served
 from _timed_policies import LongestWaiting, NeuralNetwork, QueueWeights, ScoredQueueWeights
 
 Timer = Callable[[], float]
+_ENGINES = {"compiled": "compiled", "simpy": "SimPy"}
 _HUNDRED_CLASSES = Path(__file__).resolve().parents[2] / "shared" / "benchmarks" / "bank-100x70.toml"
 
 
@@ -70,7 +71,7 @@ def against_ciw(size: float) -> Iterator[Row]:
     timers = [seconds_a_job(one_pool(100, 100, horizon=h, patience=2), "fcfs", name) for name, h in horizons.items()]
     theirs, *engines = np.reciprocal(fastest(seconds_for(with_ciw, 100 * 200 * size), *timers))
     for engine, ours in zip(horizons, engines, strict=True):
-        yield Row(f"Erlang A, {engine} engine, against Ciw", ours / theirs, ours, theirs, "jobs/s")
+        yield Row(f"One queue: our {_ENGINES[engine]} engine against Ciw", ours / theirs, ours, theirs, "jobs/s")
 
 
 def against_cimba(size: float) -> Iterator[Row]:
@@ -79,37 +80,37 @@ def against_cimba(size: float) -> Iterator[Row]:
     command = [sys.executable, Path(__file__).with_name("_cimba_queue.py"), str(horizon)]
     theirs = 0.9 * horizon / float(subprocess.run(command, capture_output=True, check=True).stdout)
     ours = 1 / fastest(seconds_a_job(one_pool(0.9, 1, horizon=horizon), "fcfs", "compiled"), rounds=3)[0]
-    yield Row("M/M/1, compiled, against cimba", ours / theirs, ours, theirs, "jobs/s")
+    yield Row("M/M/1: our compiled engine against cimba", ours / theirs, ours, theirs, "jobs/s")
 
 
 def between_engines(size: float) -> Iterator[Row]:
     bank = psfm_sim.plan("us-bank").scenario.replace(horizon=360 * size)
     timers = seconds_a_job(bank, "psfm", "compiled", 100), seconds_a_job(bank, "psfm", "simpy", 2)
     ours, theirs = np.reciprocal(fastest(*timers))
-    yield Row("us-bank under psfm, compiled against SimPy", ours / theirs, ours, theirs, "jobs/s")
+    yield Row("us-bank: our compiled engine against our SimPy engine", ours / theirs, ours, theirs, "jobs/s")
 
 
 def at_every_event(size: float) -> Iterator[Row]:
     bank = psfm_sim.plan("us-bank").scenario.replace(horizon=360 * size)
-    for name, scenario in {"Erlang A": one_pool(100, 100, horizon=200 * size, patience=2), "us-bank": bank}.items():
+    for name, scenario in {"One queue": one_pool(100, 100, horizon=200 * size, patience=2), "us-bank": bank}.items():
         timers = seconds_a_job(scenario, LongestWaiting(), "simpy"), seconds_a_job(scenario, "fcfs", "compiled", 100)
         ours, theirs = np.multiply(1e9, fastest(*timers))
-        yield Row(f"{name}, a policy with choose against a directive", ours / theirs, ours, theirs, "ns/job")
+        yield Row(f"{name}: Python code at every event against a fixed rule", ours / theirs, ours, theirs, "ns/job")
 
 
 def compiled_scores(size: float) -> Iterator[Row]:
     def row(work: str, preemptive: bool, *policies: psfm_sim.Policy) -> Row:
         timers = (seconds_a_job(bank.replace(preemptive=preemptive), policy, "compiled", 10) for policy in policies)
         ours, theirs = np.multiply(1e9, fastest(*timers, rounds=3))
-        return Row(f"{'Preemptive ' * preemptive}us-bank, {work}", ours / theirs, ours, theirs, "ns/job")
+        return Row(f"{'Preemptive ' * preemptive}us-bank: {work} against a fixed rule", ours / theirs, ours, theirs, "ns/job")
 
     bank = psfm_sim.plan("us-bank").scenario.replace(horizon=360 * size)
     first, later = (seconds_for(lambda: psfm_sim.simulate(bank, ScoredQueueWeights(), replications=1))() for _ in "12")
     yield Row("Compiling scores: a first run against a later one", np.nan, first, later, "s")
-    yield row("cμ × queue as scores against a directive", False, ScoredQueueWeights(), QueueWeights())
-    yield row("32 hidden units against that directive", False, NeuralNetwork(), QueueWeights())
-    yield row("cμ as scores against a directive", True, ScoredQueueWeights(True), QueueWeights(True))
-    yield row("cμ × queue as scores against a directive", True, ScoredQueueWeights(), QueueWeights())
+    yield row("compiled code for cμ × queue", False, ScoredQueueWeights(), QueueWeights())
+    yield row("a compiled neural network", False, NeuralNetwork(), QueueWeights())
+    yield row("compiled code for cμ", True, ScoredQueueWeights(True), QueueWeights(True))
+    yield row("compiled code for cμ × queue", True, ScoredQueueWeights(), QueueWeights())
 
 
 def skill_network(classes: int, pools: int, days: int = 0, skills: int = 3) -> Scenario:
@@ -159,7 +160,7 @@ def against_plain_fcfs(size: float) -> Iterator[Row]:
             seconds_a_job(scenario.replace(preemptive=False), "fcfs", "compiled", runs),
         )
         ours, theirs = np.multiply(1e9, fastest(*timers))
-        work = f"{name}, {'preemptive ' * preemptive}{policy}, against plain fcfs"
+        work = f"{name}: {'preemptive ' * preemptive}{policy} against fcfs without preemption"
         return Row(work, ours / theirs, ours, theirs, "ns/job")
 
     bank = psfm_sim.plan("us-bank").scenario
@@ -178,11 +179,11 @@ def on_changing_days(size: float) -> Iterator[Row]:
 
         table, runs = psfm_sim.load_scenario(name).to_dict(), 12 if name.startswith("bank") else 50
         ours, theirs = np.multiply(1e9, fastest(partial(timer, policy), partial(timer, "cmu"), rounds=2))
-        return Row(f"{name}, {policy}, against cmu", ours / theirs, ours, theirs, "ns/job")
+        return Row(f"{name}: {policy} against cmu", ours / theirs, ours, theirs, "ns/job")
 
     rows = sorted((row(name, "psfm-plus") for name in DAILY[: None if size == 1 else 1]), key=lambda row: row.ratio)
-    yield rows[len(rows) // 2]._replace(work=f"Median daily case: {rows[len(rows) // 2].work}")
-    yield rows[-1]._replace(work=f"Slowest daily case: {rows[-1].work}")
+    yield rows[len(rows) // 2]._replace(work=f"The median daily case, {rows[len(rows) // 2].work}")
+    yield rows[-1]._replace(work=f"The slowest daily case, {rows[-1].work}")
     yield row("wards", "psfm-plus:rates=estimated")
 
 

@@ -21,7 +21,7 @@ SIZES = [
     (15, 20, 300),
 ]
 
-run, random, rows = Run(__file__), np.random.default_rng(2027), []
+run, random, rows = Run(__file__), np.random.default_rng(2028), []
 for classes, pools, load in run.size([*SIZES, (65, 89, 1500)], SIZES[:1]):
     centre, budget = drawn_centre(classes, pools, load, random), run.size(60 if classes > 20 else 12, 0.2)
     for label, tune in (("refined under fcfs", False), ("tuned", True)):

@@ -1,7 +1,7 @@
 """Forecasts of daily totals up to a year ahead, on three long histories, against MSTL and last week repeated.
 
-The ambulance series has the 27 weekly origins of its published test. The others have 12, over their last half year that
-leaves a whole year to forecast. A full run needs the extra `experiments`, for statsforecast's MSTL.
+Each series has 27 weekly origins: those of its published test for the ambulance series, and for the others the last
+that leave a whole year to forecast. A full run needs the extra `experiments`, for statsforecast's MSTL.
 """
 
 import sys
@@ -61,7 +61,7 @@ def histories() -> dict[str, tuple[pd.Series, str | None]]:
 def origins(name: str, series: pd.Series) -> pd.DatetimeIndex:
     if name == "ambulance":
         return pd.date_range("2017-07-01", periods=27, freq="7D")
-    return pd.date_range(end=series.index[-365], periods=12, freq="15D")
+    return pd.date_range(end=series.index[-365], periods=27, freq="7D")
 
 
 def scored(series: pd.Series, origin: pd.Timestamp, method: Method) -> list[dict[str, float]]:

@@ -100,7 +100,7 @@ def test_run_tests_the_tuned_policy_and_writes_its_rule(tmp_path):
 
 
 def drawn(place):
-    """Return one of the centres of experiments/drawn_centres.py."""
+    """Return one of a series of drawn centres."""
     sizes = [(2, 2, 8), (2, 3, 150), (3, 1, 40), (3, 4, 15), (4, 6, 60), (5, 3, 400), (6, 9, 25), (8, 8, 120)]
     random = np.random.default_rng(2027)
     return [drawn_centre(*size, random) for size in sizes][place]
