@@ -46,6 +46,7 @@ ROSTERS = {
     "shifts": SHIFTS,
     "German shifts": SHIFTS.set_axis(["Mitarbeiter", "Datum", "Beginn", "Ende"], axis=1),
     "starts and lengths": SHIFTS.drop(columns="End").assign(Hours=8),
+    "lengths alone": SHIFTS[["Agent", "Date"]].assign(Hours=[8, 7.5, 4] * 14),
     "whole hours": SHIFTS.assign(Start=900, End=1700),
     "ranges": SHIFTS[["Agent", "Date"]].assign(Hours="09:00-17:00"),
     "named shifts": SHIFTS[["Agent", "Date"]].assign(Shift=["Early", "Late"] * 21),

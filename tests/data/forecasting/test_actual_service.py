@@ -129,3 +129,12 @@ def test_a_column_of_service_changes_no_other_figure(cells):
 )
 def test_headings(heading, role, seconds):
     assert (service_role(heading), threshold_in(heading)) == (role, seconds)
+
+
+@pytest.mark.parametrize("figure", ["Answered within 20s", "Ans in SL", "Abandoned in 20 s"])
+def test_a_count_of_service_in_a_wide_table_is_not_a_class(figure):
+    rows = hourly(Sales=40, Support=30)
+    random = np.random.default_rng(0)
+    parts = {f"{name} {figure}": random.binomial(rows[name], 0.6) for name in ("Sales", "Support")}
+    found = fit(rows.assign(**parts)).classes
+    assert {name: each.arrivals for name, each in found.items()} == dict(rows[["Sales", "Support"]].sum())

@@ -20,6 +20,7 @@ from psfm_sim.data.tables.stamps import DAY, clock_time, date_in, range_bounds
 _ARRIVAL = re.compile(r"\b(open|creat|arriv|receiv|submit|report|admi)")
 _SERIAL_DATE = re.compile(r"(3[6-9]|4\d|5[0-4])\d{3}([.,]\d+)?")  # a spreadsheet's days, from 1998 to 2050
 _SHORTEST_SHIFT, _LONGEST_SHIFT = 3 * 3600, 13 * 3600
+_OF_WORK = {"start", "hours", "hrs"}
 _MOST_COLUMNS = 400
 _AS_LOG, _AS_COUNTS = Option("layout", "calls"), Option("layout", "counts")
 
@@ -143,11 +144,11 @@ def _long_rows(fields: Fields) -> Iterator[_Sign]:
 
 
 def _one_row_a_day(fields: Fields) -> Iterator[_Sign]:
-    """Yield a sign if each person has one row on each of several days, with a shift or a start time."""
+    """Yield a sign if each person has one row on each of several days, with a shift, a start time or their hours."""
     headings, people = fields.sheet.headings[:_MOST_COLUMNS], _people(fields)
     days = [*fields.places("date"), *fields.free("date"), *_serial_dates(fields)]
     shifts = [heading for heading in headings if _names_a_shift(heading)]
-    starts = [name for place, name in enumerate(headings) if place in fields.places("time") or "start" in words(name)]
+    starts = [name for k, name in enumerate(headings) if k in fields.places("time") or _OF_WORK & set(words(name))]
     if people is None or not days or not (shifts or starts):
         return
     rows = pd.DataFrame({"person": fields.kinds.aligned(people), "day": fields.kinds.aligned(days[0])})

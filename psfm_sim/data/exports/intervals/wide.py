@@ -1,6 +1,7 @@
 """Finding each class's figures in a report: in shared columns, or in columns of the class's own."""
 
 import re
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from psfm_sim.data.exports.intervals.queues import queue_columns
 from psfm_sim.data.options import column_option, either
 from psfm_sim.data.tables import cells, dates
 from psfm_sim.data.tables.headings import recognise, role_of
+from psfm_sim.data.tables.service_headings import service_role
 from psfm_sim.data.tables.stamps import DAY, clock_time, stamps
 
 
@@ -55,7 +57,7 @@ def class_series(fields: Fields, timing: Timing) -> list[Series]:
         if figure != "count" or fields.kinds[place] == "number":
             own.setdefault(name or headings[place] * (figure == "count"), {}).setdefault(figure, place)
     arrivals = {name: found.get("count", found.get("answered")) for name, found in own.items() if name}
-    candidates = [place for place in arrivals.values() if place is not None]
+    candidates = [k for k in arrivals.values() if k is not None and not _is_a_service_level(headings[k], arrivals)]
     chosen = given or queue_columns(fields, candidates, timing.start.wall)
     own = {name: own[name] for name, place in arrivals.items() if place in chosen}
     if not own:
@@ -111,6 +113,11 @@ def _is_of_a_class(fields: Fields, heading: str) -> bool:
     figures = [figure for name, figure in parts if name]
     name, figure = _split(heading)
     return name in names and (figure != "count" or figures.count(figure) > 1) and name != heading
+
+
+def _is_a_service_level(heading: str, classes: Iterable[str]) -> bool:
+    """Return whether a heading gives the service of one of these classes, as Sales Answered within 20s does."""
+    return any(heading.startswith(name) and service_role(heading.removeprefix(name)) for name in classes)
 
 
 def _split(heading: str) -> tuple[str, str]:
