@@ -26,9 +26,9 @@ def backlog_figure(path: BacklogPath, system: System) -> Figure:
         axes.plot(path.times, mean, color=colour(position), label=label)
     if path.cleared.share.mean > 0.5:
         axes.axvline(path.cleared.time.mean, ymax=0.8, color=INK, linestyle=":", linewidth=1.2)
-        axes.annotate(
-            "cleared", (path.cleared.time.mean, 0.5), xycoords=("data", "axes fraction"), rotation=90, ha="right"
-        )
+        # The queue falls on the left of the line, so its label goes on the right.
+        place = path.cleared.time.mean, 0.45
+        axes.annotate("cleared", place, (2, 0), ("data", "axes fraction"), "offset points", rotation=90)
     axes.set_ylabel("Jobs waiting")
     axes.set_ylim(0, axes.get_ylim()[1] * 1.2)
     axes.legend(ncols=2, loc="upper center", borderaxespad=0, handlelength=1, columnspacing=1)

@@ -49,7 +49,7 @@ def holes_in(intervals: IntervalTables) -> list[Hole]:
         for first, last in runs_of(fails.any(axis=1)):
             own = np.flatnonzero(fails[first:last].any(axis=0))
             top, bottom = (part[:, first:last, own].sum(axis=(1, 2)) for part in (answered, counted))
-            names, most = [system.network.classes[index] for index in own], max(float(short[first:last].max()), 0.0)
+            names, most = [system.network.classes[index] for index in own], max(0.0, float(short[first:last].max()))
             arrived = float(design.means(sample.by_period["arrived"][:, first:last, own].sum(axis=(1, 2))))
             late, level = float(design.means(bottom - top)), design.share(top, bottom)
             holes.append(Hole(float(edges[first]), float(edges[last]), names, most, arrived, late, level))

@@ -59,7 +59,9 @@ def _days(outcome: RosterOutcome) -> Table:
     ]
     period, now = "week" if intervals.is_long else "day", outcome.system.now
     title = f"Service level by {period}" + (f", from {outcome.system.clock(now)}" if now else "")
-    note = f"Under {intervals.policy}." + " Both are simulated on the same customers." * bool(outcome.fixes)
+    note = f"The routing policy is {intervals.policy!r}." + " Both are simulated on the same customers." * bool(
+        outcome.fixes
+    )
     header = [period.capitalize(), *["Channel"] * has_channels, "Calls", *levels]
     return Table(title, header, rows, note, labels=1 + has_channels)
 
