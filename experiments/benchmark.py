@@ -102,7 +102,9 @@ def compiled_scores(size: float) -> Iterator[Row]:
     def row(work: str, preemptive: bool, *policies: psfm_sim.Policy) -> Row:
         timers = (seconds_a_job(bank.replace(preemptive=preemptive), policy, "compiled", 10) for policy in policies)
         ours, theirs = np.multiply(1e9, fastest(*timers, rounds=3))
-        return Row(f"{'Preemptive ' * preemptive}us-bank: {work} against a fixed rule", ours / theirs, ours, theirs, "ns/job")
+        return Row(
+            f"{'Preemptive ' * preemptive}us-bank: {work} against a fixed rule", ours / theirs, ours, theirs, "ns/job"
+        )
 
     bank = psfm_sim.plan("us-bank").scenario.replace(horizon=360 * size)
     first, later = (seconds_for(lambda: psfm_sim.simulate(bank, ScoredQueueWeights(), replications=1))() for _ in "12")

@@ -83,7 +83,10 @@ def test_the_figures_for_staggered_breaks_are_those_of_the_example(tmp_path):
     page = text_of(ROOT / "docs" / "how-to" / "shifts.md")
     (staggered,) = (code for _, code in BLOCK.findall(page) if code.startswith("# lunch.toml"))
     fixed = staggered.replace('{ from = "3h", to = "5h", every = "30m" }', '"4h"')
-    for text, sentence in ((staggered, "It needs {} heads and wages of {:,.0f}."), (fixed, "need {} heads and {:,.0f}.")):
+    for text, sentence in (
+        (staggered, "It needs {} heads and wages of {:,.0f}."),
+        (fixed, "need {} heads and {:,.0f}."),
+    ):
         (path := tmp_path / "lunch.toml").write_text(text, encoding="utf-8")
         found = psfm_sim.plan(psfm_sim.load_scenario(path).adjusted(interval_floor=0.5), refine=True, budget=2)
         assert sentence.format(found.total_heads, found.wages) in page

@@ -46,7 +46,8 @@ def directive_for(problem: Problem, steps: Steps, backlog: Floats) -> Directive:
     snapshot.pools["queueing_price"] = _queueing_prices(problem, snapshot, steps)
     groups = patient_groups(standard, snapshot, steps.rates[0], steps.lengths[0], parameters)
     values = values_of(standard, snapshot, groups, preemptive, factors, parameters)
-    priority += standard.cost_of_serving
+    # The engine subtracts the value that would have abandoned anyway, but not that which a full queue would have lost.
+    priority += standard.cost_of_serving - (standard.overflow * snapshot.classes["price"])[own]
     min_score, by_chains = np.zeros(len(own)), np.ones(len(own), bool)
     for group in groups:
         by_chains &= ~group.classes[own] | (group.patience == 0)

@@ -16,7 +16,7 @@ from .general import general_directive, has_general_activities
 from .outlook import Outlook, outlook_of
 from .parameters import Parameters
 from .patient import patience_shares
-from .standard import standard_form
+from .standard import overflow_rates, standard_form
 from .transient import Steps
 
 Numbers = tuple[float, ...]
@@ -78,7 +78,8 @@ class PsfmPlus(FluidPolicy):
         if has_general_activities(network):
             self._problem, self._factors = None, read_factors(self._given, network, network)
             return
-        standard = standard_form(network)
+        volume = setting.expected_arrivals(setting.horizon) if setting.expected_arrivals else 0.0
+        standard = standard_form(network, overflow_rates(network, np.divide(volume, setting.horizon)))
         factors = read_factors(self._given, network, standard.network)
         self._problem = Problem(standard, self.preemptive, factors, self.parameters)
         if _has_no_choice(network):

@@ -1,7 +1,8 @@
 """A network in standard form, so that no decision depends on how its file was written.
 
 Names are in alphabetical order, and the units of time and cost come from the network itself. Any patience that is far
-longer than every wait is treated as infinite. A caller who will redial counts as still waiting.
+longer than every wait is treated as infinite. A caller who will redial counts as still waiting, and a limit on
+a queue counts as impatience.
 """
 
 from dataclasses import dataclass
@@ -32,6 +33,7 @@ class StandardForm:
         spending: The least that the remaining activities of a job in each class will cost, under any policy.
         cost_of_serving: By activity, the part of its score that comes from its own cost and from that spending.
         lossless: Whether each class can neither abandon, balk nor be blocked.
+        overflow: By class, the part of the loss rate that comes from filling a limited queue.
     """
 
     network: Network
@@ -45,6 +47,7 @@ class StandardForm:
     spending: Floats
     cost_of_serving: Floats
     lossless: Flags
+    overflow: Floats
 
     @cached_property
     def endless(self) -> float:
@@ -113,8 +116,8 @@ class StandardForm:
 
 
 @lru_cache(maxsize=8)
-def standard_form(network: Network) -> StandardForm:
-    """Return the standard form of a network that has no general activities."""
+def standard_form(network: Network, overflow: tuple[float, ...] | float = 0.0) -> StandardForm:
+    """Return the standard form of a network that has no general activities. See `overflow_rates` for `overflow`."""
     classes, pools, activities = (np.argsort(names) for names in (network.classes, network.pools, network.activities))
     speed = network.removal.sum(axis=0)
     time, endless = float(np.median(1 / speed)), ENDLESS_PATIENCE / speed.min()
@@ -169,10 +172,11 @@ def standard_form(network: Network) -> StandardForm:
     standard = Scenario(table).scaled(speed=time).network
     spending = rounded_off(spending[classes] / cost_rate / time)
     # The engine and the costs of waiting both subtract the spending that abandonment saves, so it is added back once.
-    refund = network.abandon_rate[classes] * time * spending
+    refund = (network.abandon_rate * gives_up)[classes] * time * spending
+    overflowing = (overflow * gives_up)[classes] * time
     return StandardForm(
         network=standard,
-        records=_records_of(standard, spending),
+        records=_records_of(standard, spending, overflowing),
         classes=classes,
         pools=pools,
         class_places=classes.argsort(),
@@ -182,17 +186,29 @@ def standard_form(network: Network) -> StandardForm:
         spending=spending,
         cost_of_serving=refund[standard.activity_class] - standard.activity_cost,
         lossless=lossless[classes],
+        overflow=rounded_off(overflowing),
     )
 
 
-def _records_of(network: Network, spending: Floats) -> Snapshot:
+def overflow_rates(network: Network, arrival_rates: Floats) -> tuple[float, ...]:
+    """Return the rate at which each waiting job gets another blocked, in a class with a `queue_limit`.
+
+    At full load, the lengths of a queue from 0 to its limit are about equally likely, and it blocks at the last.
+    """
+    limit = np.maximum(network.queue_limit, 1)
+    rates = 2 * arrival_rates / (limit * (limit + 1)) * np.isfinite(network.block_cost)
+    return tuple(rounded_off(rates).tolist())
+
+
+def _records_of(network: Network, spending: Floats, overflow: Floats) -> Snapshot:
     from scipy.sparse.csgraph import connected_components
 
     count, speed = len(network.classes), network.service_rate
     # An announcement drives jobs away as if they had about twice their willingness as patience.
     balk_rate = np.array([0.5 / limit.expectation if limit else 0 for limit in network.willingness])
-    loss_rate, is_convex = network.abandon_rate + balk_rate, network.holding_power > 1
+    loss_rate, is_convex = network.abandon_rate + balk_rate + overflow, network.holding_power > 1
     losing = network.abandon_rate * network.abandon_cost + balk_rate * network.balk_cost
+    losing += overflow * np.where(overflow > 0, network.block_cost, 0)
     touches = np.vstack([network.incidence + network.routing, network.capacity_use])
     part = connected_components(touches @ touches.T > 0)[1]
     classes = new_records(

@@ -20,7 +20,7 @@ class JobValues:
         value of class i    = the greatest shares[k, i] × level of curve k, at least 0 and at most most[i]
 
     An activity's score gains the value that it removes per time unit, less the value that would have abandoned anyway
-    and the value that it creates downstream.
+    without redialling, and the value that it creates downstream.
 
     Attributes:
         weights: How far one job moves each curve's position, with a row for each curve and a column for each class.

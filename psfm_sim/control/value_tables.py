@@ -27,7 +27,7 @@ class Valuation(NamedTuple):
 
     Attributes:
         shares: Each class's shares in curves that are a FLOOR to its value, a CEILING, or ADDED to it, in that order.
-        activities: The rate at which each activity removes jobs from its class, beyond the rate of abandonment.
+        activities: The rate at which each activity removes jobs from its class, beyond those that abandon for good.
         creations: The rates at which activities add jobs to classes.
     """
 
@@ -95,7 +95,8 @@ def _classes(shares: Floats, kinds: Ints, most: Floats) -> tuple[Records, Record
 def _effects(network: Network) -> tuple[Records, Records]:
     own, (activity, job_class) = network.activity_class, np.nonzero(network.creation.T)
     activities, creations = np.zeros(len(own), _ACTIVITY), np.zeros(len(activity), _CREATION)
-    activities["job_class"], activities["removed"] = own, network.removal.sum(axis=0) - network.abandon_rate[own]
+    giving_up = network.abandon_rate * (1 - network.redial_chance)  # a job that redials keeps its value
+    activities["job_class"], activities["removed"] = own, network.removal.sum(axis=0) - giving_up[own]
     activities["first"], activities["last"] = spans(activity, len(own))
     creations["job_class"], creations["rate"] = job_class, network.creation[job_class, activity]
     creations["block_cost"] = network.block_cost[job_class]
