@@ -22,6 +22,7 @@ PARTS = {
     "Gcμ weights": {"convex_persistence": 0.0},
     "Each class's own chain": {"own_queues": False},
     "The shared chain": {"shared_queue": False},
+    "Prices raised for queueing": {"queueing_rise": 0.0},
     "Backlog values": {"backlog_values": False},
     "Charge for reduced cost": {"charge": 0.0},
     "Charge for contested servers": {"contest": 0.0},

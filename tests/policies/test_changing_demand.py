@@ -218,3 +218,11 @@ def test_with_preemption_and_convex_costs_a_slow_helper_is_used_without_a_thresh
 def test_cheap_patient_work_is_not_served_at_the_cost_of_the_impatient_stages_that_it_feeds():
     result = simulate(changing_networks(1227)["stages 8"], ["psfm-plus", "fcfs"], replications=4)
     assert result[0].operating_cost.high < result[1].operating_cost.low / 2
+
+
+def test_with_preemption_patient_work_is_not_held_back_from_idle_servers():
+    assert extra_share(changing_networks(1227)["stages 8"], "cmu", 6) < 0.03
+
+
+def test_small_pools_set_no_capacity_aside_that_makes_the_day_look_overloaded():
+    assert extra_share(changing_networks(1227)["shifts 6"], "cmu", 40) < 0
