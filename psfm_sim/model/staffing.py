@@ -101,8 +101,7 @@ class Staffing:
         """Return the staffing that combines each pool's servers, up to the horizon."""
         schedules = [as_schedule(servers) for servers in pools]
         times = np.unique([time for schedule in schedules for time in schedule.times if time < horizon])
-        counts = np.column_stack([np.take(s.counts, np.searchsorted(s.times, times, "right") - 1) for s in schedules])
-        return cls.of(times, counts)
+        return cls.of(times, np.column_stack([counts_at(schedule, times) for schedule in schedules]))
 
     @property
     def is_whole(self) -> bool:
