@@ -21,6 +21,11 @@ def test_the_backlog_gives_the_exact_values_of_an_mm1_queue():
     assert backlog.base[0] == pytest.approx(-3 / 0.8, rel=0.01)
 
 
+def test_it_prices_a_pool_for_the_queue_that_chance_builds():
+    scenario = patient_networks(1)["N, single"]
+    assert exact_cost(scenario, "psfm-plus").cost_rate == pytest.approx(exact_cost(scenario).cost_rate, rel=0.01)
+
+
 def test_it_is_near_the_optimum_on_networks_that_it_was_not_developed_on():
     def gap(scenario):
         ours, best = (exact_cost(scenario, policy, tolerance=0.01).cost_rate for policy in ("psfm-plus", None))
