@@ -1,6 +1,6 @@
 """The benchmark of searches: the cost of each plan above the best ever found, by scenario, budget and seed.
 
-It takes about two hours. Each finished search is kept in the temporary folder, so a run that is stopped can resume.
+It takes about an hour. Each finished search is kept in the temporary folder, so a run that is stopped can resume.
 """
 
 import hashlib
