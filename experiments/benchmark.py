@@ -375,7 +375,7 @@ def publish(run: Run, table: pd.DataFrame) -> None:
         axes.legend(loc="lower right")
         for place, ratio in enumerate(ratios.ratio):
             axes.annotate(f"  {ratio:.3g}", (max(ratio, 1), place), va="center")
-        axes.set(xscale="log", xlim=(0.6, 1500), xlabel="Ratio", axisbelow=True)
+        axes.set(xscale="log", xlim=(0.8 * min(ratios.ratio.min(), 1), 1500), xlabel="Ratio", axisbelow=True)
         axes.set_xticks(ticks := [1, 10, 100, 1000], map(str, ticks))
         axes.margins(y=0.01)
 

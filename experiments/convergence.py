@@ -33,9 +33,8 @@ with run.chart(table, 1, 3, sharey=True) as panels:
             line = stats.linregress(np.log(part.factor), np.log(part.gap_percent.abs()))
             error = stats.t.ppf(0.975, max(len(part) - 2, 1)) * line.stderr
             table.loc[part.index, ["rate", "rate_half_width"]] = line.slope, error
-            interval_line(
-                axes, part.factor, part.gap_percent, part.half_width, f"{growing}: power {line.slope:.2f} ± {error:.2f}"
-            )
+            label = f"{growing}: power {line.slope:z.2f} ± {error:.2f}"
+            interval_line(axes, part.factor, part.gap_percent, part.half_width, label)
         axes.set(xscale="log", yscale="log", xlabel="Factor", title=f"{NETWORKS[name]}: {name}")
         axes.set_xticks(ticks := table.factor.unique(), map(str, ticks))
         axes.minorticks_off()

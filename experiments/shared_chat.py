@@ -124,4 +124,4 @@ with run.chart(table, size=(7, 3.4)) as (axes,):
     axes.axvline(0, color="black", linewidth=0.8)
     axes.invert_yaxis()
     axes.set_xlabel("Service level above that of the direct simulation (points)")
-    axes.legend()
+    axes.figure.legend(loc="outside upper center", ncols=2)
