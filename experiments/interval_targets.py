@@ -15,7 +15,7 @@ TARGET = 0.87
 
 
 def offered_load(times: np.ndarray) -> np.ndarray:
-    """Return the mean number of busy servers if there were infinitely many, starting from none."""
+    """Return the mean number in an infinite-server queue, which solves m′ = 20 + 10 sin t − m from m(0) = 0."""
     return 20 + 5 * (np.sin(times) - np.cos(times)) - 15 * np.exp(-times)
 
 
